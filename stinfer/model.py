@@ -1,0 +1,86 @@
+"""The species tree and the loci as flat arrays: what input yields and the likelihood takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+GeneRoots = Literal["given", "outgroup", "unknown"]
+
+# Far past any effect on a probability, and small enough that exponents stay exact.
+MAX_LENGTH = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class SpeciesTree:
+    """A rooted binary species tree. A branch has the number of the node below it.
+
+    Node `i < len(names)` is the tip of species `i`. Inner nodes follow, each after its
+    children, so the root is last.
+    """
+
+    names: tuple[str, ...]
+    children: Ints  # (nodes, 2); -1 at a tip
+    lengths: Floats  # coalescent units; NaN where none is given, and always at the root
+    collapsed: Flags  # branches that resolve a polytomy: of length 0, and never shown
+
+    @property
+    def root(self) -> int:
+        return len(self.children) - 1
+
+    @cached_property
+    def parent(self) -> Ints:
+        """Each node's parent; -1 at the root."""
+        parent = np.full(len(self.children), -1, np.int32)
+        inner = np.arange(len(self.names), len(self.children))
+        parent[self.children[inner]] = inner[:, None]
+        return parent
+
+    def clade(self, node: int) -> tuple[str, ...]:
+        """The species under a node, from left to right."""
+        found, stack = [], [node]
+        while stack:
+            below = stack.pop()
+            if below < len(self.names):
+                found.append(self.names[below])
+            else:
+                stack.extend(self.children[below, ::-1].tolist())
+        return tuple(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Loci:
+    """Gene-tree topologies, end to end. Locus `i` has nodes `start[i]:start[i + 1]`.
+
+    Within a locus, nodes are numbered from 0, each after its children, so the root is last.
+    No node has one child. An unrooted locus of three or more tips has no two-way root.
+    """
+
+    names: tuple[str, ...]
+    weights: Floats  # how many times each locus counts
+    rooted: Flags  # False: the probability is summed over rootings
+    start: Longs
+    parent: Ints  # numbered within the locus; -1 at its root
+    species: Ints  # the species of a tip; -1 at an inner node
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A species tree and loci that have been read, matched by name, and rooted."""
+
+    tree: SpeciesTree
+    loci: Loci
+    gene_roots: GeneRoots | Literal["mixed"]  # mixed: `prob` decided for each tree by its root
+    species_source: str  # what to call the species tree in a message
+    notes: tuple[str, ...]  # how the input was understood: rooting, collapsing, names
+    warnings: tuple[str, ...]
