@@ -1,5 +1,6 @@
 """The species tree and the loci as flat arrays: what input yields and the likelihood takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -13,6 +14,9 @@ Longs = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 GeneRoots = Literal["given", "outgroup", "unknown"]
+
+# Takes one short line on the work in hand.
+Progress = Callable[[str], None]
 
 # Far past any effect on a probability, and small enough that exponents stay exact.
 MAX_LENGTH = 1e9
