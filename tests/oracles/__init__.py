@@ -1,0 +1,1 @@
+"""Slow, plain answers that the engine must match. Nothing here imports stinfer."""
