@@ -1,0 +1,29 @@
+"""Reading trees, maps and counts as users have them, and writing what other programs can read.
+
+Gene trees pass through the modules in this order: `sources` and `text` (bytes to text),
+`masking` and `statements` (text to single trees), `parse` and `trees` (trees to arrays),
+`matching` (tips to species) and `genes` (pruning, collapsing, rooting). `reader` drives them.
+"""
+
+from stinfer.io.counts import read_counts
+from stinfer.io.options import InputOptions
+from stinfer.io.reader import GeneSet, load, load_genes, read_species
+from stinfer.io.sources import TreeSource, source_name
+from stinfer.io.summary import CheckResult, check
+from stinfer.io.write import newick, nexus, tsv
+
+__all__ = [
+    "CheckResult",
+    "GeneSet",
+    "InputOptions",
+    "TreeSource",
+    "check",
+    "load",
+    "load_genes",
+    "newick",
+    "nexus",
+    "read_counts",
+    "read_species",
+    "source_name",
+    "tsv",
+]

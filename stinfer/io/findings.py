@@ -1,0 +1,51 @@
+"""What reading has to tell the user, gathered so that every problem is reported at once."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from stinfer.errors import InputError, StinferWarning
+from stinfer.io import limits
+
+
+@dataclass
+class Findings:
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def listed_problems(self) -> tuple[str, ...]:
+        problems = list(dict.fromkeys(self.problems))
+        if (more := len(problems) - limits.MAX_PROBLEMS) > 0:
+            problems[limits.MAX_PROBLEMS :] = [f"... and {count(more, 'more problem')}."]
+        return tuple(problems)
+
+    def error(self) -> InputError:
+        return InputError(*self.listed_problems())
+
+    def warn(self) -> None:
+        """Issue the warnings, for a reader whose result has no place for them."""
+        for message in self.warnings:
+            warnings.warn(message, StinferWarning, stacklevel=3)
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def loci(number: int) -> str:
+    return count(number, "locus", "loci")
+
+
+def show(text: str) -> str:
+    """A user's text, quoted, short and safe to print."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def some(items: Sequence[str], most: int = 5) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def some_names(names: Sequence[str], most: int = 5) -> str:
+    return some([*map(show, names[:most]), *names[most:]], most)

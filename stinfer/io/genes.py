@@ -1,0 +1,137 @@
+"""From gene trees as written to loci: pruned, collapsed and rooted."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from stinfer.io.collapse import collapse, support_margins
+from stinfer.io.findings import Findings, loci, some_names
+from stinfer.io.forest import Forest
+from stinfer.io.matching import Matching
+from stinfer.io.options import InputOptions
+from stinfer.io.trees import Trees, locus_names
+from stinfer.model import Flags, GeneRoots, Loci
+
+Rooting = GeneRoots | Literal["mixed"]
+
+
+def build_loci(
+    trees: Trees,
+    matching: Matching,
+    outgroup: list[int],
+    estimating: bool,
+    options: InputOptions,
+    found: Findings,
+) -> tuple[Loci, Rooting]:
+    """At least one tip must have a species. Those that have none are pruned."""
+    names = np.array(locus_names(trees.headers, found), dtype=object)
+    weights = np.array([header.weight for header in trees.headers])
+    forest = trees.forest
+    if (threshold := options.get("collapse_support")) is not None:
+        forest = replace(forest, support=support_margins(trees, threshold, options, found))
+    forest = forest.without_single_children()
+    # Decided before pruning, which can leave an unrooted tree with a two-way root.
+    rooting, given = _choose_rooting(forest, trees, estimating, options, found)
+
+    unknown = (forest.tip >= 0) & (matching.of_label[forest.tip] < 0)
+    if unknown.any():
+        kept = forest.per_tree((forest.tip >= 0) & ~unknown) > 0
+        if options.get("drop_unknown") and not kept.all():
+            found.warnings.append(
+                f"Dropped {loci(int((~kept).sum()))} in which no tip belongs to a species: "
+                f"{some_names(names[~kept].tolist(), 20)}."
+            )
+        forest = forest.without_tips(unknown)
+        names, weights, given = names[kept], weights[kept], given[kept]
+    forest = replace(forest, tip=np.where(forest.tip >= 0, matching.of_label[forest.tip], -1))
+    forest = collapse(forest.unroot(~given), options, found)
+
+    small = forest.per_tree(forest.tip >= 0) < 3  # these have only one rooted topology
+    rooted = given.copy()
+    if rooting == "outgroup":
+        side = np.isin(forest.tip, outgroup)
+        above = forest.parting(side)
+        rooted = above >= 0
+        found.notes.append(_outgroup_note(rooted | small, forest.per_tree(side) > 0))
+        forest = forest.reroot(np.where(small, -1, above))
+    rooted |= small
+    if small.any():
+        found.notes.append(
+            f"{loci(int(small.sum()))} with one or two tips: kept, with probability 1."
+        )
+    if (weights != 1).any():
+        found.notes.append(f"Loci are weighted by [&W], and count as {weights.sum():g} in all.")
+    if not weights.any():
+        found.problems.append("Every locus has the weight [&W 0]. Give some a positive weight.")
+
+    parent = np.where(forest.parent < 0, -1, forest.parent - forest.start[forest.tree])
+    result = Loci(tuple(names), weights, rooted, forest.start, parent.astype(np.int32), forest.tip)
+    return result, rooting
+
+
+def uninformative(result: Loci) -> str | None:
+    """Why nothing can be estimated, where the rooting is the reason."""
+    tips = np.add.reduceat(result.species >= 0, result.start[:-1], dtype=np.int64)
+    if tips.max() != 3 or result.rooted[tips == 3].any():
+        return None
+    return (
+        "No locus has more than three tips, and an unrooted tree of three tips says nothing "
+        "about the species tree. Root the gene trees with --outgroup, or give --gene-roots "
+        "given if their roots are real."
+    )
+
+
+def _choose_rooting(
+    forest: Forest, trees: Trees, estimating: bool, options: InputOptions, found: Findings
+) -> tuple[Rooting, Flags]:
+    """The rooting, and the trees whose written root stands."""
+    marks = np.array([header.mark for header in trees.headers])
+    size = len(marks)
+    ways = forest.degree[forest.roots]
+    rooting: Rooting | None = options.get("gene_roots")
+    why = "--gene-roots"
+    given = np.full(size, rooting == "given")
+    if rooting is None and "outgroup" in options:
+        rooting = "outgroup"
+    elif rooting is None and estimating:
+        given[:] = (marks == "R").all()
+        rooting = "given" if given.all() else "unknown"
+        why = "every tree is marked [&R]" if given.all() else "the default without --outgroup"
+    elif rooting is None:
+        given = ways <= 2
+        telling = given[np.diff(forest.start) > 3]
+        rooting = "given" if telling.all() else "mixed" if telling.any() else "unknown"
+        why = "a two-way root is taken as given, and any other as unknown"
+        if contrary := int(np.where(given, marks == "U", marks == "R").sum()):
+            found.warnings.append(
+                f"In {loci(contrary)}, the mark [&R] or [&U] disagrees with the shape of the "
+                "root, and the shape was followed. Choose with --gene-roots."
+            )
+    if rooting != "outgroup":
+        parts = [
+            f"{loci(number)} {how}"
+            for number, how in [
+                (int(given.sum()), "rooted as written"),
+                (int((~given).sum()), "summed over rootings"),
+            ]
+            if number
+        ]
+        found.notes.append(f"Gene roots: {rooting} ({why}); {', '.join(parts)}.")
+    if many := int((given & (ways > 2)).sum()):
+        found.warnings.append(
+            f"In {loci(many)}, the root has three or more children, and was taken as a polytomy. "
+            "If these trees are unrooted, give --gene-roots unknown."
+        )
+    return rooting, given
+
+
+def _outgroup_note(rooted: Flags, has_outgroup: Flags) -> str:
+    parts = [f"{loci(int(rooted.sum()))} rooted on the outgroup"]
+    if lacking := int((~rooted & ~has_outgroup).sum()):
+        parts.append(f"{lacking:,} with no outgroup tip summed over rootings")
+    if tangled := int((~rooted & has_outgroup).sum()):
+        parts.append(
+            f"{tangled:,} where no branch parts the outgroup from the rest summed over rootings"
+        )
+    return f"Gene roots: outgroup; {', '.join(parts)}."

@@ -1,0 +1,212 @@
+"""Whatever the user gives as trees (files, folders, strings, DendroPy objects), as texts."""
+
+import glob
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
+
+from stinfer.errors import InputError
+from stinfer.io.findings import Findings, count, some
+from stinfer.io.text import STDIN, read_text, tidy
+from stinfer.io.write import quote
+
+if TYPE_CHECKING:
+    import dendropy
+
+_OneSource: TypeAlias = Union[str, os.PathLike[str], "dendropy.Tree", "dendropy.TreeList"]
+TreeSource: TypeAlias = _OneSource | Iterable[_OneSource]
+
+# What IQ-TREE and RAxML call a locus's final tree, the most useful first.
+_FINAL = ["treefile", "contree", "support", "bipartitions", "bipartitionsbranchlabels", "besttree"]
+_TREES = {*_FINAL, "tre", "tree", "trees", "nwk", "newick", "nw", "nhx", "treefiles", "tree_file"}
+# Files that those programs leave beside it. Several hold trees that are not further loci.
+_BY_PRODUCTS = {
+    *("bionj", "boottrees", "ckp", "iqtree", "log", "mldist", "model", "parstree", "ufboot"),
+    *("bestmodel", "besttreecollapsed", "bootstraps", "mltrees", "rba", "starttree"),
+    *("bootstrap", "info", "parsimonytree", "randomtree", "result", "bak"),
+}
+_SUFFIXES = _TREES | _BY_PRODUCTS | {"csv", "nex", "nexus", "nxs", "tsv", "txt"}
+
+
+@dataclass(frozen=True)
+class Text:
+    name: str  # for messages
+    stem: str  # for naming loci; empty if there is no file
+    text: str
+
+
+def source_name(source: TreeSource) -> str:
+    """What to call a source of trees in a message. An iterator is not consumed."""
+    if isinstance(source, str) and _is_tree_text(source):
+        return "the tree text"
+    if isinstance(source, str | os.PathLike):
+        return STDIN if os.fspath(source) == "-" else os.fspath(source)
+    if _is_dendropy(source, "Tree"):
+        return "the DendroPy tree"
+    if isinstance(source, list | tuple) and source:
+        if all(isinstance(item, str | os.PathLike) for item in source):
+            return some(list(dict.fromkeys(map(source_name, source))), 3)
+        return source_name(source[0]) if len(source) == 1 else "the given trees"
+    return "the given trees"
+
+
+def texts(source: TreeSource, found: Findings) -> Iterator[Text]:
+    """Each text of a source, one at a time. One that cannot be read becomes a problem."""
+    items = [one for item in _members(source) for one in _members(item)]
+    if not items:
+        found.problems.append("No trees were given. Give a file, or at least one tree.")
+    for number, item in enumerate(items, 1):
+        place = "" if len(items) == 1 else f" at position {number}"
+        try:
+            if _is_dendropy(item, "Tree"):
+                name = "the DendroPy tree" + place
+                yield Text(name, "", tidy(_dendropy_newick(item), name))
+            elif isinstance(item, str) and _is_tree_text(item):
+                yield Text("the tree text" + place, "", tidy(item, "the tree text" + place))
+            elif isinstance(item, str | os.PathLike):
+                yield from _files(os.fsdecode(item), found)
+            else:
+                raise InputError(
+                    f"Trees cannot be read from a value of type {type(item).__name__}{place}. "
+                    "Give a path, a Newick or NEXUS string, or a DendroPy tree."
+                )
+        except InputError as error:
+            found.problems += error.problems
+
+
+def _members(source: object) -> Iterable[object]:
+    if (
+        isinstance(source, Iterable)
+        and not isinstance(source, str | bytes | Mapping)
+        and not hasattr(source, "readline")  # the lines of an open file are not sources
+        and not _is_dendropy(source, "Tree")
+    ):
+        return source
+    return [source]
+
+
+def _is_dendropy(source: object, kind: str) -> bool:
+    # Whoever holds such an object has imported DendroPy; nobody else should wait for it.
+    module = sys.modules.get("dendropy")
+    return module is not None and isinstance(source, getattr(module, kind))
+
+
+def _is_tree_text(source: str) -> bool:
+    looks = "\n" in source or ";" in source or not source.strip() or source.lstrip()[0] in "(["
+    return looks and not os.path.exists(source)
+
+
+def _files(path: str, found: Findings) -> Iterator[Text]:
+    full = os.path.expanduser(path)
+    if path != "-" and os.path.isdir(full):
+        yield from _folder(full, found)
+        return
+    # No shell expands a pattern that comes from Python, a configuration or Windows.
+    matches = [] if os.path.exists(full) or not re.search(r"[*?]", path) else glob.glob(full)
+    for file in sorted(matches, key=_natural) or [path]:
+        try:
+            name, stem = (STDIN, "") if file == "-" else (file, _stem_and_kind(file)[0])
+            yield Text(name, stem, read_text(file, found))
+        except InputError as error:
+            found.problems += error.problems
+
+
+def _folder(folder: str, found: Findings) -> Iterator[Text]:
+    try:
+        names = sorted((name for name in os.listdir(folder) if name[0] != "."), key=_natural)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
+    parts = {name: _stem_and_kind(name) for name in names}
+    present = set(parts.values())
+    skipped = []
+    for name, (stem, kind) in parts.items():
+        path = os.path.join(folder, name)
+        better = _FINAL[: _FINAL.index(kind)] if kind in _FINAL else []
+        if (
+            kind in _BY_PRODUCTS
+            or name.endswith("~")
+            or any((stem, other) in present for other in better)
+            or (kind not in _TREES and not os.path.isfile(path))
+        ):
+            skipped.append(name)
+            continue
+        try:
+            text = read_text(path, found)
+        except InputError as error:
+            if kind in _TREES:
+                found.problems += error.problems
+            else:
+                skipped.append(name)
+            continue
+        if kind in _TREES or _holds_tree(text):
+            yield Text(path, stem, text)
+        else:
+            skipped.append(name)
+    if len(skipped) == len(names):
+        holds = f" (only {some(skipped)})" if skipped else ""
+        raise InputError(f"{folder}: the folder holds no tree files{holds}. Name the files.")
+    if skipped:
+        found.warnings.append(
+            f"{folder}: skipped {count(len(skipped), 'entry', 'entries')} that did not look like "
+            f"the final tree of a locus: {some(skipped)}. To choose the files, name them."
+        )
+
+
+def _holds_tree(text: str) -> bool:
+    if text.lstrip()[:6].upper() == "#NEXUS":
+        return re.search(r"(?i)begin\s+trees", text) is not None
+    return re.search(r"\([^(),\n]*,[^()\n]*\)", text) is not None and (
+        text.lstrip()[0] in "([" or text.rstrip()[-1] == ";"
+    )
+
+
+def _stem_and_kind(path: str) -> tuple[str, str]:
+    """The locus that a file is named for, and the kind of file that its name claims."""
+    # A file's name need not be valid Unicode, but a locus's name must be.
+    name = os.fsencode(Path(path).name).decode("utf-8", "replace")
+    name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+    if raxml := re.fullmatch(r"RAxML_([A-Za-z]+)\.(.+)", name):
+        return raxml[2], raxml[1].lower()
+    stem, _, suffix = name.rpartition(".")
+    if stem and suffix.lower() in _SUFFIXES:
+        return stem.removesuffix(".raxml"), suffix.lower()
+    return name, ""
+
+
+def _natural(name: str) -> tuple[list[str | int], str]:
+    """Sorts `locus2` before `locus10`."""
+    pieces = re.split(r"([0-9]+)", name)
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], name
+
+
+def _dendropy_newick(tree: Any) -> str:
+    """DendroPy's own writer recurses, and respells names."""
+    out = [quote(str(tree.label)) + " "] if tree.label else []
+    if tree.is_rooted is not None:
+        out.append("[&R]" if tree.is_rooted else "[&U]")
+    if tree.weight is not None:
+        out.append(f"[&W {tree.weight}]")
+    stack = [";", tree.seed_node]
+    while stack:
+        node = stack.pop()
+        if isinstance(node, str):
+            out.append(node)
+            continue
+        label = node.label if node.taxon is None else node.taxon.label
+        text = "" if label is None else quote(str(label))
+        remarks = [*node.comments, *(f"&{item.name}={item.value}" for item in node.annotations)]
+        text += "".join("[" + re.sub(r"[\[\]]", "", str(remark)) + "]" for remark in remarks)
+        if node.edge.length is not None:
+            text += f":{node.edge.length}"
+        if children := node.child_nodes():
+            stack.append(")" + text)
+            for child in reversed(children):
+                stack += [child, ","]
+            stack[-1] = "("
+        else:
+            out.append(text)
+    return "".join(out)

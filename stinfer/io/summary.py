@@ -1,0 +1,153 @@
+"""A dry run: what the input holds, how it will be used, and everything wrong with it."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from stinfer.errors import InputError
+from stinfer.io.findings import count, show, some
+from stinfer.io.genes import uninformative
+from stinfer.io.matching import Matching, Sample
+from stinfer.io.options import InputOptions, validate
+from stinfer.io.reader import read_all
+from stinfer.io.sources import TreeSource
+from stinfer.model import Loci
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """How well a species is sampled."""
+
+    name: str
+    samples: int  # distinct tip names
+    loci: int
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """The figures describe the loci that could be read, after pruning and collapsing."""
+
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    samples: tuple[Sample, ...] = ()
+    species: tuple[Occupancy, ...] = ()
+    loci: int = 0
+    fewest_tips: int = 0
+    most_tips: int = 0
+    occupancy: float | None = None  # the share of locus-species pairs that have a tip
+    loci_with_polytomies: int = 0
+    species_polytomies: int | None = None  # None without a species tree
+    gene_roots: str | None = None  # as the estimating commands will root the loci
+    loci_rooted: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = asdict(self).items()
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
+
+    def __str__(self) -> str:
+        sections = [self._summary(), self._table()] if self.loci else []
+        for title, lines in [
+            ("Notes", self.notes),
+            ("Warnings", self.warnings),
+            ("Problems", self.problems),
+        ]:
+            if lines:
+                sections.append("\n".join([f"{title}:", *(f"  - {line}" for line in lines)]))
+        verdict = count(len(self.problems), "problem") if self.problems else "No problems"
+        return "\n\n".join([*sections, f"{verdict} found."])
+
+    def _summary(self) -> str:
+        tips = " to ".join(f"{n:,}" for n in sorted({self.fewest_tips, self.most_tips}))
+        polytomies = f"in {self.loci_with_polytomies:,} of {self.loci:,} loci"
+        if self.species_polytomies is not None:
+            polytomies += f"; {self.species_polytomies:,} in the species tree"
+        rows = {
+            "Loci": f"{self.loci:,}",
+            "Tips in a locus": tips,
+            "Samples": f"{len(self.samples):,}",
+            "Species": f"{len(self.species):,}",
+            "Occupancy": f"{self.occupancy:.1%}",
+            "Polytomies": polytomies,
+            "Gene roots": f"{self.gene_roots}: {self.loci_rooted:,} rooted, "
+            f"{self.loci - self.loci_rooted:,} summed over rootings",
+        }
+        return "\n".join(f"{title:<17}{value}" for title, value in rows.items())
+
+    def _table(self) -> str:
+        tips: dict[str | None, list[str]] = {}
+        for sample in self.samples:
+            tips.setdefault(sample.species, []).append(_printable(sample.name))
+        rows = [("Species", "Loci", "Samples", "Tips")] + [
+            (
+                _printable(one.name),
+                f"{one.loci:,}",
+                f"{one.samples:,}",
+                some(tips.get(one.name, [])),
+            )
+            for one in self.species
+        ]
+        width = max(len(row[0]) for row in rows)
+        return "\n".join(f"{a:<{width}}  {b:>9}  {c:>7}  {d}".rstrip() for a, b, c, d in rows)
+
+
+def check(
+    genes: TreeSource, species: TreeSource | None = None, **options: Unpack[InputOptions]
+) -> CheckResult:
+    """Read everything and compute nothing. Problems are returned, not raised."""
+    try:
+        valid = validate(options)
+    except InputError as error:
+        return CheckResult(error.problems)
+    reading = read_all(species, genes, True, valid)
+    found, loci, matching = reading.found, reading.loci, reading.matching
+    if loci is None or matching is None:
+        samples = matching.samples if matching else ()
+        return CheckResult(found.listed_problems(), tuple(found.warnings), samples=samples)
+    if reason := uninformative(loci):
+        found.warnings.append(reason)  # not a problem: `prob` can still use these loci
+    if "gene_roots" not in valid and "outgroup" not in valid:
+        found.notes.append(
+            "`prob` differs: it takes a two-way root as given, any other as unknown."
+        )
+
+    locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
+    tips = np.bincount(locus[loci.species >= 0])
+    inner = np.diff(loci.start) - tips
+    occupied = _occupancy(loci, matching)
+    tree = reading.tree
+    return CheckResult(
+        problems=found.listed_problems(),
+        warnings=tuple(found.warnings),
+        notes=tuple(found.notes),
+        samples=matching.samples,
+        species=occupied,
+        loci=len(loci),
+        fewest_tips=int(tips.min()),
+        most_tips=int(tips.max()),
+        occupancy=sum(one.loci for one in occupied) / (len(loci) * len(occupied)),
+        loci_with_polytomies=int((inner < tips - 2 + loci.rooted).sum()),
+        species_polytomies=None
+        if tree is None
+        else int((~tree.collapsed[tree.parent[tree.collapsed]]).sum()),
+        gene_roots=reading.rooting,
+        loci_rooted=int(loci.rooted.sum()),
+    )
+
+
+def _occupancy(loci: Loci, matching: Matching) -> tuple[Occupancy, ...]:
+    size = len(matching.species)
+    locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
+    pairs = np.sort((locus * size + loci.species)[loci.species >= 0])
+    present = np.bincount(pairs[np.diff(pairs, prepend=-1) > 0] % size, minlength=size)
+    samples = Counter(sample.species for sample in matching.samples)
+    return tuple(
+        Occupancy(name, samples[name], int(number))
+        for name, number in zip(matching.species, present, strict=True)
+    )
+
+
+def _printable(name: str) -> str:
+    return name if name.isprintable() else show(name)
