@@ -1,0 +1,218 @@
+"""The likelihood of a set of loci on one species topology, at any lengths."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stinfer.errors import InputError
+from stinfer.likelihood.evaluate import backward, forward
+from stinfer.likelihood.jit import announcing
+from stinfer.likelihood.plan import new_values
+from stinfer.likelihood.shards import BUDGET, NeedsRows, Planner, Shard
+from stinfer.likelihood.survey import samples_under, survey
+from stinfer.likelihood.table import MAX_ENTRIES, Table, Tables, entry_count
+from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs, Progress, SpeciesTree
+from stinfer.parallel import Workers, memory_size
+
+SHORTEST_ROOT = 1e-50
+_WORTH_THREADS = 2**20  # bytes of plan
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    log_likelihood: float
+    per_locus: Floats
+    gradient: Floats | None  # by node
+    lower_bound: Flags  # by locus: over the work budget
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """States chosen at `anchor`. Elsewhere they give a smooth lower bound."""
+
+    shards: list[Shard]
+    anchor: Floats
+    tables: Tables  # at the anchor
+    moving: list[Tables]  # made when first needed
+
+    @property
+    def exact(self) -> bool:
+        return all(shard.exact for shard in self.shards)
+
+
+class Engine:
+    def __init__(
+        self,
+        tree: SpeciesTree,
+        loci: Loci,
+        *,
+        tolerance: float = 1e-8,
+        threads: int | None = None,
+        root_length: float = math.inf,
+        progress: Progress | None = None,
+    ) -> None:
+        if not (SHORTEST_ROOT <= root_length <= MAX_LENGTH or root_length == math.inf):
+            raise InputError(
+                f"the root length must be between {SHORTEST_ROOT:g} and {MAX_LENGTH:g}, "
+                f"or infinite, not {root_length:g}"
+            )
+        self.tree, self.loci, self.tolerance = tree, loci, tolerance
+        self.workers = Workers(threads)
+        self.progress = progress or (lambda _: None)
+        self._root_length, finite = root_length, root_length < math.inf
+        with announcing(self.progress):
+            self.survey = facts = survey(tree, loci)
+        self.concordant = facts.concordant
+        self._planner = Planner(tree, loci, facts, finite)
+        self._distinct = np.unique(facts.topology, return_index=True)[1]
+        self._weights = np.bincount(facts.topology, loci.weights)
+        self._latest: Planned | None = None
+        self._memory = memory_size() // 4
+
+        # The most lineages that each branch can hold, and will hold in a concordant locus.
+        self._most = np.zeros(len(tree.children), np.int64)
+        self._certain = np.zeros_like(self._most)
+        self.informing = np.zeros(len(tree.children))  # the weight of loci that depend on it
+        self._exact = facts.concordant & facts.rooted
+        for run, under in samples_under(tree, loci):
+            informs = under >= 2
+            if not finite:
+                under[under == facts.tips[run]] = 0
+                informs &= (under > 0) & ~facts.star[run]
+                # An unrooted quartet does not depend on the branch above three of its tips.
+                informs &= (under != 3) | (facts.tips[run] != 4) | facts.rooted[run]
+            self.informing += informs @ loci.weights[run]
+            self._most = np.maximum(self._most, under.max(axis=1))
+            certain = under[:, self._exact[run]].max(axis=1, initial=0)
+            self._certain = np.maximum(self._certain, certain)
+        self._rows = 64
+        self.matters: Flags = (self.informing > 0) & ~tree.collapsed
+        self.matters[tree.root] = False
+
+    def evaluate(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
+        """The likelihood at these lengths, within the tolerance."""
+        lengths = self._complete(lengths)
+        anchor = self._anchor(lengths) if gradient else lengths
+        if not (self._latest and self.holds(self._latest, anchor)):
+            self._latest = None  # frees its memory first
+            self._latest = self.plan(anchor, self.tolerance, exact_if_concordant=True)
+        return self.evaluate_planned(self._latest, lengths, gradient=gradient)
+
+    def holds(self, planned: Planned, lengths: Floats) -> bool:
+        """Whether a plan's states still serve. Its margin covers a small move."""
+        radius = 0.2 / np.sqrt(np.maximum(self._most, 100)) * np.minimum(planned.anchor, 1.0)
+        moved = np.abs(self._complete(lengths) - planned.anchor)
+        return planned.exact or bool((moved <= radius).all())
+
+    def plan_for_gradient(self, lengths: Floats, tolerance: float, budget: float) -> Planned:
+        return self.plan(self._anchor(self._complete(lengths)), tolerance, budget)
+
+    def _anchor(self, lengths: Floats) -> Floats:
+        """The slope at a length of 0 comes from merges that have no weight there."""
+        floor = np.minimum(1e-3, 1.0 / np.maximum(self._most, 1) ** 2)
+        return np.where(self.matters, np.maximum(lengths, floor), lengths)
+
+    def _complete(self, lengths: Floats) -> Floats:
+        """A checked length for every node."""
+        wrong = self.matters & ~((lengths >= 0) & (lengths <= MAX_LENGTH))
+        if wrong.any():
+            raise InputError(
+                *(self._refusal(node, lengths[node]) for node in np.flatnonzero(wrong))
+            )
+        lengths = np.where(self.matters, lengths, np.where(self.tree.collapsed, 0.0, 1.0))
+        if self._root_length < math.inf:
+            lengths[self.tree.root] = self._root_length
+        return lengths
+
+    def _refusal(self, node: int, length: float) -> str:
+        clade = self.tree.clade(node)
+        names = ", ".join(clade if len(clade) <= 6 else (*clade[:4], "...", clade[-1]))
+        branch = f"the branch above {names}" + (f" ({len(clade)} species)" * (len(clade) > 6))
+        if math.isnan(length):
+            return f"{branch} has no length, and the result depends on it. Give it one"
+        return f"{branch} has length {length:g}; it must be from 0 to {MAX_LENGTH:g}"
+
+    def plan(
+        self,
+        anchor: Floats,
+        tolerance: float,
+        budget: float = BUDGET,
+        *,
+        exact_if_concordant: bool = False,
+    ) -> Planned:
+        """Choose the states that hold all but `tolerance` of each locus's probability."""
+        exact = tolerance == 0 or (
+            exact_if_concordant and entry_count(self._certain) <= MAX_ENTRIES // 2
+        )
+        # The runs do not depend on the thread count, and so nor does any sum.
+        count = len(self._distinct)
+        runs = np.array_split(self._distinct, -(-count // min(max(count // 48, 6), 256)))
+        while True:
+            sizes = np.maximum(np.minimum(self._most, self._rows), self._certain * exact)
+            tips = len(self.tree.names)
+            sizes[:tips] = self._most[:tips]
+            with announcing(self.progress):
+                tables = Tables(sizes, self.workers)
+                try:
+                    shards = self._plan_runs(runs, tables.at(anchor), tolerance, budget, exact)
+                except NeedsRows as short:
+                    self._rows = max(2 * self._rows, short.lineages)
+                    continue
+            self._planner.rest()
+            return Planned(shards, anchor, tables, [])
+
+    def _plan_runs(
+        self, runs: list[Longs], table: Table, tolerance: float, budget: float, exact: bool
+    ) -> list[Shard]:
+        lock, held, done = threading.Lock(), 0, 0
+
+        def plan_run(run: Longs) -> list[Shard]:
+            nonlocal held, done
+            shards = []
+            for shard in self._planner.shards(
+                table, run, tolerance, budget, self._exact[run] & exact
+            ):
+                if self.workers.stopping:
+                    break
+                with lock:
+                    held, done = held + shard.size, done + len(shard.loci)
+                    shards.append(shard if held <= self._memory else replace(shard, plan=None))
+                    self.progress(f"Planning: {done:,} of {len(self._distinct):,} distinct loci")
+            return shards
+
+        return [shard for shards in self.workers.map(plan_run, runs) for shard in shards]
+
+    def evaluate_planned(
+        self, planned: Planned, lengths: Floats, *, gradient: bool = False
+    ) -> Evaluation:
+        lengths, tables, topology = self._complete(lengths), planned.tables, self.survey.topology
+        if not np.array_equal(lengths, planned.anchor):
+            if not planned.moving:
+                planned.moving.append(Tables(tables.sizes, self.workers))
+            tables = planned.moving[0]
+        table = tables.at(lengths)
+        distinct, bounded = np.empty(len(self._distinct)), np.zeros(len(self._distinct), bool)
+
+        def evaluate_shard(shard: Shard) -> Floats:
+            plan, which = shard.plan or shard.replan(), topology[shard.loci]
+            states, lineages = plan.levels[-1].end, table.size.max()
+            values = new_values(states, len(plan.levels), shard.lattice, lineages)
+            log_probability, slopes = np.empty(len(which)), np.zeros(len(lengths))
+            forward(plan, table, values, log_probability)
+            if gradient:
+                backward(plan, table, values, log_probability, self._weights[which], slopes)
+            # Rounding can lift a certainty just above 1.
+            distinct[which], bounded[which] = np.minimum(log_probability, 0.0), shard.lower_bound
+            return slopes
+
+        large = sum(shard.size for shard in planned.shards) > _WORTH_THREADS
+        with announcing(self.progress):
+            slopes = (self.workers if large else Workers(1)).map(evaluate_shard, planned.shards)
+        return Evaluation(
+            math.fsum(distinct * self._weights),
+            distinct[topology],
+            np.where(self.matters, sum(slopes), 0.0) if gradient else None,
+            bounded[topology],
+        )

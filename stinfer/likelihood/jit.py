@@ -1,0 +1,84 @@
+"""The one place that decides how kernels compile and where they are cached.
+
+Kernels allocate nothing: Python hands them their arrays. That lets Numba leave out
+reference counting, which would otherwise dominate both compiling and running them.
+With NUMBA_DISABLE_JIT=1 they run as plain Python.
+"""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from stinfer.model import Progress
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_HERE = Path(__file__).parent
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _cache_folder() -> str | None:
+    # Numba notices a change in a kernel's own file only, not in what it calls.
+    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py"))))
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in (numba.config.CACHE_DIR, _HERE / "__pycache__", Path(user, "stinfer")):
+        if base and Path(base).is_absolute():
+            folder = Path(base, f"kernels-{sources.hexdigest()[:16]}")
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError:
+                continue
+            if os.access(folder, os.W_OK):
+                return str(folder)
+    return None
+
+
+_CACHE = _cache_folder()
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        return cast(F, numba.njit(nogil=True, cache=_CACHE is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def step(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a small step into each of its callers."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    once = threading.Lock()
+
+    def __init__(self, progress: Progress) -> None:
+        self.progress = progress
+
+    def on_start(self, _: object) -> None:
+        if self.once.acquire(blocking=False):
+            kept = "only the first run does this" if _CACHE else "set NUMBA_CACHE_DIR to keep them"
+            self.progress(f"Compiling the kernels, which takes about half a minute ({kept})")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing(progress: Progress) -> Iterator[None]:
+    """Tell the user if the work inside has to wait for the compiler."""
+    with event.install_listener("numba:compile", _Announcer(progress)):
+        yield

@@ -1,0 +1,203 @@
+"""Plan loci: find the rootings that matter, and plan each as precisely as its share needs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stinfer.likelihood.catalogue import Full, clear
+from stinfer.likelihood.evaluate import log_value
+from stinfer.likelihood.gene import Gene, Species
+from stinfer.likelihood.jit import inline, kernel
+from stinfer.likelihood.plan import EMPTY, Records, record
+from stinfer.likelihood.subproblems import Walk, plan_rooting, start_locus
+from stinfer.likelihood.table import Table
+from stinfer.likelihood.wide import NOTHING
+from stinfer.likelihood.workspace import Workspace
+from stinfer.model import Ints
+
+# A locus to plan. `site` is its root, or the edge from which to look for its rootings.
+TASK = record(tolerance="f8", budget="f8", start="i8", end="i8", site="i4", rooted="i4")
+# `state` is for a site's planning; `degree` and `visited` are for the node of the same number.
+SITE = record(
+    value="f8", constant="f8", node="i4", sign="i4", state="i4", degree="i4", visited="i4"
+)
+UNSEEN, WANTED, PROBED, FINISHED = 0, 1, 2, 3
+
+# The share of weight that a node may drop, for each unit of tolerance and each tip, and when
+# only the order of size of a rooting is wanted. benchmarks/truncation.py checks the outcome.
+MARGIN = 0.25
+PROBE = 2.0**-8
+# The part of the tolerance for rootings that are never planned.
+FRONTIER = 1 / 8
+
+
+class Genes(NamedTuple):
+    parent: Ints
+    species: Ints
+
+
+@inline
+def _precision(share: float) -> float:
+    """Rounded down to a power of 4, so that more subproblems ask for the same."""
+    if share <= 0.0:
+        return 0.0
+    return min(np.exp2(2.0 * math.floor(0.5 * math.log2(min(share, 1.0)))), PROBE)
+
+
+@inline
+def _visit(gene: Gene, sites: Records, vertex: int) -> None:
+    """Take in the rootings at an inner node: on its edges, or anywhere within a polytomy."""
+    size, polytomy = len(gene.parent), sites[vertex].degree > 3
+    sites[vertex].visited = 1
+    if polytomy:
+        sites[size + vertex].sign, sites[size + vertex].state = 1, WANTED
+    for edge in range(size - 1):
+        if edge == vertex or gene.parent[edge] == vertex:
+            far, site = gene.parent[edge] if edge == vertex else edge, sites[edge]
+            # An edge between two visited nodes has been counted by both.
+            site.sign += (not polytomy) - sites[far].visited
+            if site.state == UNSEEN and (site.sign or sites[far].degree > 1):
+                site.state = WANTED
+
+
+@inline
+def _frontier(gene: Gene, sites: Records, total: float, subtract: bool) -> tuple[int, float]:
+    """The most promising node next to the visited ones, and the share that all such promise."""
+    best, best_value, promise = -1, NOTHING, 0.0
+    for edge in range(len(gene.parent) - 1):
+        near, far = np.int64(gene.parent[edge]), edge
+        if sites[far].visited:
+            near, far = far, near
+        if not sites[near].visited or sites[far].visited or sites[far].degree == 1:
+            continue
+        if subtract or sites[near].degree == 3 or sites[far].degree == 3:
+            promise += np.exp2(sites[edge].value - total) * (sites[far].degree - 2)
+            if best < 0 or sites[edge].value > best_value:
+                best, best_value = far, sites[edge].value
+    return best, promise
+
+
+@kernel
+def plan_loci(
+    space: Workspace,
+    walk: Walk,
+    sites: Records,
+    table: Table,
+    tree: Species,
+    genes: Genes,
+    tasks: Records,
+    finite_root: bool,
+    enough: int,
+) -> None:
+    """Plan loci until all are done or the plan has `enough` pairs and edges.
+
+    Whatever it raises, `used[1]` describes the plan up to the last finished locus.
+    """
+    used, plan = space.used[0], space.plan
+    clear(walk.known)
+    clear(space.slots.catalogue)
+    used.nodes = used.levels = used.states = 1
+    node, level, rank = plan.nodes[EMPTY], plan.levels[EMPTY], space.ranked[EMPTY]
+    node.precision, node.slots, node.cells, node.first, node.top_first, node.end = (
+        0.0,
+        0,
+        0,
+        0,
+        0,
+        1,
+    )
+    level.total, level.start, level.end = 0, 0, 1
+    rank.state, rank.value, rank.tail = EMPTY, 1.0, 1.0
+    space.values.top[EMPTY], space.values.top_scale[EMPTY] = 1.0, 0.0
+
+    for locus in range(len(tasks)):
+        task = tasks[locus]
+        gene = Gene(genes.parent[task.start : task.end], genes.species[task.start : task.end])
+        size, tips = len(gene.parent), 0
+        used.work, used.budget = 0.0, task.budget
+        start_locus(walk, gene)
+        for index in range(2 * size):
+            site = sites[index]
+            site.state, site.sign, site.visited, site.degree = UNSEEN, 0, 0, index < size - 1
+        for index in range(size):
+            tips += gene.species[index] >= 0
+            if index < size - 1:
+                sites[gene.parent[index]].degree += 1
+        share = task.tolerance * MARGIN / tips
+        probe = PROBE if share > 0.0 else 0.0
+        if task.rooted:
+            sites[task.site].sign, sites[task.site].state = 1, PROBED
+            sites[task.site].node, sites[task.site].value = -1, 0.0
+        else:
+            _visit(gene, sites, np.int64(gene.parent[task.site]))
+
+        # Probe outward until the rest is negligible, then finish the best rootings first, as
+        # the others reuse their subproblems.
+        probing = not task.rooted
+        while True:
+            chosen, largest, total, terms = -1, NOTHING, 0.0, 0
+            for index in range(2 * size):
+                site = sites[index]
+                if site.state == WANTED:
+                    chosen = index
+                    break
+                if site.state != UNSEEN and site.sign:
+                    largest = max(largest, site.value)
+            precision = probe
+            if chosen < 0:
+                for index in range(2 * size):
+                    site = sites[index]
+                    if site.sign:
+                        total += site.sign * np.exp2(site.value - largest)
+                        terms += 1
+                        if site.state == PROBED and (
+                            chosen < 0 or site.value > sites[chosen].value
+                        ):
+                            chosen = index
+                total = largest + math.log2(max(total, 1.0))
+                if probing:
+                    # A difference of two lower bounds is no bound, so a beam never subtracts.
+                    vertex, promise = _frontier(gene, sites, total, used.beam == math.inf)
+                    if vertex >= 0 and promise >= task.tolerance * FRONTIER and terms <= used.beam:
+                        _visit(gene, sites, vertex)
+                        continue
+                    probing = False
+                    used.truncated |= vertex >= 0
+                if chosen < 0:
+                    break
+                site = sites[chosen]
+                precision = _precision(share * np.exp2(min(total - site.value, 900.0)) / terms)
+                if site.node >= 0 and plan.nodes[site.node].precision <= precision:
+                    site.state = FINISHED
+                    continue
+            site = sites[chosen]
+            site.node, site.constant = plan_rooting(
+                space, walk, table, tree, gene, chosen, precision, finite_root
+            )
+            site.value = log_value(plan, space.values, np.int64(site.node)) + site.constant
+            site.state += 1
+
+        for index in range(2 * size):
+            site = sites[index]
+            if site.sign:
+                if used.terms == len(plan.terms):
+                    raise Full
+                term = plan.terms[used.terms]
+                term.locus, term.site, term.sign = locus, index, site.sign
+                term.node, term.constant = site.node, site.constant
+                used.terms += 1
+        used.loci += 1
+        space.used[1] = space.used[0]
+        if used.pairs + used.edges >= enough:
+            break
+
+
+@kernel
+def mark_live(nodes: Records, terms: Records) -> None:
+    """Probes and coarser versions leave nodes behind that no term needs."""
+    for index in range(len(terms)):
+        nodes[terms[index].node].live = 1
+    for index in range(len(nodes) - 1, 0, -1):
+        if nodes[index].live:
+            nodes[nodes[index].left].live = nodes[nodes[index].right].live = 1

@@ -1,0 +1,217 @@
+"""Plan a run of loci into shards, each locus within its work budget."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stinfer.errors import InputError
+from stinfer.likelihood.catalogue import Full
+from stinfer.likelihood.plan import Plan, Records
+from stinfer.likelihood.rootings import SITE, TASK, Genes, mark_live, plan_loci
+from stinfer.likelihood.slots import OverBudget
+from stinfer.likelihood.subproblems import Walk, new_walk
+from stinfer.likelihood.survey import Survey, plain, species_arrays, survey
+from stinfer.likelihood.table import Table
+from stinfer.likelihood.workspace import TableTooSmall, Workspace, new_workspace
+from stinfer.model import Loci, Longs, SpeciesTree
+
+# Steps of planning for one locus: a step is about one pair or one merge of states.
+BUDGET = 2e7
+# A concordant locus takes polynomial work, and is given enough for about 10,000 tips.
+CONCORDANT_BUDGET = 1e8
+
+_SHARD_SIZE = 2**20  # pairs and edges, after which a shard takes no more loci
+_FIRST_ROOM, _LAST_ROOM = 2**22, 2**28
+
+
+class NeedsRows(Exception):
+    """The tables must reach `lineages`."""
+
+    def __init__(self, lineages: int) -> None:
+        self.lineages = lineages
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Loci that share their subproblems."""
+
+    loci: Longs
+    plan: Plan | None  # None where memory is short
+    replan: Callable[[], Plan]
+    size: int  # bytes
+    lattice: int
+    exact: bool  # nothing was dropped, so it holds at any lengths
+    lower_bound: bool
+
+
+def tasks_for(loci: Loci, facts: Survey, chosen: Longs, tolerance: float, budget: float) -> Records:
+    tasks = np.empty(len(chosen), TASK)
+    tasks["start"], tasks["end"] = loci.start[chosen], loci.start[chosen + 1]
+    tasks["site"], tasks["rooted"] = facts.site[chosen], facts.rooted[chosen]
+    tasks["tolerance"], tasks["budget"] = tolerance, budget
+    return tasks
+
+
+def _genes(loci: Loci) -> Genes:
+    return Genes(plain(loci.parent, np.int32), plain(loci.species, np.int32))
+
+
+def _with_small_polytomies(loci: Loci, locus: int, most: int) -> Loci:
+    """One locus, partly resolved so that no node has more than `most` children."""
+    start, end = loci.start[locus : locus + 2]
+    below: list[list[int]] = [[] for _ in range(end - start)]
+    parent: list[int] = []
+    species: list[int] = []
+
+    def join(children: list[int], tip: int = -1) -> int:
+        for child in children:
+            parent[child] = len(parent)
+        parent.append(-1)
+        species.append(tip)
+        return len(parent) - 1
+
+    for children, above, tip in zip(
+        below, loci.parent[start:end], loci.species[start:end], strict=True
+    ):
+        limit = most + (above < 0 and not loci.rooted[locus])
+        while len(children) > limit:
+            size = min(most, len(children) - limit + 1)
+            children[:] = [*children[size:], join(children[:size])]
+        node = join(children, tip)
+        if above >= 0:
+            below[above].append(node)
+    one = slice(locus, locus + 1)
+    return Loci(
+        loci.names[one],
+        loci.weights[one],
+        loci.rooted[one],
+        np.array([0, len(parent)]),
+        np.array(parent, np.int32),
+        np.array(species, np.int32),
+    )
+
+
+class Planner:
+    """Plans shards from any thread. What it plans depends on its arguments alone."""
+
+    def __init__(self, tree: SpeciesTree, loci: Loci, facts: Survey, finite_root: bool) -> None:
+        self._tree, self._loci, self._facts, self._finite_root = tree, loci, facts, finite_root
+        self._species, self._genes = species_arrays(tree), _genes(loci)
+        self._tips = int(facts.tips.max())
+        self._idle: list[tuple[Workspace, Walk]] = []
+
+    def shards(
+        self, table: Table, chosen: Longs, tolerance: float, budget: float, exact: Records
+    ) -> Iterator[Shard]:
+        """Plan the chosen loci, dropping nothing from the `exact` ones if that can be afforded."""
+        tasks = tasks_for(self._loci, self._facts, chosen, tolerance, budget)
+        tasks["tolerance"][exact], tasks["budget"][exact] = 0.0, CONCORDANT_BUDGET
+        while len(chosen):
+            shard, _, stuck = self._shard(table, self._genes, chosen, tasks, math.inf)
+            if shard:
+                yield shard
+                chosen, tasks = chosen[len(shard.loci) :], tasks[len(shard.loci) :]
+            if not stuck:
+                continue
+            if tolerance == 0:
+                raise InputError(
+                    f"locus {self._loci.names[chosen[0]]} is too tangled for --tolerance 0: its "
+                    f"exact probability takes over {tasks[0]['budget']:,.0f} steps, the work "
+                    "budget. Give a tolerance above 0, such as the default 1e-8"
+                )
+            if tasks[0]["tolerance"] == 0:
+                tasks[0]["tolerance"], tasks[0]["budget"] = tolerance, budget
+                continue
+            yield self._bound(table, chosen[:1], tasks[:1])
+            chosen, tasks = chosen[1:], tasks[1:]
+
+    def _bound(self, table: Table, chosen: Longs, task: Records) -> Shard:
+        """The widest beam through one locus that its budget allows."""
+        genes, tolerance, budget = self._genes, task[0]["tolerance"], task[0]["budget"]
+        shard, work, _ = self._shard(table, genes, chosen, task, 1)
+        # Even one path through a huge polytomy can be too dear. Part of it is a bound too.
+        for most in (16, 8, 4, 2):
+            if shard:
+                break
+            part = _with_small_polytomies(self._loci, chosen[0], most)
+            allowed = CONCORDANT_BUDGET if most == 2 else budget
+            task = tasks_for(part, survey(self._tree, part), np.arange(1), tolerance, allowed)
+            genes = _genes(part)
+            shard, work, _ = self._shard(table, genes, chosen, task, 1)
+        if not shard:
+            raise InputError(
+                f"locus {self._loci.names[chosen[0]]} is too large and tangled even for a lower "
+                "bound on its probability. Check its names, or leave it out"
+            )
+        beam = 1
+        while (wider := int(beam * min(0.7 * budget / work, 32))) >= 2 * beam:
+            better, work, _ = self._shard(table, genes, chosen, task, wider)
+            if better:
+                shard, beam = better, wider
+            else:
+                work = 0.7 * budget / math.sqrt(wider / beam)
+        return shard
+
+    def _shard(
+        self, table: Table, genes: Genes, chosen: Longs, tasks: Records, beam: float
+    ) -> tuple[Shard | None, float, bool]:
+        """A shard of the first loci, its last one's work, and whether the next is over budget."""
+        tasks = tasks.copy()
+        plan, used, stuck = self._run(table, genes, tasks, beam)
+        if not used.loci:
+            return None, math.inf, stuck
+        exact = not used.truncated and not plan.nodes["precision"][plan.terms["node"]].any()
+        shard = Shard(
+            chosen[: used.loci],
+            plan,
+            lambda: self._run(table, genes, tasks[: used.loci], beam)[0],
+            sum(array.nbytes for array in plan),
+            max(int(used.lattice), 1),
+            exact and beam == math.inf,
+            beam < math.inf,
+        )
+        return shard, used.work, stuck
+
+    def _run(
+        self, table: Table, genes: Genes, tasks: Records, beam: float
+    ) -> tuple[Plan, Any, bool]:
+        try:
+            space, walk = self._idle.pop()
+        except IndexError:
+            space, walk = self._new_room(max(_FIRST_ROOM, 16 * self._tips))
+        sites, stuck = np.empty(4 * self._tips, SITE), False
+        while True:
+            space.used[:] = 0
+            space.used["beam"] = beam
+            # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
+            space.used["steepest"] = math.inf if self._finite_root else 3 * math.log2(self._tips)
+            arguments = (table, self._species, genes, tasks, self._finite_root, _SHARD_SIZE)
+            try:
+                plan_loci(space, walk, sites, *arguments)
+            except TableTooSmall:
+                raise NeedsRows(int(space.used[0].needed)) from None
+            except OverBudget:
+                stuck = True
+            except Full:
+                if (room := 4 * len(space.plan.pairs)) <= _LAST_ROOM:
+                    space, walk = self._new_room(room)
+                    continue
+                stuck = True
+            break
+        used = space.used.copy()[1]
+        parts = zip(Plan._fields, space.plan, strict=True)
+        plan = Plan(*(array[: used[name]].copy() for name, array in parts))
+        mark_live(plan.nodes, plan.terms)
+        self._idle.append((space, walk))
+        return plan, used, stuck
+
+    def _new_room(self, room: int) -> tuple[Workspace, Walk]:
+        walk = new_walk(room, len(self._tree.children), 2 * self._tips)
+        return new_workspace(room, self._tips), walk
+
+    def rest(self) -> None:
+        """Give back the memory of workspaces that had to grow."""
+        self._idle = [pair for pair in self._idle if len(pair[0].plan.pairs) <= _FIRST_ROOM]

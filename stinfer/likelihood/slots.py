@@ -1,0 +1,201 @@
+"""Slots: the lineages that wait under one open gene node.
+
+A slot with one child is the positive number of its lineages. Under a polytomy, a slot with
+several children is (f; a1..ak), held in a catalogue as number `i` and written `-1 - i`.
+
+The weight of a slot of T lineages is J * T!, with J the probability that each unfinished
+child forms a clade. Weighted so, a slot of T lineages merges at a rate that goes with T - 1.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stinfer.likelihood.catalogue import Catalogue, Full, new_catalogue, number
+from stinfer.likelihood.jit import inline, kernel, step
+from stinfer.likelihood.plan import Records, record
+from stinfer.likelihood.wide import NOTHING, Wide, add, normal, power, rough_log
+from stinfer.model import Floats, Ints
+
+SLOT = record(weight="f8", exponent="f8", total="i4", first_move="i4", end_move="i4", mark="i4")
+MOVE = record(chance="f8", slot="i4")  # where one merge within a slot leads
+
+# A program turns the slots of two children into those of their parent. It is a sequence of
+# (operation, target register, source register).
+JOIN = 0  # close a node that has two children
+POOL = 1  # gather children of a polytomy
+CLOSE = 2  # close a polytomy
+KEEP = 3  # a slot of the result
+
+
+class OverBudget(Exception):
+    """The locus needs more work than it may have."""
+
+
+class Slots(NamedTuple):
+    catalogue: Catalogue  # f, then the unfinished children in ascending order
+    facts: Records
+    moves: Records
+    key: Ints
+    factorial: Floats  # (n, 2): mantissa and exponent
+
+
+@kernel
+def _fill_factorials(factorial: Floats) -> None:
+    mantissa, exponent = 1.0, 0.0
+    for n in range(len(factorial)):
+        mantissa, exponent = normal(mantissa * max(n, 1), exponent)
+        factorial[n, 0], factorial[n, 1] = mantissa, exponent
+
+
+def new_slots(room: int, lineages: int) -> Slots:
+    factorial = np.empty((2 * lineages + 2, 2))
+    _fill_factorials(factorial)
+    facts, moves = np.empty(room, SLOT), np.empty(4 * room, MOVE)
+    key = np.empty(lineages + 2, np.int32)
+    return Slots(new_catalogue(room, 8 * room), facts, moves, key, factorial)
+
+
+@inline
+def spend(used: Any, work: float) -> None:
+    used.work += work
+    if used.work > used.budget:
+        raise OverBudget
+
+
+@inline
+def choose(factorial: Floats, n: int, k: int) -> Wide:
+    mantissa = factorial[n, 0] / (factorial[k, 0] * factorial[n - k, 0])
+    return normal(mantissa, factorial[n, 1] - factorial[k, 1] - factorial[n - k, 1])
+
+
+@inline
+def level_weight(factorial: Floats, lineages: int, slots: int) -> Wide:
+    """Times the slots' weights, the chance that every slot finishes before a wrong merge."""
+    if slots == 0:
+        return 1.0, 0.0
+    ways, exponent = choose(factorial, lineages - 1, slots - 1)
+    mantissa = factorial[slots, 0] / (factorial[lineages, 0] * ways)
+    return normal(mantissa, factorial[slots, 1] - factorial[lineages, 1] - exponent)
+
+
+@inline
+def best_future(factorial: Floats, lineages: int, slots: int) -> float:
+    """log2 of how much better than the lowest level's the future of a level can be.
+
+    The best case has no time to merge, and no other lineage in the way.
+    """
+    if slots < 2:
+        return 0.0
+    ways, exponent = choose(factorial, lineages - 2, slots - 2)
+    return rough_log(ways, exponent)
+
+
+@inline
+def total_of(facts: Records, slot: int) -> int:
+    total: int = slot if slot > 0 else facts[-1 - slot].total
+    return total
+
+
+@inline
+def _weight_of(slots: Slots, slot: int) -> Wide:
+    if slot > 0:
+        return slots.factorial[slot, 0], slots.factorial[slot, 1]
+    return slots.facts[-1 - slot].weight, slots.facts[-1 - slot].exponent
+
+
+@step
+def _weigh_new(slots: Slots, first: int, used: Any) -> None:
+    """Give slot `first`, and all the new slots that merges lead to, their moves and weights."""
+    catalogue, key, index = slots.catalogue, slots.key, first
+    while index < catalogue.header[0]:
+        start = catalogue.start[index]
+        length = np.int64(catalogue.start[index + 1] - start)
+        if used.moves + length > len(slots.moves):
+            raise Full
+        spend(used, 1.0)
+        facts = slots.facts[index]
+        facts.first_move, facts.total, facts.mark = used.moves, 0, -1
+        for part in range(length):
+            count = catalogue.cells[start + part]
+            facts.total += count
+            if count < 2:
+                continue
+            if part > 1 and count == catalogue.cells[start + part - 1]:
+                slots.moves[used.moves - 1].chance += 0.5 * count * (count - 1)
+                continue
+            finishes, size = part > 0 and count == 2, np.int64(0)
+            for other in range(length):
+                if other != part or not finishes:
+                    key[size] = catalogue.cells[start + other] - (other == part)
+                    size += 1
+            key[0] += finishes
+            spend(used, 1.0 + length / 16)
+            move = slots.moves[used.moves]
+            move.slot = 1 if size == 1 and key[0] == 1 else -1 - number(catalogue, key, size)
+            move.chance = 0.5 * count * (count - 1)
+            used.moves += 1
+        facts.end_move = used.moves
+        index += 1
+    # They were found breadth first, so each comes before the new slots that it leads to.
+    for index in range(catalogue.header[0] - 1, first - 1, -1):
+        facts, total, exponent = slots.facts[index], 0.0, NOTHING
+        for at in range(facts.first_move, facts.end_move):
+            weight, weight_exponent = _weight_of(slots, np.int64(slots.moves[at].slot))
+            total, exponent = add(total, exponent, slots.moves[at].chance * weight, weight_exponent)
+        for at in range(facts.first_move, facts.end_move):
+            weight, weight_exponent = _weight_of(slots, np.int64(slots.moves[at].slot))
+            slots.moves[at].chance *= weight / total * power(weight_exponent - exponent)
+        facts.weight, facts.exponent = normal(total * 2.0 / (facts.total - 1), exponent)
+
+
+@step
+def _pool(slots: Slots, first: int, second: int, used: Any) -> int:
+    catalogue, key, length = slots.catalogue, slots.key, np.int64(1)
+    key[0] = 0
+    for slot in (first, second):
+        if slot == 1:
+            key[0] += 1
+        elif slot > 1:
+            key[length] = slot
+            length += 1
+        else:
+            start = catalogue.start[-1 - slot]
+            key[0] += catalogue.cells[start]
+            for at in range(start + 1, catalogue.start[-slot]):
+                key[length] = catalogue.cells[at]
+                length += 1
+    for part in range(2, length):
+        at = part
+        while at > 1 and key[at - 1] > key[at]:
+            key[at - 1], key[at] = key[at], key[at - 1]
+            at -= 1
+    known = catalogue.header[0]
+    index = number(catalogue, key, length)
+    if index == known:
+        _weigh_new(slots, index, used)
+    return -1 - index
+
+
+@step
+def run(slots: Slots, program: Ints, length: int, registers: Ints, used: Any) -> Wide:
+    """Leave the parent's slots at the front of `registers`; return the change in weight."""
+    factor, exponent = 1.0, 0.0
+    for at in range(3, length, 3):
+        operation, target = program[at], np.uint32(program[at + 1])
+        slot, other = np.int64(registers[target]), np.int64(registers[np.uint32(program[at + 2])])
+        if operation == KEEP:
+            registers[target] = other
+        elif operation == JOIN:
+            registers[target] = slot + other
+            factor, exponent = normal(factor * 2.0 / (slot + other - 1), exponent)
+        elif operation == CLOSE:
+            registers[target] = total_of(slots.facts, slot)
+        else:
+            pooled = _pool(slots, slot, other, used)
+            registers[target] = pooled
+            after, first = _weight_of(slots, pooled), _weight_of(slots, slot)
+            second = _weight_of(slots, other)
+            factor *= after[0] / (first[0] * second[0])
+            factor, exponent = normal(factor, exponent + after[1] - first[1] - second[1])
+    return factor, exponent

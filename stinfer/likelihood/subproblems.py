@@ -1,0 +1,283 @@
+"""Walk the species tree for one rooting of a locus, planning each subproblem not yet met."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stinfer.likelihood.catalogue import Catalogue, Full, new_catalogue, number
+from stinfer.likelihood.climbing import plan_climb
+from stinfer.likelihood.evaluate import climb, meet
+from stinfer.likelihood.gene import VERTEX, Gene, Species, root_at
+from stinfer.likelihood.jit import inline, step
+from stinfer.likelihood.meeting import FINAL, FINAL_MERGED, plan_meeting
+from stinfer.likelihood.plan import EMPTY, Records, record
+from stinfer.likelihood.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
+from stinfer.likelihood.table import Table
+from stinfer.likelihood.workspace import TableTooSmall, Workspace, sort_falling
+from stinfer.model import Ints
+
+# A species node under the current rooting. `stale` if the last change of root reached it.
+STAGE = record(constant="f8", node="i4", first_slot="i4", slots="i4", stale="i4", sample="i4")
+# A slot's gene node, and how many of that node's children it holds.
+OPEN = record(vertex="i4", children="i4")
+GONE = -2  # a register that was pooled into another; -1 is the slot above the gene root
+
+
+class Walk(NamedTuple):
+    known: Catalogue  # (branch, left node, right node, program), or a tip's slots
+    node_of: Ints  # the most precise node for each of those
+    program: Ints
+    stages: Records
+    open: Records
+    open_count: Ints
+    vertices: Records
+    before: Records  # the vertices under the previous rooting
+    next_sample: Ints  # chains the tips of a species
+
+
+def new_walk(room: int, species_nodes: int, gene_nodes: int) -> Walk:
+    size = gene_nodes + 1
+    return Walk(
+        new_catalogue(room // 8, 4 * room),
+        np.empty(room // 8, np.int32),
+        np.empty(9 * size + 3, np.int32),
+        np.empty(species_nodes, STAGE),
+        np.empty(room + 2 * size, OPEN),
+        np.zeros(1, np.int32),
+        np.empty(size, VERTEX),
+        np.empty(size, VERTEX),
+        np.empty(size, np.int32),
+    )
+
+
+@inline
+def start_locus(walk: Walk, gene: Gene) -> None:
+    walk.open_count[0] = 0
+    for index in range(len(walk.stages)):
+        stage = walk.stages[index]
+        stage.node, stage.slots, stage.first_slot, stage.constant = EMPTY, 0, 0, 0.0
+        stage.stale, stage.sample = 0, -1
+    for index in range(len(gene.parent) + 1):
+        walk.before[index].parent, walk.before[index].clade = GONE, -1
+        if index < len(gene.parent) and gene.species[index] >= 0:
+            stage = walk.stages[gene.species[index]]
+            walk.next_sample[index], stage.sample = stage.sample, index
+
+
+@inline
+def _emit(program: Ints, length: int, operation: int, target: int, source: int) -> int:
+    program[length], program[length + 1], program[length + 2] = operation, target, source
+    return length + 3
+
+
+@step
+def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) -> int:
+    """Pool and close the stage's slots in place. Returns the length of the program."""
+    first, length = stage.first_slot, np.int64(3)
+    for arriving in range(stage.slots):
+        register = arriving
+        while slots[first + register].vertex >= 0:
+            slot = slots[first + register]
+            vertex = vertices[slot.vertex]
+            if vertex.holder >= 0:
+                operation = JOIN if vertex.children == 2 else POOL
+                length = _emit(program, length, operation, np.int64(vertex.holder), register)
+                register, slot.vertex = np.int64(vertex.holder), GONE
+                slots[first + register].children += slot.children
+                slot = slots[first + register]
+            vertex.holder = register
+            if slot.children < vertex.children:
+                break
+            if vertex.children > 2:
+                length = _emit(program, length, np.int64(CLOSE), register, register)
+            vertex.holder, slot.vertex, slot.children = -1, vertex.parent, 1
+    kept = np.int64(0)
+    for register in range(stage.slots):
+        slot = slots[first + register]
+        if slot.vertex != GONE:
+            if slot.vertex >= 0:
+                vertices[slot.vertex].holder = -1
+            if kept != register:
+                length = _emit(program, length, np.int64(KEEP), kept, np.int64(register))
+            slots[first + kept].vertex, slots[first + kept].children = slot.vertex, slot.children
+            kept += 1
+    stage.slots = kept
+    return length
+
+
+@inline
+def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length: int) -> int:
+    """Replace a tip's program by its slots, and set aside the constant that it yields.
+
+    Tips that differ only in how their clades are resolved are then one subproblem.
+    """
+    registers, slots = space.scratch.registers, walk.open
+    for sample in range(samples):
+        registers[sample] = 1
+    factor, exponent = run(space.slots, walk.program, length, registers, space.used[0])
+    unit, shift = level_weight(space.slots.factorial, samples, np.int64(stage.slots))
+    stage.constant = math.log2(factor * unit) + exponent + shift
+    key = walk.program
+    for index in range(stage.slots):
+        at, slot = index, slots[stage.first_slot + index]
+        vertex, children = slot.vertex, slot.children
+        while at and key[2 + at] < registers[index]:
+            earlier, slot = slots[stage.first_slot + at - 1], slots[stage.first_slot + at]
+            key[3 + at], slot.vertex, slot.children = key[2 + at], earlier.vertex, earlier.children
+            at -= 1
+        slot = slots[stage.first_slot + at]
+        key[3 + at], slot.vertex, slot.children = registers[index], vertex, children
+    key[1], key[2] = EMPTY, EMPTY
+    size: int = 3 + stage.slots
+    return size
+
+
+@inline
+def _plan_node(
+    space: Workspace,
+    table: Table,
+    key: Ints,
+    length: int,
+    slots: int,
+    samples: int,
+    precision: float,
+) -> int:
+    """Plan and evaluate the subproblem that `key` describes; `samples` is 0 except at a tip."""
+    used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
+    if (
+        used.nodes == len(plan.nodes)
+        or used.levels == len(plan.levels)
+        or used.states == len(ranked)
+        or used.pairs == len(plan.pairs)
+    ):
+        raise Full
+    node = plan.nodes[used.nodes]
+    node.branch, node.left, node.right, node.slots, node.live = (
+        max(key[0], 0),
+        key[1],
+        key[2],
+        slots,
+        0,
+    )
+    node.precision = max(plan.nodes[node.left].precision, plan.nodes[node.right].precision)
+    node.first_block, node.first_pair = used.blocks, used.pairs
+    if samples:
+        if samples > table.size[node.branch]:
+            used.needed = samples
+            raise TableTooSmall
+        lowest, height = samples, np.int64(1)
+        block, pair, arrival = plan.blocks[used.blocks], plan.pairs[used.pairs], scratch.arrivals[0]
+        used.blocks, used.pairs = used.blocks + 1, used.pairs + 1
+        block.left, block.right, block.rise, block.exponent = EMPTY, EMPTY, 0, 0
+        block.end_pair = used.pairs
+        pair.left, pair.right, pair.state, pair.factor = EMPTY, EMPTY, 0, 1.0
+        arrival.start, arrival.end, arrival.scale, arrival.log_mass = 0, 1, 0.0, 0.0
+        scratch.arrival_value[0] = 1.0
+        for slot in range(slots):
+            scratch.arrival_cells[slot] = key[3 + slot]
+    else:
+        lowest, height = plan_meeting(space, table, node, key, length, precision)
+    node.end_block = used.blocks
+    if key[0] >= 0:
+        plan_climb(space, table, node, lowest, height, precision)
+    else:
+        # All ends in one lineage, which any branch leaves as it is.
+        level = plan.levels[used.levels]
+        level.total, level.start, level.end = 1, used.states, used.states + 1
+        level.first_edge = level.end_edge = used.edges
+        node.first = node.entry = node.top_first = used.levels
+        used.levels, used.states = used.levels + 1, used.states + 1
+        node.end = node.bottom_end = used.levels
+
+    meet(plan, space.values, node)
+    climb(plan, table, space.values, node)
+    for index in range(node.top_first, node.end):
+        start, end = np.int64(plan.levels[index].start), np.int64(plan.levels[index].end)
+        for state in range(start, end):
+            ranked[state].state, ranked[state].value = state, space.values.top[state]
+        sort_falling(ranked, start, end - start)
+        tail = 0.0
+        for state in range(end - 1, start - 1, -1):
+            tail += ranked[state].value
+            ranked[state].tail = tail
+    used.nodes += 1
+    planned: int = used.nodes - 1
+    return planned
+
+
+@inline
+def _mark_stale(walk: Walk, size: int) -> None:
+    """A new root changes the slots only where a gene node with a new parent is complete."""
+    for index in range(size):
+        now, before = walk.vertices[index], walk.before[index]
+        if now.parent != before.parent:
+            walk.stages[now.clade].stale = 1
+            if before.clade >= 0:
+                walk.stages[before.clade].stale = 1
+        before.parent, before.clade = now.parent, now.clade
+
+
+@step
+def plan_rooting(
+    space: Workspace,
+    walk: Walk,
+    table: Table,
+    tree: Species,
+    gene: Gene,
+    site: int,
+    precision: float,
+    finite_root: bool,
+) -> tuple[int, float]:
+    """The node and the constant that give a locus's probability when rooted at `site`."""
+    used, nodes, stages, key = space.used[0], space.plan.nodes, walk.stages, walk.program
+    root = root_at(tree, gene, site, walk.vertices)
+    _mark_stale(walk, len(gene.parent))
+    spend(used, (len(gene.parent) + len(stages)) / 8)
+    last = len(stages) if finite_root else np.int64(walk.vertices[root].clade)
+    for branch in range(last + 1):
+        beyond = branch == len(stages)
+        stage, samples = stages[branch - beyond], np.int64(0)
+        if not beyond and not stage.stale and nodes[stage.node].precision <= precision:
+            continue
+        if branch < len(stages) - 1:
+            stages[tree.parent[branch]].stale = 1
+        stage.stale = 0
+        if beyond:
+            key[0], key[1], key[2], length = FINAL_MERGED, stage.node, EMPTY, np.int64(3)
+        else:
+            first = at = walk.open_count[0]
+            if first + len(gene.parent) > len(walk.open):
+                raise Full
+            sample, stage.constant = stage.sample, 0.0
+            while sample >= 0:
+                walk.open[at].vertex, walk.open[at].children = walk.vertices[sample].parent, 1
+                at, samples, sample = at + 1, samples + 1, walk.next_sample[sample]
+            for side in range(0 if samples else 2):
+                child = stages[tree.children[branch, side]]
+                key[1 + side] = child.node
+                stage.constant += child.constant
+                for index in range(child.first_slot, child.first_slot + child.slots):
+                    slot = walk.open[index]
+                    walk.open[at].vertex, walk.open[at].children = slot.vertex, slot.children
+                    at += 1
+            stage.first_slot, stage.slots = first, at - first
+            spend(used, 1.0 + stage.slots / 4)
+            length = write_program(walk.vertices, walk.open, stage, key)
+            walk.open_count[0] = first + stage.slots
+            key[0] = FINAL if branch == last else branch
+            if samples:
+                length = _describe_tip(space, walk, stage, samples, length)
+                if branch == last:
+                    return EMPTY, stage.constant
+        count = walk.known.header[0]
+        known = number(walk.known, key, length)
+        if known == count or nodes[walk.node_of[known]].precision > precision:
+            slots = np.int64(stage.slots)
+            walk.node_of[known] = _plan_node(space, table, key, length, slots, samples, precision)
+        if branch == last:
+            stage.stale = 1
+            return np.int64(walk.node_of[known]), stage.constant
+        stage.node = walk.node_of[known]
+    stages[last].stale = 1
+    return EMPTY, 0.0

@@ -1,0 +1,117 @@
+"""The arrays that planning works in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stinfer.likelihood import plan
+from stinfer.likelihood.catalogue import Catalogue, new_catalogue
+from stinfer.likelihood.jit import step
+from stinfer.likelihood.plan import Plan, Records, Values, record
+from stinfer.likelihood.slots import Slots, new_slots
+from stinfer.model import Floats, Ints
+
+USED = record(
+    nodes="i8",
+    levels="i8",
+    blocks="i8",
+    pairs="i8",
+    edges="i8",
+    terms="i8",
+    states="i8",
+    cells="i8",
+    moves="i8",
+    lattice="i8",  # the largest level, with its columns
+    loci="i8",  # how many are finished
+    needed="i8",  # the lineage count that a table was too small for
+    truncated="i8",  # whether any rooting was left out
+    work="f8",  # on the current locus
+    budget="f8",
+    beam="f8",  # how many states of a level go on; infinite within the budget
+    steepest="f8",  # log2 of the most that one merge can raise a future; infinite if unknown
+)
+# A top level's states by falling value. `tail` sums the values from here on.
+RANKED = record(value="f8", tail="f8", state="u4")
+# A bottom level between the meeting and the climb, or a block before its pairs are chosen.
+ARRIVAL = record(scale="f8", log_mass="f8", worth="f8", start="i4", end="i4")
+CANDIDATE = record(weight="f8", exponent="f8", left="i4", right="i4")
+# What a slot can have become after a jump.
+OUTCOME = record(chance="f8", slot="i4", excess="i4")
+CHOICE = record(chance="f8", first="i4", end="i4", at="i4", quota="i4", rest="i4")
+
+
+class TableTooSmall(Exception):
+    """A branch holds more lineages than its table has rows."""
+
+
+class Scratch(NamedTuple):
+    """What the planning of one node passes from its meeting to its climb."""
+
+    level: Catalogue  # the states of the level being built
+    flow: Floats  # by state of that level: its value, or its share of what matters
+    registers: Ints
+    arrivals: Records
+    arrival_cells: Ints
+    arrival_value: Floats
+    candidates: Records
+    scores: Floats  # by lineage total
+    outcomes: Records
+    choices: Records
+
+
+class Workspace(NamedTuple):
+    used: Records
+    plan: Plan
+    values: Values
+    slots: Slots
+    scratch: Scratch
+    cells: Ints  # each state's slots
+    ranked: Records
+
+
+def new_workspace(room: int, lineages: int) -> Workspace:
+    """Room for about `room` pairs and edges. Pages that are never touched cost nothing."""
+    few, short = room // 2, lineages + 2
+    scratch = Scratch(
+        new_catalogue(few, 4 * room),
+        np.empty(few),
+        np.empty(short, np.int32),
+        np.empty(short, ARRIVAL),
+        np.empty(4 * room, np.int32),
+        np.empty(few),
+        np.empty(short, CANDIDATE),
+        np.empty(short),
+        np.empty(few, OUTCOME),
+        np.empty(short, CHOICE),
+    )
+    arrays = Plan(
+        np.empty(room // 8, plan.NODE),
+        np.empty(few, plan.LEVEL),
+        np.empty(room, plan.BLOCK),
+        np.empty(room, plan.PAIR),
+        np.empty(room, plan.EDGE),
+        np.empty(room // 8, plan.TERM),
+    )
+    return Workspace(
+        np.zeros(2, USED),
+        arrays,
+        plan.new_values(few, few, room, lineages),
+        new_slots(room // 8, lineages),
+        scratch,
+        np.empty(4 * room, np.int32),
+        np.empty(few, RANKED),
+    )
+
+
+@step
+def sort_falling(ranked: Records, start: int, count: int) -> None:
+    """Shell sort by value, in place: NumPy's sorts allocate, and take seconds to compile."""
+    gap = count
+    while gap > 1:
+        gap = max(1, gap * 3 // 8)
+        for index in range(start + gap, start + count):
+            value, state, at = ranked[index].value, ranked[index].state, index
+            while at - gap >= start and ranked[at - gap].value < value:
+                ranked[at].value, ranked[at].state = ranked[at - gap].value, ranked[at - gap].state
+                at -= gap
+            ranked[at].value, ranked[at].state = value, state
