@@ -1,0 +1,107 @@
+"""The `stinfer` command: calls the function of the same name, and prints its result."""
+
+import io
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import stinfer
+from stinfer.arguments import parse
+from stinfer.errors import InputError, StinferWarning
+from stinfer.terminal import Terminal, discard
+
+FAILED = 1
+BAD_INPUT = 2
+CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
+    terminal = Terminal(sys.stderr)
+    with _prompt_interrupt():
+        try:
+            status, text = _run(argv, terminal)
+        except InputError as error:
+            for problem in error.problems:
+                terminal.error(problem)
+            return BAD_INPUT
+        except MemoryError:
+            terminal.error("Out of memory. Try fewer --threads, or a larger --tolerance.")
+            return FAILED
+        finally:
+            terminal.clear()
+        return _print(text, terminal) or status
+
+
+def _run(argv: Sequence[str] | None, terminal: Terminal) -> tuple[int, str]:
+    """The exit status, and the text for standard output."""
+    try:
+        options = parse(argv)
+    except SystemExit as stop:  # argparse has printed help, the version or a usage error
+        return (BAD_INPUT if stop.code else 0), ""
+    name = options.pop("command")
+    as_json, quiet = options.pop("json", False), options.pop("quiet", False)
+    if name != "check" and not quiet:
+        options["progress"] = terminal.progress
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", StinferWarning)
+        warnings.showwarning = lambda message, *_, **__: terminal.warning(str(message))
+        result: Any = getattr(stinfer, name)(**options)
+
+    problems = result.problems if name == "check" else ()
+    if not _one_stream():  # otherwise the report is about to list them in the same place
+        for problem in problems:
+            terminal.error(problem)
+    # JSON is kept to ASCII, so that it is valid in any terminal's encoding.
+    text = json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result)
+    return (BAD_INPUT if problems else 0), text + "\n"
+
+
+def _one_stream() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (AttributeError, OSError):
+        return False
+
+
+def _print(text: str, terminal: Terminal) -> int:
+    if sys.stdout is None:
+        return 0
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        discard(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            return CLOSED_PIPE
+        terminal.error(f"Cannot write to standard output ({error.strerror}).")
+        return FAILED
+    return 0
+
+
+@contextmanager
+def _prompt_interrupt() -> Iterator[None]:
+    """Let Ctrl-C end the process at once.
+
+    A KeyboardInterrupt would wait for a running kernel, and the compiler's callbacks swallow it.
+    There is nothing to clean up: output files are written with the signal held back.
+    """
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not ours or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

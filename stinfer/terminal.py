@@ -1,0 +1,73 @@
+"""Progress, warnings and errors on standard error."""
+
+import os
+import time
+from contextlib import suppress
+from typing import TextIO
+
+from stinfer.text import printable
+
+# Seconds between progress lines. A log keeps every line, so it gets few.
+_ON_SCREEN = 0.2
+_IN_LOG = 5.0
+
+
+class Terminal:
+    """Keeps one line of progress on a screen, and out of the way of messages."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+        self._screen = stream is not None and stream.isatty() and os.getenv("TERM") != "dumb"
+        self._last = time.monotonic()
+        self._shown = 0  # characters of progress now on the screen
+
+    def progress(self, line: str) -> None:
+        if line.startswith("Compiling"):
+            self._say(line)  # a long silence follows, so this one can neither wait nor vanish
+            return
+        now = time.monotonic()
+        if now - self._last < (_ON_SCREEN if self._screen else _IN_LOG):
+            return
+        self._last = now
+        if not self._screen:
+            self._say(line)
+            return
+        line = printable(line)[: self._columns() - 1]  # a wrapped line could not be rewritten
+        self._write("\r" + line.ljust(self._shown))
+        self._shown = len(line)
+
+    def warning(self, message: str) -> None:
+        self._say(f"warning: {message}")
+
+    def error(self, message: str) -> None:
+        self._say(f"error: {message}")
+
+    def clear(self) -> None:
+        if self._shown:
+            self._write("\r" + " " * self._shown + "\r")
+            self._shown = 0
+
+    def _say(self, message: str) -> None:
+        self.clear()
+        self._write("\n  ".join(map(printable, message.split("\n"))) + "\n")
+
+    def _columns(self) -> int:
+        with suppress(OSError, ValueError):
+            if self._stream is not None:
+                return os.get_terminal_size(self._stream.fileno()).columns or 80
+        return 80
+
+    def _write(self, text: str) -> None:
+        if self._stream is None:
+            return
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:  # nobody is listening, which is no reason to lose the result
+            discard(self._stream)
+
+
+def discard(stream: TextIO) -> None:
+    """Send a broken stream nowhere, or Python would complain as it flushes it on exit."""
+    with suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
