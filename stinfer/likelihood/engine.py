@@ -11,7 +11,7 @@ from stinfer.likelihood.evaluate import backward, forward
 from stinfer.likelihood.jit import announcing
 from stinfer.likelihood.plan import new_values
 from stinfer.likelihood.shards import BUDGET, NeedsRows, Planner, Shard
-from stinfer.likelihood.survey import samples_under, survey
+from stinfer.likelihood.survey import informs, samples_under, survey
 from stinfer.likelihood.table import MAX_ENTRIES, Table, Tables, entry_count
 from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs, Progress, SpeciesTree
 from stinfer.parallel import Workers, memory_size
@@ -28,18 +28,19 @@ class Evaluation:
     lower_bound: Flags  # by locus: over the work budget
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Planned:
     """States chosen at `anchor`. Elsewhere they give a smooth lower bound."""
 
     shards: list[Shard]
     anchor: Floats
     tables: Tables  # at the anchor
-    moving: list[Tables]  # made when first needed
+    final: bool  # fit to report: at the engine's tolerance, and whole for concordant loci
+    moving: Tables | None = None
 
     @property
-    def exact(self) -> bool:
-        return all(shard.exact for shard in self.shards)
+    def lower_bound(self) -> bool:
+        return any(shard.lower_bound for shard in self.shards)
 
 
 class Engine:
@@ -68,23 +69,19 @@ class Engine:
         self._planner = Planner(tree, loci, facts, finite)
         self._distinct = np.unique(facts.topology, return_index=True)[1]
         self._weights = np.bincount(facts.topology, loci.weights)
-        self._latest: Planned | None = None
+        self._planned: Planned | None = None
         self._memory = memory_size() // 4
 
         # The most lineages that each branch can hold, and will hold in a concordant locus.
-        self._most = np.zeros(len(tree.children), np.int64)
-        self._certain = np.zeros_like(self._most)
+        self.most = np.zeros(len(tree.children), np.int64)
+        self._certain = np.zeros_like(self.most)
         self.informing = np.zeros(len(tree.children))  # the weight of loci that depend on it
         self._exact = facts.concordant & facts.rooted
         for run, under in samples_under(tree, loci):
-            informs = under >= 2
+            self.informing += (under >= 2 if finite else informs(facts, run, under)) @ loci.weights[run]
             if not finite:
                 under[under == facts.tips[run]] = 0
-                informs &= (under > 0) & ~facts.star[run]
-                # An unrooted quartet does not depend on the branch above three of its tips.
-                informs &= (under != 3) | (facts.tips[run] != 4) | facts.rooted[run]
-            self.informing += informs @ loci.weights[run]
-            self._most = np.maximum(self._most, under.max(axis=1))
+            self.most = np.maximum(self.most, under.max(axis=1))
             certain = under[:, self._exact[run]].max(axis=1, initial=0)
             self._certain = np.maximum(self._certain, certain)
         self._rows = 64
@@ -94,24 +91,27 @@ class Engine:
     def evaluate(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
         """The likelihood at these lengths, within the tolerance."""
         lengths = self._complete(lengths)
-        anchor = self._anchor(lengths) if gradient else lengths
-        if not (self._latest and self.holds(self._latest, anchor)):
-            self._latest = None  # frees its memory first
-            self._latest = self.plan(anchor, self.tolerance, exact_if_concordant=True)
-        return self.evaluate_planned(self._latest, lengths, gradient=gradient)
+        anchor = self.anchor(lengths) if gradient else lengths
+        if not (self._planned and self._planned.final and self.holds(anchor)):
+            self.plan(anchor, self.tolerance, BUDGET, final=True)
+        return self.evaluate_planned(lengths, gradient=gradient)
 
-    def holds(self, planned: Planned, lengths: Floats) -> bool:
-        """Whether a plan's states still serve. Its margin covers a small move."""
-        radius = 0.2 / np.sqrt(np.maximum(self._most, 100)) * np.minimum(planned.anchor, 1.0)
-        moved = np.abs(self._complete(lengths) - planned.anchor)
-        return planned.exact or bool((moved <= radius).all())
+    @property
+    def planned(self) -> Planned:
+        assert self._planned is not None
+        return self._planned
 
-    def plan_for_gradient(self, lengths: Floats, tolerance: float, budget: float) -> Planned:
-        return self.plan(self._anchor(self._complete(lengths)), tolerance, budget)
+    def holds(self, lengths: Floats) -> bool:
+        """Whether the plan's states still serve. Its margin covers a small move."""
+        anchor = self.planned.anchor
+        radius = 0.2 / np.sqrt(np.maximum(self.most, 100)) * np.minimum(anchor, 1.0)
+        near = bool((np.abs(lengths - anchor) <= radius).all())
+        return near or all(shard.exact for shard in self.planned.shards)
 
-    def _anchor(self, lengths: Floats) -> Floats:
-        """The slope at a length of 0 comes from merges that have no weight there."""
-        floor = np.minimum(1e-3, 1.0 / np.maximum(self._most, 1) ** 2)
+    def anchor(self, lengths: Floats) -> Floats:
+        """Where to plan for a gradient: at 0, it comes from merges that have no weight."""
+        lengths = self._complete(lengths)
+        floor = np.minimum(1e-3, 1.0 / np.maximum(self.most, 1) ** 2)
         return np.where(self.matters, np.maximum(lengths, floor), lengths)
 
     def _complete(self, lengths: Floats) -> Floats:
@@ -134,25 +134,17 @@ class Engine:
             return f"{branch} has no length, and the result depends on it. Give it one"
         return f"{branch} has length {length:g}; it must be from 0 to {MAX_LENGTH:g}"
 
-    def plan(
-        self,
-        anchor: Floats,
-        tolerance: float,
-        budget: float = BUDGET,
-        *,
-        exact_if_concordant: bool = False,
-    ) -> Planned:
+    def plan(self, anchor: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:
         """Choose the states that hold all but `tolerance` of each locus's probability."""
-        exact = tolerance == 0 or (
-            exact_if_concordant and entry_count(self._certain) <= MAX_ENTRIES // 2
-        )
+        self._planned = None  # frees its memory first
+        exact = tolerance == 0 or (final and entry_count(self._certain) <= MAX_ENTRIES)
         # The runs do not depend on the thread count, and so nor does any sum.
         count = len(self._distinct)
         runs = np.array_split(self._distinct, -(-count // min(max(count // 48, 6), 256)))
         while True:
-            sizes = np.maximum(np.minimum(self._most, self._rows), self._certain * exact)
+            sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
             tips = len(self.tree.names)
-            sizes[:tips] = self._most[:tips]
+            sizes[:tips] = self.most[:tips]
             with announcing(self.progress):
                 tables = Tables(sizes, self.workers)
                 try:
@@ -161,7 +153,8 @@ class Engine:
                     self._rows = max(2 * self._rows, short.lineages)
                     continue
             self._planner.rest()
-            return Planned(shards, anchor, tables, [])
+            self._planned = Planned(shards, anchor, tables, final)
+            return
 
     def _plan_runs(
         self, runs: list[Longs], table: Table, tolerance: float, budget: float, exact: bool
@@ -184,14 +177,12 @@ class Engine:
 
         return [shard for shards in self.workers.map(plan_run, runs) for shard in shards]
 
-    def evaluate_planned(
-        self, planned: Planned, lengths: Floats, *, gradient: bool = False
-    ) -> Evaluation:
-        lengths, tables, topology = self._complete(lengths), planned.tables, self.survey.topology
+    def evaluate_planned(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
+        """The likelihood by the current plan, however far the lengths have moved."""
+        planned, lengths, topology = self.planned, self._complete(lengths), self.survey.topology
+        tables = planned.tables
         if not np.array_equal(lengths, planned.anchor):
-            if not planned.moving:
-                planned.moving.append(Tables(tables.sizes, self.workers))
-            tables = planned.moving[0]
+            tables = planned.moving = planned.moving or Tables(tables.sizes, self.workers)
         table = tables.at(lengths)
         distinct, bounded = np.empty(len(self._distinct)), np.zeros(len(self._distinct), bool)
 

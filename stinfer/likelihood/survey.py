@@ -174,3 +174,11 @@ def samples_under(tree: SpeciesTree, loci: Loci) -> Iterator[tuple[slice, Longs]
             left, right = tree.children[node]
             under[node] = under[left] + under[right]
         yield slice(first, first + count), under
+
+
+def informs(facts: Survey, run: slice, under: Longs) -> Flags:
+    """Whether each locus of a run depends on each length, below an infinite root."""
+    tips = facts.tips[run]
+    # An unrooted quartet does not depend on the branch above three of its tips.
+    most = np.where(facts.rooted[run] | (tips > 4), tips - 1, 2)
+    return (under >= 2) & (under <= most) & ~facts.star[run]

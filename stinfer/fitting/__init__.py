@@ -1,0 +1,1 @@
+"""Branch lengths by maximum likelihood."""
