@@ -55,7 +55,7 @@ def prob(
     report.warn(data.warnings)
     from stinfer.likelihood.engine import Engine
 
-    with report.blaming(data.species_source):
+    with report.blaming(data.species_source, io.source_name(genes)):
         engine = Engine(
             data.tree,
             data.loci,
@@ -151,7 +151,7 @@ def fit(
     report.warn(data.warnings)
     from stinfer.fitting.lengths import fit_lengths
 
-    with report.blaming(data.species_source):
+    with report.blaming(data.species_source, io.source_name(genes)):
         best = fit_lengths(data, tolerance=float(tolerance), threads=threads, progress=progress)
     found = best.evaluation
     warnings = (*best.warnings, *report.over_budget(data.loci, found.lower_bound))

@@ -51,7 +51,8 @@ class Likelihood:
         report.warn(data.warnings)
         from stinfer.likelihood.engine import Engine
 
-        with report.blaming(data.species_source):
+        self._sources = data.species_source, io.source_name(genes)
+        with report.blaming(*self._sources):
             self._engine = Engine(
                 data.tree,
                 data.loci,
@@ -93,7 +94,7 @@ class Likelihood:
     def evaluate(self, lengths: ArrayLike | None = None, *, gradient: bool = False) -> Evaluation:
         """The likelihood at these lengths, or at the species tree's own."""
         at = self._per_node(lengths)
-        with self._lock, report.blaming(self._data.species_source):
+        with self._lock, report.blaming(*self._sources):
             found = self._engine.evaluate(at, gradient=gradient)
             evaluation = Evaluation(
                 log_likelihood=float(found.log_likelihood),

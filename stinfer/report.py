@@ -69,9 +69,13 @@ def collected() -> Iterator[list[str]]:
 
 
 @contextmanager
-def blaming(source: str) -> Iterator[None]:
-    """Name the species tree's file in errors from code that never sees files."""
+def blaming(species: str, genes: str = "") -> Iterator[None]:
+    """Name the file in errors from code that never sees files: each is on a locus or a branch."""
     try:
         yield
     except InputError as error:
-        raise InputError(*(f"{source}: {problem}" for problem in error.problems)) from None
+        placed = (
+            f"{genes if problem.startswith('locus ') else species}: {problem.removesuffix('.')}."
+            for problem in error.problems
+        )
+        raise InputError(*placed) from None

@@ -11,7 +11,7 @@ from decimal import MIN_EMIN, Context, Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stinfer.results import Branch, ConcordanceResult, FitResult, Locus, ProbResult
+    from stinfer.results import Branch, ConcordanceResult, FitResult, ProbResult
 
 WIDTH = 96
 _CLADE_WIDTH = 60
@@ -124,17 +124,7 @@ def _summary(result: ProbResult | FitResult) -> list[tuple[str, str]]:
     if any(locus.weight != 1 for locus in loci):
         about += f", of total weight {math.fsum(locus.weight for locus in loci):g}"
     bounded = any(locus.lower_bound for locus in loci)
-    return [
-        ("Log-likelihood", _bounded(result.log_likelihood, bounded)),
-        ("Loci", about),
-        ("Gene roots", f"{result.gene_roots} ({_rooting(loci)})"),
-    ]
-
-
-def _rooting(loci: Sequence[Locus]) -> str:
-    rooted = sum(locus.rooted for locus in loci)
-    parts = {"rooted": rooted, "summed over rootings": len(loci) - rooted}
-    return ", ".join(f"{count(n, 'locus', 'loci')} {how}" for how, n in parts.items() if n)
+    return [("Log-likelihood", _bounded(result.log_likelihood, bounded)), ("Loci", about)]
 
 
 def _root(length: float) -> list[tuple[str, str]]:
