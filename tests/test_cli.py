@@ -1,0 +1,236 @@
+"""The command line: what it prints, and what it refuses."""
+
+import inspect
+import io
+import json
+import math
+import random
+from typing import get_type_hints
+
+import pytest
+
+import stinfer
+from oracles import trees
+from stinfer import terminal
+from stinfer.io import InputOptions
+from stinfer.options import COMMANDS
+from support import GENES, SPECIES, TESTS
+
+INPUTS = TESTS / "inputs"
+INPUT_CASES = json.loads((INPUTS / "cases.json").read_text())
+
+
+def input_cases(key):
+    return [pytest.param(c, id=" ".join(c["args"][2:])) for c in INPUT_CASES if key in c]
+
+
+@pytest.mark.parametrize("case", input_cases("log_likelihood"))
+def test_every_spelling_gives_the_clean_files_likelihood(case, command, monkeypatch):
+    monkeypatch.chdir(INPUTS)
+    found = command("", *case["args"], "--json").json
+    assert found["log_likelihood"] == pytest.approx(case["log_likelihood"], abs=1e-7)
+
+
+@pytest.mark.parametrize("case", input_cases("error"))
+def test_broken_input_is_refused_and_writes_nothing(case, command, monkeypatch, tmp_path):
+    monkeypatch.chdir(INPUTS)
+    outcome = command("", *case["args"], "--prefix", tmp_path / "new" / "run")
+    assert (outcome.status, outcome.out) == (2, "")
+    for word in case["error"]:
+        assert word.lower() in outcome.err.lower()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_keywords_are_the_long_flags(name):
+    keywords = set(inspect.signature(getattr(stinfer, name)).parameters)
+    if "options" in keywords:
+        keywords |= set(get_type_hints(InputOptions))
+    flags = {option.name for option in COMMANDS[name].options}
+    assert flags - {"json", "quiet"} == keywords - {"options", "progress"}
+
+
+@pytest.mark.parametrize(
+    ("line", "call"),
+    [
+        ("prob -s s.tre -g g.tre", lambda: stinfer.prob("s.tre", "g.tre")),
+        ("fit -s s.tre -g g.tre --classes 1", lambda: stinfer.fit("s.tre", "g.tre", classes=1)),
+        ("concordance -s s.tre --samples 1", lambda: stinfer.concordance("s.tre", samples=1)),
+        ("check -s s.tre -g g.tre", lambda: stinfer.check("g.tre", "s.tre")),
+    ],
+)
+def test_command_and_function_give_the_same_result(line, call, command, folder):
+    result = call()
+    printed = command(line, "--json").json
+    assert printed == result.to_dict()
+    assert printed["format_version"] == 1
+    assert command(line).out == f"{result}\n"
+
+
+def test_fit_has_the_promised_keys(command, folder):
+    result = command("fit -s s.tre -g g.tre --json").json
+    assert (result["loci_used"], result["converged"], result["gene_roots"]) == (7, True, "given")
+    assert result["classes"] == [{"weight": 1, "scale": 1}]
+    branches = {frozenset(branch["clade"]): branch for branch in result["branches"]}
+    assert len(branches) == 8
+    for clade, branch in branches.items():
+        assert (branch["std_error"], branch["interval"]) == (None, None)
+        assert branch["status"] == ("estimated" if len(clade) > 1 else "not_estimable")
+        assert (branch["length"] is None) == (len(clade) == 1)
+    assert result["tree"].count(":") == 3
+
+
+@pytest.mark.parametrize("name", ["prob", "fit"])
+@pytest.mark.parametrize(
+    ("options", "rooting"),
+    [("", "given"), ("--gene-roots unknown", "unknown"), ("--outgroup elk,ibex", "outgroup")],
+)
+def test_output_says_which_rooting_was_used(name, options, rooting, command, folder):
+    line = f"{name} -s s.tre -g g.tre {options}"
+    assert command(line, "--json").json["gene_roots"] == rooting
+    assert f"Gene roots: {rooting}" in command(line).out
+
+
+@pytest.mark.parametrize("genes", ["-g g.tre h.tre", "-g g.tre -g h.tre"])
+def test_several_gene_files_are_read_in_order(genes, command, folder):
+    (folder / "h.tre").write_text("((fox,elk),wolf);")
+    loci = command(f"prob -s s.tre {genes} --json").json["loci"]
+    assert len(loci) == 8
+    assert loci[-1]["log_probability"] == pytest.approx(-math.log(3) - 1.1)
+
+
+def test_length_written_on_the_root_is_ignored_but_the_flag_is_not(command):
+    line = "concordance -s '(a,b):0.5;' --samples 1 --json"
+    assert command(line).json["log_probability"] == pytest.approx(0, abs=1e-15)
+    finite = command(line, "--root-length", 2).json
+    assert finite["log_probability"] == pytest.approx(math.log(1 - math.exp(-2)))
+    assert finite["root_length"] == 2
+
+
+def test_probability_too_small_for_a_float_is_printed(command):
+    out = command("concordance -s '(a:0,b:0);' --samples 1000").out
+    assert "4.88489e-604" in out  # 2 / (1999 C(2000, 1000))
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("", "COMMAND"),
+        ("fitt", "fit"),
+        ("fit -s s.tre", "--genes"),
+        ("fit -s s.tre -g absent.tre", "absent.tre"),
+        ("fit -s s.tre -s g.tre -g g.tre", "twice"),
+        ("fit -s s.tre -g g.tre --classes 2", "one locus class"),
+        ("fit -s s.tre -g g.tre --classes auto", "one locus class"),
+        ("fit -s s.tre -g g.tre --out-group elk", "Did you mean --outgroup"),
+        ("fit -s s.tre -g g.tre --gene-roots maybe", "unknown"),
+        ("fit -s s.tre -g g.tre --gene-roots outgroup", "--outgroup"),
+        ("fit -s s.tre -g g.tre --threads 0", "--threads"),
+        ("fit -s s.tre -g g.tre --threads 1.5", "--threads"),
+        ("prob -s s.tre -g g.tre --tolerance -1", "--tolerance"),
+        ("prob -s s.tre -g g.tre --tolerance nan", "--tolerance"),
+        ("prob -s s.tre -g g.tre --tolerance tiny", "not a number"),
+        ("prob -s s.tre -g g.tre --root-length 0", "--root-length"),
+        ("concordance -s s.tre", "--samples"),
+        ("concordance -s s.tre --samples 1 --counts c.txt", "either"),
+        ("concordance -s s.tre --samples 0", "--samples"),
+        ("concordance -s s.tre --samples 999999999999999999999", "samples"),
+        ("concordance -s s.tre --samples 2", "s.tre: "),
+        ("fit @absent.args", "absent.args"),
+    ],
+)
+def test_bad_usage_exits_2_and_says_why(line, words, command, folder):
+    outcome = command(line)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert words in outcome.err
+
+
+def test_every_bad_setting_is_listed_at_once(command, folder):
+    err = command("prob -s s.tre -g g.tre --threads 0 --tolerance 2 --root-length -1").err
+    assert err.count("error: ") == 3
+
+
+@pytest.mark.parametrize("content", [b"@a.args", b"-s 'open", b"\xff\xfe\x00"])
+def test_unreadable_argument_file_is_refused(content, command, folder):
+    (folder / "a.args").write_bytes(content)
+    outcome = command("fit @a.args")
+    assert outcome.status == 2
+    assert "@FILE" in outcome.err
+
+
+def test_check_lists_every_problem_and_exits_2(command, folder):
+    (folder / "g.tre").write_text(GENES + "((fox,lnyx),elk);\n((fox,wolf),elk;\n")
+    outcome = command("check -s s.tre -g g.tre")
+    assert outcome.status == 2
+    assert "lnyx" in outcome.err
+    assert "line 9" in outcome.err
+    assert len(json.loads(command("check -s s.tre -g g.tre --json").out)["problems"]) == 2
+
+
+def test_version_and_help(command):
+    assert command("--version").out == f"stinfer {stinfer.__version__}\n"
+    for name, described in COMMANDS.items():
+        outcome = command(f"{name} --help")
+        assert outcome.status == 0
+        assert all(option.flag in outcome.out for option in described.options)
+
+
+def test_warnings_go_to_standard_error_even_when_quiet(command, folder):
+    (folder / "g.tre").write_text(GENES.replace("fox", "FOX"))
+    outcome = command("prob -s s.tre -g g.tre --quiet --json")
+    (warning,) = outcome.json["warnings"]
+    assert outcome.err == f"warning: {warning}\n"
+
+
+def test_progress_is_shown_unless_quiet(command, folder, monkeypatch):
+    monkeypatch.setattr(terminal, "_IN_LOG", 0)
+    assert command("fit -s s.tre -g g.tre").err
+    assert not command("fit -s s.tre -g g.tre --quiet").err
+
+
+def test_progress_is_throttled_but_compiling_is_not(monkeypatch):
+    monkeypatch.setattr(terminal, "_IN_LOG", math.inf)
+    log = io.StringIO()
+    progress = terminal.Terminal(log).progress
+    for line in ("Planning", "Compiling kernels", "Fitting"):
+        progress(line)
+    assert log.getvalue() == "Compiling kernels\n"
+
+
+def test_progress_on_a_screen_makes_way_for_messages(monkeypatch):
+    class Screen(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(terminal, "_ON_SCREEN", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    screen = Screen()
+    shown = terminal.Terminal(screen)
+    shown.progress("longer")
+    shown.progress("brief")
+    shown.warning("look")
+    assert screen.getvalue() == "\rlonger\rbrief \r     \rwarning: look\n"
+
+
+@pytest.mark.parametrize("name", ["prob", "fit", "check"])
+def test_control_characters_in_names_do_not_reach_the_terminal(name, command, folder):
+    odd = "'fox\x9b2J\u202ex'"
+    (folder / "g\x1b.tre").write_text(GENES.replace("fox", odd), "utf-8")
+    refused = command(f"{name} -s s.tre -g g\x1b.tre")
+    (folder / "s.tre").write_text(SPECIES.replace("fox", odd), "utf-8")
+    accepted = command(f"{name} -s s.tre -g g\x1b.tre")
+    assert (refused.status, accepted.status) == (2, 0)
+    printed = refused.out + refused.err + accepted.out + accepted.err
+    assert printed.replace("\n", "").isprintable()
+
+
+def test_table_of_120_species_fits_a_screen(command):
+    rng = random.Random(0)
+    species = trees.random_species(rng, 120, scale=3)
+    genes = [trees.coalesce(rng, species, sorted(species.names)) for _ in range(5)]
+    out = command("fit --gene-roots given -s", species, "-g", trees.write(*genes)).out
+    table, *notes, tree = out.split("\n\n")
+    assert len(table.splitlines()) == 1 + 118
+    assert "120 tip branches" in notes[0]
+    assert max(len(line) for block in (table, *notes) for line in block.splitlines()) <= 100
+    assert trees.read_species(tree).names == species.names
