@@ -1,0 +1,108 @@
+"""The README, the manual, configs/ and examples/ do what they say.
+
+Every `stinfer` line of an `sh` block is run, and so is every `python` block.
+"""
+
+import re
+import runpy
+import shutil
+import sys
+
+import pytest
+
+import stinfer
+from oracles import trees
+from stinfer.options import COMMANDS
+from support import GENES, ROOT, SPECIES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "")
+    found = re.findall(r"^(?:python3 bootstrap\.py )?stinfer (.*)", lines, re.M)
+    # Other people's data may be absent, and the benchmarks that read it are slow.
+    return [line for line in found if "../shared" not in line]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A copy of the files that the examples name, so that they write nothing in the real one."""
+    for name in ("examples", "configs", "tests/inputs"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
+def test_commands_succeed(page, command, checkout):
+    for line in commands(page):
+        outcome = command(line)
+        assert outcome.status == 0, f"{line}\n{outcome.err}"
+        assert outcome.out, line
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks_run(page, checkout, capsys):
+    exec("\n".join(blocks(page, "python")), {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_manual_names_every_flag_key_and_public_name():
+    def missing(words, page):
+        code = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / page).read_text("utf-8"))
+        return set(words) - set(re.findall(r"[\w-]+", " ".join(code)))
+
+    flags = [option.flag for command in COMMANDS.values() for option in command.options]
+    assert not missing(flags, "commands.md")
+    assert not missing(stinfer.__all__, "python.md")
+    fit = stinfer.fit(SPECIES, GENES).to_dict()
+    others = stinfer.prob(SPECIES, GENES), stinfer.concordance(SPECIES, samples=1)
+    keys = [key for result in (*others, stinfer.check(GENES)) for key in result.to_dict()]
+    assert not missing([*keys, *fit, *fit["branches"][0], *fit["loci"][0]], "output.md")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.args")), ids=lambda p: p.name)
+def test_argument_file_runs_as_its_comment_says(path, command, checkout):
+    (line,) = re.findall(rf"stinfer (\w+ @configs/{path.name})", path.read_text())
+    outcome = command(line, "--quiet")
+    assert (outcome.status, outcome.err) == (0, "")
+
+
+def test_example_fit_recovers_the_simulated_lengths(checkout):
+    truth = trees.read_species((checkout / "examples" / "species.tre").read_text())
+    lengths = {node.names: node.length for node in truth.nodes()}
+    result = stinfer.fit("examples/species.tre", "examples/genes.tre")
+    estimated = [branch for branch in result.branches if branch.status == "estimated"]
+    assert result.converged
+    assert len(estimated) == 8
+    for branch in estimated:
+        assert branch.length == pytest.approx(lengths[frozenset(branch.clade)], abs=0.2)
+
+
+def test_scale_example_finds_a_factor_near_one(capsys):
+    best = runpy.run_path(str(ROOT / "examples" / "scale.py"))["best"]
+    assert best.x[0] == pytest.approx(1, abs=0.1)
+
+
+def test_simulation_script_makes_data_like_the_example(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["simulate.py", str(tmp_path)])
+    runpy.run_path(str(ROOT / "examples" / "simulate.py"), run_name="__main__")
+    for name in ("species.tre", "counts.txt"):
+        assert (tmp_path / name).read_text() == (ROOT / "examples" / name).read_text()
+    # msprime does not promise the same trees from a seed in every version.
+    made, kept = (
+        stinfer.check(folder / "genes.tre", folder / "species.tre")
+        for folder in (tmp_path, ROOT / "examples")
+    )
+    assert (made.problems, made.loci, made.species) == ((), kept.loci, kept.species)
