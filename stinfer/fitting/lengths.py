@@ -44,7 +44,14 @@ def fit_lengths(
     progress: Progress | None = None,
 ) -> Fit:
     tree = data.tree
-    engine = Engine(tree, data.loci, tolerance=tolerance, threads=threads, progress=progress)
+    engine = Engine(
+        tree,
+        data.loci,
+        tolerance=tolerance,
+        threads=threads,
+        progress=progress,
+        whole_concordant=False,
+    )
     optimiser = Optimiser(engine)
     ends = settle(optimiser, starting_lengths(engine))
 
@@ -75,7 +82,9 @@ def fit_lengths(
         tuple(status),
         reasons,
         tuple(
-            (tuple(nodes), min(float(lengths[nodes].sum()), LIMIT)) for nodes, known in groups if known
+            (tuple(nodes), min(float(lengths[nodes].sum()), LIMIT))
+            for nodes, known in groups
+            if known
         ),
         ends.evaluation,
         engine.concordant,

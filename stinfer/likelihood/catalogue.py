@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.jit import inline, step
+from stinfer.likelihood.jit import inline, signed, step, unsigned
 from stinfer.model import Ints
 
 
@@ -35,7 +35,7 @@ def clear(catalogue: Catalogue) -> None:
 @inline
 def _hash(cells: Ints, start: int, length: int) -> int:
     code = 0
-    for at in range(np.uint64(start), np.uint64(start + length)):
+    for at in range(unsigned(start), unsigned(start + length)):
         code = (code * 1_000_003 + int(cells[at])) & 0xFFFFFFFFFF
     code = ((code ^ (code >> 20)) & 0x7FFFFFFF) * 0x9E3779B1
     return code >> 26
@@ -60,23 +60,23 @@ def _rehash(catalogue: Catalogue) -> None:
 @step
 def number(catalogue: Catalogue, key: Ints, length: int) -> int:
     """The number of `key[:length]`. A new sequence gets the next number."""
-    count, mask = np.int64(catalogue.header[0]), catalogue.header[1] - 1
-    bucket = _hash(key, np.int64(0), length) & mask
+    count, mask = signed(catalogue.header[0]), catalogue.header[1] - 1
+    bucket = _hash(key, signed(0), length) & mask
     while catalogue.buckets[bucket] >= 0:
         known: int = catalogue.buckets[bucket]
         start = catalogue.start[known]
         if catalogue.start[known + 1] - start == length:
             difference = 0
-            for at in range(np.uint64(length)):
-                difference |= catalogue.cells[np.uint64(start) + np.uint64(at)] ^ key[at]
+            for at in range(unsigned(length)):
+                difference |= catalogue.cells[unsigned(start) + unsigned(at)] ^ key[at]
             if difference == 0:
                 return known
         bucket = (bucket + 1) & mask
     start = catalogue.start[count]
     if count + 2 > len(catalogue.start) or start + length > len(catalogue.cells):
         raise Full
-    for at in range(np.uint64(length)):
-        catalogue.cells[np.uint64(start) + np.uint64(at)] = key[at]
+    for at in range(unsigned(length)):
+        catalogue.cells[unsigned(start) + unsigned(at)] = key[at]
     catalogue.start[count + 1] = start + length
     catalogue.buckets[bucket] = count
     catalogue.header[0] = count + 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stinfer.likelihood.catalogue import Full, clear, number
-from stinfer.likelihood.jit import inline, step
+from stinfer.likelihood.jit import inline, signed, step
 from stinfer.likelihood.plan import Records
 from stinfer.likelihood.slots import Slots, best_future, choose, spend, total_of
 from stinfer.likelihood.table import Table, row_start
@@ -33,7 +33,7 @@ def _choose_tops(
 
     Merging loses no mass, so the weight of a top level is known before its states are.
     """
-    scores, slots, highest = scratch.scores, np.int64(node.slots), lowest + height - 1
+    scores, slots, highest = scratch.scores, signed(node.slots), lowest + height - 1
     for left in range(slots, highest + 1):
         scores[left] = NOTHING
     for rise in range(height):
@@ -69,7 +69,7 @@ def _lattice_size(
     """Roughly: the states under one state, those of them with this excess, its busy slots."""
     volume, box, busy = 1.0, 1.0, 0
     for cell in range(start, start + slots):
-        slot = np.int64(scratch.arrival_cells[cell])
+        slot = signed(scratch.arrival_cells[cell])
         total = total_of(facts, slot)
         if total > 1:
             volume *= total if slot > 0 else total * total
@@ -136,9 +136,9 @@ def _jump(
     Every pending merge is as likely as any other, so what each slot keeps is hypergeometric.
     """
     used, scratch, factorial = space.used[0], space.scratch, space.slots.factorial
-    choices, end, rest = scratch.choices, np.int64(0), 0
+    choices, end, rest = scratch.choices, signed(0), 0
     for index in range(slots - 1, -1, -1):
-        slot, choice = np.int64(space.cells[start + index]), choices[index]
+        slot, choice = signed(space.cells[start + index]), choices[index]
         choice.first, choice.rest = end, rest
         end = _list_outcomes(space.slots, scratch.outcomes, end, slot, excess)
         choice.end = end
@@ -153,14 +153,14 @@ def _jump(
         outcome = scratch.outcomes[choice.at]
         choice.at += 1
         spend(used, 0.05)
-        quota, after = np.int64(choice.quota - outcome.excess), np.int64(choice.rest)
+        quota, after = signed(choice.quota - outcome.excess), signed(choice.rest)
         if quota < 0 or quota > after:
             continue
         own, chance = (choices[depth - 1].rest if depth else rest) - after, choice.chance
         if own:
-            here = choose(factorial, own, np.int64(outcome.excess))
+            here = choose(factorial, own, signed(outcome.excess))
             there = choose(factorial, after, quota)
-            ways = choose(factorial, own + after, np.int64(choice.quota))
+            ways = choose(factorial, own + after, signed(choice.quota))
             chance *= outcome.chance * here[0] * there[0] / ways[0]
             chance *= power(here[1] + there[1] - ways[1])
         scratch.registers[depth] = outcome.slot
@@ -195,7 +195,7 @@ def plan_climb(
 ) -> None:
     """Write a node's levels, states and edges, from the bottom levels in `scratch.arrivals`."""
     used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
-    slots, highest, facts = np.int64(node.slots), lowest + height - 1, space.slots.facts
+    slots, highest, facts = signed(node.slots), lowest + height - 1, space.slots.facts
     floor, ceiling = slots, highest
     if precision > 0.0:
         floor, ceiling = _choose_tops(
@@ -226,7 +226,7 @@ def plan_climb(
         if jumps and total < lowest:
             continue
         arrival = scratch.arrivals[max(total - lowest, 0)]
-        count = np.int64(arrival.end - arrival.start if jumps else scratch.level.header[0])
+        count = signed(arrival.end - arrival.start if jumps else scratch.level.header[0])
         columns = max(min(height, highest - total + 1), min(ceiling, total) - floor + 1)
         used.lattice = max(used.lattice, count * columns)
         if (
@@ -268,14 +268,14 @@ def plan_climb(
         if not jumps:
             _open_level(scratch, slots, total - 1 - lowest, height)
             if count > used.beam:
-                sort_falling(ranked, np.int64(level.start), count)
-                count, node.precision = np.int64(used.beam), precision
+                sort_falling(ranked, signed(level.start), count)
+                count, node.precision = signed(used.beam), precision
             least = precision / (max(count, 1) * (total - slots) * (highest - floor))
             if used.beam < math.inf:
                 least *= min(flow, 1.0)
         for index in range(count):
             state, flow = (
-                np.int64(ranked[level.start + index].state),
+                signed(ranked[level.start + index].state),
                 ranked[level.start + index].value,
             )
             start = first_cell + state * slots
@@ -287,7 +287,7 @@ def plan_climb(
             for slot in range(slots):
                 scratch.registers[slot] = space.cells[start + slot]
             for position in range(slots):
-                slot = np.int64(scratch.registers[position])
+                slot = signed(scratch.registers[position])
                 if slot == 1:
                     continue
                 share = (total_of(facts, slot) - 1) / (total - slots)

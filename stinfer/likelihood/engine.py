@@ -35,7 +35,7 @@ class Planned:
     shards: list[Shard]
     anchor: Floats
     tables: Tables  # at the anchor
-    final: bool  # fit to report: at the engine's tolerance, and whole for concordant loci
+    final: bool  # at the engine's own tolerance and budget
     moving: Tables | None = None
 
     @property
@@ -53,7 +53,9 @@ class Engine:
         threads: int | None = None,
         root_length: float = math.inf,
         progress: Progress | None = None,
+        whole_concordant: bool = True,
     ) -> None:
+        """`whole_concordant` drops nothing from concordant loci, whatever the tolerance."""
         if not (SHORTEST_ROOT <= root_length <= MAX_LENGTH or root_length == math.inf):
             raise InputError(
                 f"the root length must be between {SHORTEST_ROOT:g} and {MAX_LENGTH:g}, "
@@ -68,7 +70,7 @@ class Engine:
         self.concordant = facts.concordant
         self._planner = Planner(tree, loci, facts, finite)
         self._distinct = np.unique(facts.topology, return_index=True)[1]
-        self._weights = np.bincount(facts.topology, loci.weights)
+        self._weights = np.bincount(facts.topology, loci.weights).astype(np.float64)
         self._planned: Planned | None = None
         self._memory = memory_size() // 4
 
@@ -76,9 +78,11 @@ class Engine:
         self.most = np.zeros(len(tree.children), np.int64)
         self._certain = np.zeros_like(self.most)
         self.informing = np.zeros(len(tree.children))  # the weight of loci that depend on it
-        self._exact = facts.concordant & facts.rooted
+        self._exact = facts.one_slot & facts.rooted & (whole_concordant or tolerance == 0)
         for run, under in samples_under(tree, loci):
-            self.informing += (under >= 2 if finite else informs(facts, run, under)) @ loci.weights[run]
+            self.informing += (under >= 2 if finite else informs(facts, run, under)) @ loci.weights[
+                run
+            ]
             if not finite:
                 under[under == facts.tips[run]] = 0
             self.most = np.maximum(self.most, under.max(axis=1))
@@ -119,7 +123,7 @@ class Engine:
         wrong = self.matters & ~((lengths >= 0) & (lengths <= MAX_LENGTH))
         if wrong.any():
             raise InputError(
-                *(self._refusal(node, lengths[node]) for node in np.flatnonzero(wrong))
+                *(self._refusal(node, lengths[node]) for node in np.flatnonzero(wrong).tolist())
             )
         lengths = np.where(self.matters, lengths, np.where(self.tree.collapsed, 0.0, 1.0))
         if self._root_length < math.inf:
@@ -137,7 +141,7 @@ class Engine:
     def plan(self, anchor: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:
         """Choose the states that hold all but `tolerance` of each locus's probability."""
         self._planned = None  # frees its memory first
-        exact = tolerance == 0 or (final and entry_count(self._certain) <= MAX_ENTRIES)
+        exact = tolerance == 0 or (final and entry_count(self._certain) <= 0.9 * MAX_ENTRIES)
         # The runs do not depend on the thread count, and so nor does any sum.
         count = len(self._distinct)
         runs = np.array_split(self._distinct, -(-count // min(max(count // 48, 6), 256)))

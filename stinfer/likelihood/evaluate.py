@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.jit import inline, kernel, step
+from stinfer.likelihood.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.plan import EMPTY, Plan, Values
 from stinfer.likelihood.table import Table, row_start
 from stinfer.likelihood.wide import NOTHING, normal, power
@@ -14,17 +14,16 @@ from stinfer.model import Floats
 
 @inline
 def _add_scaled(lattice: Floats, target: int, source: int, count: int, factor: float) -> None:
-    # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-    to, of = np.uint64(target), np.uint64(source)
-    for i in range(np.uint64(count)):
-        lattice[to + np.uint64(i)] += factor * lattice[of + np.uint64(i)]
+    to, of = unsigned(target), unsigned(source)
+    for i in range(unsigned(count)):
+        lattice[to + unsigned(i)] += factor * lattice[of + unsigned(i)]
 
 
 @inline
 def _dot(lattice: Floats, start: int, weights: Floats, count: int) -> float:
     total = 0.0
-    for i in range(np.uint64(count)):
-        total += weights[i] * lattice[np.uint64(start) + np.uint64(i)]
+    for i in range(unsigned(count)):
+        total += weights[i] * lattice[unsigned(start) + unsigned(i)]
     return total
 
 
@@ -46,7 +45,7 @@ def meet(plan: Plan, values: Values, node: Any) -> None:
         block = plan.blocks[index]
         level = node.bottom_end - 1 - block.rise
         scale[level] = max(scale[level], _block_scale(block, values.top_scale))
-    first_pair = np.uint32(node.first_pair)
+    first_pair = unsigned(node.first_pair)
     for index in range(node.first_block, node.end_block):
         block = plan.blocks[index]
         level = node.bottom_end - 1 - block.rise
@@ -65,7 +64,7 @@ def climb(plan: Plan, table: Table, values: Values, node: Any) -> None:
     here, above, width = 0, len(lattice) // 2, 0
     for index in range(node.entry, node.end):
         level = plan.levels[index]
-        count = np.int64(level.end) - level.start
+        count = signed(level.end) - level.start
         here, above, width_above = above, here, width
         width = min(index + 1, node.bottom_end) - node.first
         for cell in range(here, here + count * width):
@@ -119,7 +118,7 @@ def _descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
     lowest, slope = plan.levels[node.end - 1].total, 0.0
     for index in range(node.end - 1, node.first - 1, -1):
         level = plan.levels[index]
-        count = np.int64(level.end) - level.start
+        count = signed(level.end) - level.start
         width = node.end - max(index, node.top_first)
         for cell in range(here, here + count * width):
             lattice[cell] = 0.0
@@ -154,7 +153,7 @@ def _descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
 def _part(plan: Plan, values: Values, node: Any) -> None:
     """Pass a node's bottom futures to its children's top states."""
     top, future = values.top, values.future
-    first_pair = np.uint32(node.first_pair)
+    first_pair = unsigned(node.first_pair)
     for index in range(node.first_block, node.end_block):
         block = plan.blocks[index]
         level = node.bottom_end - 1 - block.rise

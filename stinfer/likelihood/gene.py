@@ -6,9 +6,7 @@ and site n + v is node v itself, which stands for all its resolutions.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from stinfer.likelihood.jit import inline, step
+from stinfer.likelihood.jit import inline, signed, step
 from stinfer.likelihood.plan import Records, record
 from stinfer.model import Ints
 
@@ -67,9 +65,9 @@ def root_at(tree: Species, gene: Gene, site: int, vertices: Records) -> int:
         if gene.species[index] < 0:
             continue
         while vertex.parent >= 0 and vertex.waiting == 0:
-            clade, vertex = np.int64(vertex.clade), vertices[vertex.parent]
+            clade, vertex = signed(vertex.clade), vertices[vertex.parent]
             if vertex.clade >= 0:
-                clade = common_ancestor(tree.parent, clade, np.int64(vertex.clade))
+                clade = common_ancestor(tree.parent, clade, signed(vertex.clade))
             vertex.clade = clade
             vertex.waiting -= 1
     return root

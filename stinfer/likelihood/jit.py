@@ -11,14 +11,22 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from stinfer.model import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts that give a variable one type, so that a step compiles once. An unsigned index also
+# spares the test for a negative one, which would stop a loop from vectorising.
+if TYPE_CHECKING:
+    signed = unsigned = int
+else:
+    signed, unsigned = np.int64, np.uint64
 
 _HERE = Path(__file__).parent
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -62,6 +70,15 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def spliced(function: F) -> F:
+    """Copy a step into its one caller before compiling.
+
+    Numba optimises a step again in each caller above it, so a deep chain of large steps
+    would multiply the first run's wait.
+    """
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
     once = threading.Lock()
 
@@ -71,7 +88,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if self.once.acquire(blocking=False):
             kept = "only the first run does this" if _CACHE else "set NUMBA_CACHE_DIR to keep them"
-            self.progress(f"Compiling the kernels, which takes about half a minute ({kept})")
+            self.progress(f"Compiling the kernels, which can take half a minute ({kept})")
 
     def on_end(self, _: object) -> None:
         pass

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stinfer.likelihood.catalogue import Full, clear, number
-from stinfer.likelihood.jit import inline, step
+from stinfer.likelihood.jit import inline, signed, step, unsigned
 from stinfer.likelihood.plan import Records
 from stinfer.likelihood.slots import best_future, level_weight, run, spend
 from stinfer.likelihood.table import Table, row_start
@@ -22,8 +22,8 @@ FINAL_MERGED = -2  # above a finite root, where only one lineage counts
 def _load(registers: Ints, at: int, cells: Ints, node: Any, state: int) -> None:
     """Copy the slots of a node's state, numbered from the node's first state."""
     start = node.cells + state * node.slots
-    for slot in range(np.uint64(node.slots)):
-        registers[np.uint64(at) + np.uint64(slot)] = cells[np.uint64(start) + np.uint64(slot)]
+    for slot in range(unsigned(node.slots)):
+        registers[unsigned(at) + unsigned(slot)] = cells[unsigned(start) + unsigned(slot)]
 
 
 @inline
@@ -46,7 +46,7 @@ def _threshold(
         for index in range(count):
             block = candidates[index]
             left, right = levels[block.left], levels[block.right]
-            kept = np.int64(right.end)
+            kept = signed(right.end)
             for at in range(left.start, left.end):
                 weight = block.weight * ranked[at].value
                 while kept > right.start and weight * ranked[kept - 1].value < threshold:
@@ -74,12 +74,12 @@ def plan_meeting(
     used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
     registers, factorial, levels = scratch.registers, space.slots.factorial, plan.levels
     left, right = plan.nodes[node.left], plan.nodes[node.right]
-    left_base, right_base = np.int64(levels[left.first].start), np.int64(levels[right.first].start)
+    left_base, right_base = signed(levels[left.first].start), signed(levels[right.first].start)
     left_levels, right_levels = left.end - left.top_first, right.end - right.top_first
-    lowest = np.int64(levels[left.end - 1].total + levels[right.end - 1].total)
-    branch, slots = np.int64(program[0]), np.int64(node.slots)
+    lowest = signed(levels[left.end - 1].total + levels[right.end - 1].total)
+    branch, slots = signed(program[0]), signed(node.slots)
     rises = 1 if branch == FINAL_MERGED else left_levels + right_levels - 1
-    reference, height, states, cost = NOTHING, np.int64(1), 0, 1.0 + length / 48
+    reference, height, states, cost = NOTHING, signed(1), 0, 1.0 + length / 48
 
     for rise in range(rises):
         total, arrival = lowest + rise, scratch.arrivals[rise]
@@ -90,7 +90,7 @@ def plan_meeting(
             raise TableTooSmall
 
         # Weigh each block by its best pair.
-        count, after = np.int64(0), level_weight(factorial, total, slots)
+        count, after = signed(0), level_weight(factorial, total, slots)
         for left_rise in range(max(0, rise - right_levels + 1), min(rise + 1, left_levels)):
             block = scratch.candidates[count]
             block.left, block.right = left.end - 1 - left_rise, right.end - 1 - (rise - left_rise)
@@ -103,8 +103,8 @@ def plan_meeting(
                 registers, left.slots, space.cells, right, ranked[second.start].state - right_base
             )
             factor, exponent = run(space.slots, program, length, registers, used)
-            one = level_weight(factorial, np.int64(first.total), np.int64(left.slots))
-            two = level_weight(factorial, np.int64(second.total), np.int64(right.slots))
+            one = level_weight(factorial, signed(first.total), signed(left.slots))
+            two = level_weight(factorial, signed(second.total), signed(right.slots))
             factor *= after[0] / (one[0] * two[0])
             block.weight, block.exponent = normal(factor, exponent + after[1] - one[1] - two[1])
             arrival.scale = max(arrival.scale, scale + block.exponent)
@@ -136,14 +136,14 @@ def plan_meeting(
         for index in range(count):
             block = scratch.candidates[index]
             first, second = levels[block.left], levels[block.right]
-            one = level_weight(factorial, np.int64(first.total), np.int64(left.slots))
-            two = level_weight(factorial, np.int64(second.total), np.int64(right.slots))
+            one = level_weight(factorial, signed(first.total), signed(left.slots))
+            two = level_weight(factorial, signed(second.total), signed(right.slots))
             unit, shift = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1] - block.exponent
             scale = space.values.top_scale[block.left] + space.values.top_scale[block.right]
             scale, first_pair = power(scale + block.exponent - arrival.scale), used.pairs
-            for i in range(np.int64(first.end) - first.start):
+            for i in range(signed(first.end) - first.start):
                 of_left, before = ranked[first.start + i], used.pairs
-                for j in range(np.int64(second.end) - second.start):
+                for j in range(signed(second.end) - second.start):
                     of_right = ranked[second.start + j]
                     value = of_left.value * of_right.value
                     if block.weight * value < threshold or (i + 1) * (j + 1) > used.beam:

@@ -8,7 +8,7 @@ import numpy as np
 from stinfer.likelihood.catalogue import Full, clear
 from stinfer.likelihood.evaluate import log_value
 from stinfer.likelihood.gene import Gene, Species
-from stinfer.likelihood.jit import inline, kernel
+from stinfer.likelihood.jit import inline, kernel, signed
 from stinfer.likelihood.plan import EMPTY, Records, record
 from stinfer.likelihood.subproblems import Walk, plan_rooting, start_locus
 from stinfer.likelihood.table import Table
@@ -66,7 +66,7 @@ def _frontier(gene: Gene, sites: Records, total: float, subtract: bool) -> tuple
     """The most promising node next to the visited ones, and the share that all such promise."""
     best, best_value, promise = -1, NOTHING, 0.0
     for edge in range(len(gene.parent) - 1):
-        near, far = np.int64(gene.parent[edge]), edge
+        near, far = signed(gene.parent[edge]), edge
         if sites[far].visited:
             near, far = far, near
         if not sites[near].visited or sites[far].visited or sites[far].degree == 1:
@@ -130,7 +130,7 @@ def plan_loci(
             sites[task.site].sign, sites[task.site].state = 1, PROBED
             sites[task.site].node, sites[task.site].value = -1, 0.0
         else:
-            _visit(gene, sites, np.int64(gene.parent[task.site]))
+            _visit(gene, sites, signed(gene.parent[task.site]))
 
         # Probe outward until the rest is negligible, then finish the best rootings first, as
         # the others reuse their subproblems.
@@ -175,7 +175,7 @@ def plan_loci(
             site.node, site.constant = plan_rooting(
                 space, walk, table, tree, gene, chosen, precision, finite_root
             )
-            site.value = log_value(plan, space.values, np.int64(site.node)) + site.constant
+            site.value = log_value(plan, space.values, signed(site.node)) + site.constant
             site.state += 1
 
         for index in range(2 * size):

@@ -20,8 +20,7 @@ from stinfer.model import Loci, Longs, SpeciesTree
 
 # Steps of planning for one locus: a step is about one pair or one merge of states.
 BUDGET = 2e7
-# A concordant locus takes polynomial work, and is given enough for about 10,000 tips.
-CONCORDANT_BUDGET = 1e8
+LARGEST_BUDGET = 1e8  # enough for a concordant tree of about 10,000 tips
 
 _SHARD_SIZE = 2**20  # pairs and edges, after which a shard takes no more loci
 _FIRST_ROOM, _LAST_ROOM = 2**22, 2**28
@@ -108,7 +107,10 @@ class Planner:
     ) -> Iterator[Shard]:
         """Plan the chosen loci, dropping nothing from the `exact` ones if that can be afforded."""
         tasks = tasks_for(self._loci, self._facts, chosen, tolerance, budget)
-        tasks["tolerance"][exact], tasks["budget"][exact] = 0.0, CONCORDANT_BUDGET
+        # Concordant loci take quadratic work, unless they have large polytomies.
+        enough = np.clip(10.0 * self._facts.tips[chosen[exact]] ** 2, 1e6, LARGEST_BUDGET)
+        tasks["budget"][exact] = enough if tolerance else np.maximum(enough, budget)
+        tasks["tolerance"][exact] = 0.0
         while len(chosen):
             shard, _, stuck = self._shard(table, self._genes, chosen, tasks, math.inf)
             if shard:
@@ -137,7 +139,7 @@ class Planner:
             if shard:
                 break
             part = _with_small_polytomies(self._loci, chosen[0], most)
-            allowed = CONCORDANT_BUDGET if most == 2 else budget
+            allowed = LARGEST_BUDGET if most == 2 else budget
             task = tasks_for(part, survey(self._tree, part), np.arange(1), tolerance, allowed)
             genes = _genes(part)
             shard, work, _ = self._shard(table, genes, chosen, task, 1)

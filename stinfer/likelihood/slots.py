@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stinfer.likelihood.catalogue import Catalogue, Full, new_catalogue, number
-from stinfer.likelihood.jit import inline, kernel, step
+from stinfer.likelihood.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.plan import Records, record
 from stinfer.likelihood.wide import NOTHING, Wide, add, normal, power, rough_log
 from stinfer.model import Floats, Ints
@@ -110,7 +110,7 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
     catalogue, key, index = slots.catalogue, slots.key, first
     while index < catalogue.header[0]:
         start = catalogue.start[index]
-        length = np.int64(catalogue.start[index + 1] - start)
+        length = signed(catalogue.start[index + 1] - start)
         if used.moves + length > len(slots.moves):
             raise Full
         spend(used, 1.0)
@@ -124,7 +124,7 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
             if part > 1 and count == catalogue.cells[start + part - 1]:
                 slots.moves[used.moves - 1].chance += 0.5 * count * (count - 1)
                 continue
-            finishes, size = part > 0 and count == 2, np.int64(0)
+            finishes, size = part > 0 and count == 2, signed(0)
             for other in range(length):
                 if other != part or not finishes:
                     key[size] = catalogue.cells[start + other] - (other == part)
@@ -141,17 +141,17 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
     for index in range(catalogue.header[0] - 1, first - 1, -1):
         facts, total, exponent = slots.facts[index], 0.0, NOTHING
         for at in range(facts.first_move, facts.end_move):
-            weight, weight_exponent = _weight_of(slots, np.int64(slots.moves[at].slot))
+            weight, weight_exponent = _weight_of(slots, signed(slots.moves[at].slot))
             total, exponent = add(total, exponent, slots.moves[at].chance * weight, weight_exponent)
         for at in range(facts.first_move, facts.end_move):
-            weight, weight_exponent = _weight_of(slots, np.int64(slots.moves[at].slot))
+            weight, weight_exponent = _weight_of(slots, signed(slots.moves[at].slot))
             slots.moves[at].chance *= weight / total * power(weight_exponent - exponent)
         facts.weight, facts.exponent = normal(total * 2.0 / (facts.total - 1), exponent)
 
 
 @step
 def _pool(slots: Slots, first: int, second: int, used: Any) -> int:
-    catalogue, key, length = slots.catalogue, slots.key, np.int64(1)
+    catalogue, key, length = slots.catalogue, slots.key, signed(1)
     key[0] = 0
     for slot in (first, second):
         if slot == 1:
@@ -182,8 +182,8 @@ def run(slots: Slots, program: Ints, length: int, registers: Ints, used: Any) ->
     """Leave the parent's slots at the front of `registers`; return the change in weight."""
     factor, exponent = 1.0, 0.0
     for at in range(3, length, 3):
-        operation, target = program[at], np.uint32(program[at + 1])
-        slot, other = np.int64(registers[target]), np.int64(registers[np.uint32(program[at + 2])])
+        operation, target = program[at], unsigned(program[at + 1])
+        slot, other = signed(registers[target]), signed(registers[unsigned(program[at + 2])])
         if operation == KEEP:
             registers[target] = other
         elif operation == JOIN:

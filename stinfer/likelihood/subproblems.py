@@ -9,7 +9,7 @@ from stinfer.likelihood.catalogue import Catalogue, Full, new_catalogue, number
 from stinfer.likelihood.climbing import plan_climb
 from stinfer.likelihood.evaluate import climb, meet
 from stinfer.likelihood.gene import VERTEX, Gene, Species, root_at
-from stinfer.likelihood.jit import inline, step
+from stinfer.likelihood.jit import inline, signed, spliced, step
 from stinfer.likelihood.meeting import FINAL, FINAL_MERGED, plan_meeting
 from stinfer.likelihood.plan import EMPTY, Records, record
 from stinfer.likelihood.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
@@ -74,7 +74,7 @@ def _emit(program: Ints, length: int, operation: int, target: int, source: int) 
 @step
 def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) -> int:
     """Pool and close the stage's slots in place. Returns the length of the program."""
-    first, length = stage.first_slot, np.int64(3)
+    first, length = stage.first_slot, signed(3)
     for arriving in range(stage.slots):
         register = arriving
         while slots[first + register].vertex >= 0:
@@ -82,31 +82,31 @@ def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) 
             vertex = vertices[slot.vertex]
             if vertex.holder >= 0:
                 operation = JOIN if vertex.children == 2 else POOL
-                length = _emit(program, length, operation, np.int64(vertex.holder), register)
-                register, slot.vertex = np.int64(vertex.holder), GONE
+                length = _emit(program, length, operation, signed(vertex.holder), register)
+                register, slot.vertex = signed(vertex.holder), GONE
                 slots[first + register].children += slot.children
                 slot = slots[first + register]
             vertex.holder = register
             if slot.children < vertex.children:
                 break
             if vertex.children > 2:
-                length = _emit(program, length, np.int64(CLOSE), register, register)
+                length = _emit(program, length, signed(CLOSE), register, register)
             vertex.holder, slot.vertex, slot.children = -1, vertex.parent, 1
-    kept = np.int64(0)
+    kept = signed(0)
     for register in range(stage.slots):
         slot = slots[first + register]
         if slot.vertex != GONE:
             if slot.vertex >= 0:
                 vertices[slot.vertex].holder = -1
             if kept != register:
-                length = _emit(program, length, np.int64(KEEP), kept, np.int64(register))
+                length = _emit(program, length, signed(KEEP), kept, signed(register))
             slots[first + kept].vertex, slots[first + kept].children = slot.vertex, slot.children
             kept += 1
     stage.slots = kept
     return length
 
 
-@inline
+@spliced
 def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length: int) -> int:
     """Replace a tip's program by its slots, and set aside the constant that it yields.
 
@@ -116,7 +116,7 @@ def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length
     for sample in range(samples):
         registers[sample] = 1
     factor, exponent = run(space.slots, walk.program, length, registers, space.used[0])
-    unit, shift = level_weight(space.slots.factorial, samples, np.int64(stage.slots))
+    unit, shift = level_weight(space.slots.factorial, samples, signed(stage.slots))
     stage.constant = math.log2(factor * unit) + exponent + shift
     key = walk.program
     for index in range(stage.slots):
@@ -133,7 +133,7 @@ def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length
     return size
 
 
-@inline
+@spliced
 def _plan_node(
     space: Workspace,
     table: Table,
@@ -166,7 +166,7 @@ def _plan_node(
         if samples > table.size[node.branch]:
             used.needed = samples
             raise TableTooSmall
-        lowest, height = samples, np.int64(1)
+        lowest, height = samples, signed(1)
         block, pair, arrival = plan.blocks[used.blocks], plan.pairs[used.pairs], scratch.arrivals[0]
         used.blocks, used.pairs = used.blocks + 1, used.pairs + 1
         block.left, block.right, block.rise, block.exponent = EMPTY, EMPTY, 0, 0
@@ -193,7 +193,7 @@ def _plan_node(
     meet(plan, space.values, node)
     climb(plan, table, space.values, node)
     for index in range(node.top_first, node.end):
-        start, end = np.int64(plan.levels[index].start), np.int64(plan.levels[index].end)
+        start, end = signed(plan.levels[index].start), signed(plan.levels[index].end)
         for state in range(start, end):
             ranked[state].state, ranked[state].value = state, space.values.top[state]
         sort_falling(ranked, start, end - start)
@@ -218,7 +218,7 @@ def _mark_stale(walk: Walk, size: int) -> None:
         before.parent, before.clade = now.parent, now.clade
 
 
-@step
+@spliced
 def plan_rooting(
     space: Workspace,
     walk: Walk,
@@ -234,17 +234,17 @@ def plan_rooting(
     root = root_at(tree, gene, site, walk.vertices)
     _mark_stale(walk, len(gene.parent))
     spend(used, (len(gene.parent) + len(stages)) / 8)
-    last = len(stages) if finite_root else np.int64(walk.vertices[root].clade)
+    last = len(stages) if finite_root else signed(walk.vertices[root].clade)
     for branch in range(last + 1):
         beyond = branch == len(stages)
-        stage, samples = stages[branch - beyond], np.int64(0)
+        stage, samples = stages[branch - beyond], signed(0)
         if not beyond and not stage.stale and nodes[stage.node].precision <= precision:
             continue
         if branch < len(stages) - 1:
             stages[tree.parent[branch]].stale = 1
         stage.stale = 0
         if beyond:
-            key[0], key[1], key[2], length = FINAL_MERGED, stage.node, EMPTY, np.int64(3)
+            key[0], key[1], key[2], length = FINAL_MERGED, stage.node, EMPTY, signed(3)
         else:
             first = at = walk.open_count[0]
             if first + len(gene.parent) > len(walk.open):
@@ -273,11 +273,11 @@ def plan_rooting(
         count = walk.known.header[0]
         known = number(walk.known, key, length)
         if known == count or nodes[walk.node_of[known]].precision > precision:
-            slots = np.int64(stage.slots)
+            slots = signed(stage.slots)
             walk.node_of[known] = _plan_node(space, table, key, length, slots, samples, precision)
         if branch == last:
             stage.stale = 1
-            return np.int64(walk.node_of[known]), stage.constant
+            return signed(walk.node_of[known]), stage.constant
         stage.node = walk.node_of[known]
     stages[last].stale = 1
     return EMPTY, 0.0

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stinfer.likelihood.gene import VERTEX, Gene, Species, root_at
-from stinfer.likelihood.jit import inline, kernel
+from stinfer.likelihood.jit import inline, kernel, signed
 from stinfer.likelihood.plan import Records, record
 from stinfer.model import Flags, Floats, Ints, Loci, Longs, SpeciesTree
 
-FACTS = record(code="u8", check="u8", site="i4", concordant="i4")
+FACTS = record(code="u8", check="u8", site="i4", concordant="i4", one_slot="i4")
 Codes = NDArray[np.uint64]
 
 
@@ -66,6 +66,7 @@ def _likely_root(tree: Species, gene: Gene, top: int, side: Ints, shares: Floats
 @kernel
 def _survey(
     tree: Species,
+    collapsed: Flags,
     start: Longs,
     parent: Ints,
     species: Ints,
@@ -83,22 +84,22 @@ def _survey(
             parent[start[locus] : start[locus + 1]], species[start[locus] : start[locus + 1]]
         )
         size, fact = len(gene.parent), facts[locus]
-        fact.code = _fingerprint(gene, rooted[locus], np.int64(3), sums)
-        fact.check = _fingerprint(gene, rooted[locus], np.int64(4), sums)
+        fact.code = _fingerprint(gene, rooted[locus], signed(3), sums)
+        fact.check = _fingerprint(gene, rooted[locus], signed(4), sums)
         fact.site = 2 * size - 1
         ends = (size - 1, size - 1)
         if not rooted[locus]:
             top = vertices[root_at(tree, gene, 2 * size - 1, vertices)].clade
-            edge = _likely_root(tree, gene, np.int64(top), owner, shares)
-            fact.site, ends = edge, (np.int64(gene.parent[edge]), edge)
-        # Concordant: no branch has two slots. Either end of the likely edge may be the root.
+            edge = _likely_root(tree, gene, signed(top), owner, shares)
+            fact.site, ends = edge, (signed(gene.parent[edge]), edge)
+        # Concordant: no real branch has two slots. Either end of the likely edge may be the root.
         for end in range(2):
             if end and (fact.concordant or rooted[locus] or gene.species[ends[end]] >= 0):
                 break
             root = root_at(tree, gene, size + ends[end], vertices)
             for node in range(len(owner)):
                 owner[node] = -1
-            fact.concordant = 1
+            fact.concordant = fact.one_slot = 1
             for index in range(size):
                 if index == root:
                     continue
@@ -107,7 +108,8 @@ def _survey(
                     if owner[node] == -1:
                         owner[node] = above
                     elif owner[node] >= 0 and owner[node] != above:
-                        owner[node], fact.concordant = -2, 0
+                        owner[node], fact.one_slot = -2, 0
+                        fact.concordant &= collapsed[node]
                         conflict[node] += weights[locus] * (end == 0)
                     node = tree.parent[node]
 
@@ -119,6 +121,7 @@ class Survey:
     rooted: Flags  # also where a tree is too small to have a choice of root
     star: Flags
     concordant: Flags
+    one_slot: Flags  # concordant even with the branches that resolve a species polytomy
     site: Ints  # the root, or the edge most likely to hold it
     topology: Longs  # equal for equal loci, and independent of the order of the input
     # By branch.
@@ -135,6 +138,7 @@ def survey(tree: SpeciesTree, loci: Loci) -> Survey:
     with np.errstate(over="ignore"):  # the codes wrap around, which uncompiled kernels report
         _survey(
             species_arrays(tree),
+            plain(tree.collapsed, np.bool_),
             plain(loci.start, np.int64),
             plain(loci.parent, np.int32),
             plain(loci.species, np.int32),
@@ -149,7 +153,8 @@ def survey(tree: SpeciesTree, loci: Loci) -> Survey:
         )
     codes = np.stack([facts["code"], facts["check"]], axis=1)
     topology = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
-    return Survey(tips, rooted, star, facts["concordant"] > 0, facts["site"], topology, conflict)
+    concordant, one_slot = facts["concordant"] > 0, facts["one_slot"] > 0
+    return Survey(tips, rooted, star, concordant, one_slot, facts["site"], topology, conflict)
 
 
 def plain(array: Records, dtype: type) -> Records:
