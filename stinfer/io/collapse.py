@@ -62,7 +62,8 @@ def support_margins(
     )
     with np.errstate(over="ignore"):  # rounded, since 0.57 * 100 is less than 57
         support *= (100 / scale)[forest.tree]
-        return np.round(support - percent, 9)
+        support -= percent
+        return support.round(9)
 
 
 def collapse(forest: Forest, options: InputOptions, found: Findings) -> Forest:
@@ -78,9 +79,10 @@ def collapse(forest: Forest, options: InputOptions, found: Findings) -> Forest:
             continue
         below = inner & (values < bound)
         gone |= below
+        touched = int(np.count_nonzero(forest.per_tree(below)))
         found.notes.append(
             f"Collapsed {below.sum():,} of {total:,} inner gene branches, in "
-            f"{loci(int(np.count_nonzero(forest.per_tree(below))))}, for a {what} below {threshold:g}."
+            f"{loci(touched)}, for a {what} below {threshold:g}."
         )
         lacking = int((inner & ~np.isfinite(values)).sum())
         if what == "length" and lacking == total > 0:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 
 import numpy as np
@@ -15,7 +15,7 @@ from stinfer.io.tables import Row, cells, read_rows
 from stinfer.model import Longs, SpeciesTree
 
 # Not 1.000, which is a thousand in much of the world.
-_WHOLE = re.compile(r"\+?([0-9]{1,18})(?:\.00?)?")
+_WHOLE = re.compile(r"\+?[0-9]{1,18}(?:\.00?|(?:\.[0-9]+)?[eE]\+?[0-9]{1,2})?")
 
 
 def read_counts(source: str | os.PathLike[str] | Mapping[str, int], tree: SpeciesTree) -> Longs:
@@ -37,7 +37,8 @@ def read_counts(source: str | os.PathLike[str] | Mapping[str, int], tree: Specie
     counts: dict[int, int] = {}
     seen = set()
     for place, of, text in entries:
-        index, number = species.find(of), _WHOLE.fullmatch(text)
+        index = species.find(of)
+        number = int(float(text)) if _WHOLE.fullmatch(text) and float(text).is_integer() else None
         seen.add(index)
         if index is None:
             found.problems.append(
@@ -49,9 +50,9 @@ def read_counts(source: str | os.PathLike[str] | Mapping[str, int], tree: Specie
                 f"{place}: the count of {show(of)} is {show(text)}. Give one whole number, 0 or "
                 "more, with no thousands separator."
             )
-        elif counts.setdefault(index, int(number[1])) != int(number[1]):
+        elif counts.setdefault(index, number) != number:
             found.problems.append(
-                f"{place}: {show(of)} has the counts {counts[index]} and {number[1]}. Keep one."
+                f"{place}: {show(of)} has the counts {counts[index]} and {number}. Keep one."
             )
     if missing := [of for index, of in enumerate(tree.names) if index not in seen]:
         found.problems.append(
@@ -72,24 +73,30 @@ def read_counts(source: str | os.PathLike[str] | Mapping[str, int], tree: Specie
     return np.array([counts[index] for index in range(len(tree.names))], np.int64)
 
 
-def _entries(rows: list[Row], species: Names) -> Iterator[tuple[int, str, str]]:
-    """Line, species and count. Rows above the first that names a species are titles."""
+def _entries(rows: list[Row], species: Names) -> list[tuple[int, str, str]]:
+    """Line, species and count, without the title and the header."""
     entries = [(number, *_split(line, species)) for number, line in rows if line.strip(",; \t")]
-    started = False
-    for number, of, text in entries:
-        started = started or species.resembles(of)
-        if started or (_WHOLE.fullmatch(text) and species.hint(of)):
-            yield number, of, text
+    start = 0
+    for index, (_, of, text) in enumerate(entries):
+        if species.resembles(of):
+            break
+        if not _WHOLE.fullmatch(text):
+            start = index + 1
+    return entries[start:]
 
 
 def _split(line: str, species: Names) -> tuple[str, str]:
+    """A line's species and count: the first split that finds a species, or else the plainest."""
     splits = []
     for separator in [*(mark for mark in "\t;,:=|" if mark in line), " "]:
-        row = [cell for cell in cells(line, separator) if cell] or [line]
-        splits += [
-            (" ".join(row[:-1]), row[-1]),
-            (row[0], separator.join(row[1:])),
-            (" ".join(row[1:]), row[0]),
-        ]
-    named = [split for split in splits if species.resembles(split[0])]
-    return (named or [split for split in splits if split[0]])[0] if any(splits[1]) else (line, "")
+        row = [cell for cell in cells(line, separator) if cell]
+        if len(row) > 1:
+            # Words in further columns are remarks. Digits there may be part of the count.
+            rest = [cell for cell in row[2:] if cell[0].isdigit()]
+            splits += [
+                (" ".join(row[:-1]), row[-1]),
+                (row[0], separator.join([row[1], *rest])),
+                (" ".join(row[1:]), row[0]),
+            ]
+    splits.append((line.strip(",;\t "), ""))
+    return next((split for split in splits if species.resembles(split[0])), splits[0])

@@ -1,11 +1,15 @@
 """Many trees in flat arrays, and edits that act on all of them at once, without recursion."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from stinfer.model import Flags, Floats, Ints, Longs
+
+_PIECE_NODES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +57,24 @@ class Forest:
 
     def per_tree(self, chosen: Flags) -> Longs:
         """How many of the chosen nodes each tree has."""
-        return np.bincount(self.tree[chosen], minlength=len(self.roots))
+        return np.diff(np.searchsorted(np.flatnonzero(chosen), self.start))
 
     def under(self, chosen: Flags) -> Ints:
         """How many of the chosen nodes each node's subtree has."""
         total = np.zeros(len(chosen) + 1, np.int32)
         np.cumsum(chosen, out=total[1:])
         return total[1:] - total[self.first]
+
+    def in_pieces(self, edit: Callable[["Forest", slice], "Forest"]) -> "Forest":
+        """Edit a range of trees at a time, so that temporary arrays stay small and in cache."""
+        cuts = np.searchsorted(self.start, np.arange(0, len(self.parent), _PIECE_NODES)).tolist()
+        pieces = []
+        for low, high in pairwise(sorted({*cuts, len(self.roots)})):
+            nodes = slice(self.start[low], self.start[high])
+            parent = np.maximum(self.parent[nodes] - int(nodes.start), -1)
+            piece = Forest(parent, self.tip[nodes], self.length[nodes], self.support[nodes])
+            pieces.append(replace(edit(piece, slice(low, high))))  # without its cached arrays
+        return join(pieces)
 
     def without(self, gone: Flags) -> "Forest":
         """Remove nodes, and hand their children to the nearest ancestor that stays."""
@@ -150,6 +165,19 @@ class Forest:
         number[order] = np.arange(len(order))
         tip = np.append(self.tip, np.full(len(added), -1, np.int32))
         return Forest(number[parent[order]], tip[order], length[order], support[order])
+
+
+def join(forests: list[Forest]) -> Forest:
+    parents, offset = [], 0
+    for forest in forests:
+        parents.append(np.where(forest.parent < 0, -1, forest.parent + offset))
+        offset += len(forest.parent)
+    return Forest(
+        np.concatenate(parents),
+        np.concatenate([forest.tip for forest in forests]),
+        np.concatenate([forest.length for forest in forests]),
+        np.concatenate([forest.support for forest in forests]),
+    )
 
 
 def _follow(step: Ints) -> Ints:

@@ -34,7 +34,7 @@ def build_loci(
     # Decided before pruning, which can leave an unrooted tree with a two-way root.
     rooting, given = _choose_rooting(forest, trees, estimating, options, found)
 
-    unknown = (forest.tip >= 0) & (matching.of_label[forest.tip] < 0)
+    unknown = np.append(matching.of_label < 0, False)[forest.tip]
     if unknown.any():
         kept = forest.per_tree((forest.tip >= 0) & ~unknown) > 0
         if options.get("drop_unknown") and not kept.all():
@@ -44,17 +44,14 @@ def build_loci(
             )
         forest = forest.without_tips(unknown)
         names, weights, given = names[kept], weights[kept], given[kept]
-    forest = replace(forest, tip=np.where(forest.tip >= 0, matching.of_label[forest.tip], -1))
-    forest = collapse(forest.unroot(~given), options, found)
+    forest = replace(forest, tip=np.append(matching.of_label, np.int32(-1))[forest.tip])
+    forest = forest.in_pieces(lambda piece, span: piece.unroot(~given[span]))
+    forest = collapse(forest, options, found)
 
     small = forest.per_tree(forest.tip >= 0) < 3  # these have only one rooted topology
     rooted = given.copy()
     if rooting == "outgroup":
-        side = np.isin(forest.tip, outgroup)
-        above = forest.parting(side)
-        rooted = above >= 0
-        found.notes.append(_outgroup_note(rooted | small, forest.per_tree(side) > 0))
-        forest = forest.reroot(np.where(small, -1, above))
+        forest, rooted = _root_on(outgroup, forest, small, found)
     rooted |= small
     if small.any():
         found.notes.append(
@@ -65,13 +62,16 @@ def build_loci(
     if not weights.any():
         found.problems.append("Every locus has the weight [&W 0]. Give some a positive weight.")
 
-    parent = np.where(forest.parent < 0, -1, forest.parent - forest.start[forest.tree])
-    result = Loci(tuple(names), weights, rooted, forest.start, parent.astype(np.int32), forest.tip)
+    parent = forest.parent - np.repeat(forest.start[:-1].astype(np.int32), np.diff(forest.start))
+    parent[forest.roots] = -1
+    result = Loci(tuple(names), weights, rooted, forest.start, parent, forest.tip)
     return result, rooting
 
 
 def uninformative(result: Loci) -> str | None:
     """Why nothing can be estimated, where the rooting is the reason."""
+    if np.diff(result.start).max() > 5:
+        return None
     tips = np.add.reduceat(result.species >= 0, result.start[:-1], dtype=np.int64)
     if tips.max() != 3 or result.rooted[tips == 3].any():
         return None
@@ -126,12 +126,26 @@ def _choose_rooting(
     return rooting, given
 
 
-def _outgroup_note(rooted: Flags, has_outgroup: Flags) -> str:
-    parts = [f"{loci(int(rooted.sum()))} rooted on the outgroup"]
+def _root_on(
+    outgroup: list[int], forest: Forest, small: Flags, found: Findings
+) -> tuple[Forest, Flags]:
+    """Reroot the trees in which a branch parts the outgroup from the rest, and mark them."""
+    rooted, has_outgroup = small.copy(), small.copy()
+
+    def reroot(piece: Forest, span: slice) -> Forest:
+        side = np.isin(piece.tip, outgroup)
+        above = np.where(small[span], -1, piece.parting(side))
+        rooted[span] |= above >= 0
+        has_outgroup[span] = piece.per_tree(side) > 0
+        return piece.reroot(above)
+
+    forest = forest.in_pieces(reroot)
+    parts = [f"{loci(int((rooted & ~small).sum()))} rooted on the outgroup"]
     if lacking := int((~rooted & ~has_outgroup).sum()):
         parts.append(f"{lacking:,} with no outgroup tip summed over rootings")
     if tangled := int((~rooted & has_outgroup).sum()):
         parts.append(
             f"{tangled:,} where no branch parts the outgroup from the rest summed over rootings"
         )
-    return f"Gene roots: outgroup; {', '.join(parts)}."
+    found.notes.append(f"Gene roots: outgroup; {', '.join(parts)}.")
+    return forest, rooted

@@ -6,7 +6,7 @@ and the reading that places the most tips of the gene trees is the one meant.
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from stinfer.errors import InputError
@@ -19,6 +19,7 @@ _MOST_COLUMNS = 100
 _SPECIES_HEADER = re.compile(r"species(_?(name|id))?|taxon|pop(ulation)?")
 
 Entry = tuple[str, str, int]  # sample, species, line
+Table = list[tuple[int, list[str]]]  # each line's number and cells
 
 
 @dataclass(frozen=True)
@@ -108,13 +109,14 @@ def _readings(rows: list[Row], tips: Names, species: Names | None) -> Iterator[_
         if separator == " " or 2 * sum(separator in line for _, line in rows) >= len(rows)
     }
     for separator, table in tables.items():
-        if separator == " " and species is None and not _species_column(table, tips):
-            yield from _spaced(table, tips)
-        else:
+        # Spaces part columns only if a header or the species tree shows where a name ends.
+        if separator != " " or _species_column(table, tips, exact=True):
             yield from _columns(separator, table, tips, species)
-            if separator == " ":
-                yield from _spaced(table, tips)
-    for table in tables.values():  # a species, then all its samples
+        if separator == " ":
+            yield from _spaced(table, tips, species)
+            if species is not None:
+                yield from _columns(separator, table, tips, species)
+    for separator, table in tables.items():  # a species, then all its samples
         entries = [
             (sample, row[0], number)
             for number, row in table
@@ -122,7 +124,7 @@ def _readings(rows: list[Row], tips: Names, species: Names | None) -> Iterator[_
             for sample in _samples(cell, tips)
             if row[0]
         ]
-        yield _Reading(f"rows {id(table)}", entries)
+        yield _Reading(f"rows by {separator}", entries)
 
 
 def _samples(text: str, tips: Names) -> list[str]:
@@ -138,11 +140,14 @@ def _lists(rows: list[Row], tips: Names) -> _Reading:
     entries = []
     of, goes_on = "", False
     for number, line in rows:
-        for group in re.sub(r"^\s*(?:-a\s*)?<|>[\s;]*$", "", line).split(";"):
+        if re.match(r'\s*"[^"]*:', line):  # a spreadsheet quotes a cell that holds commas
+            line = line.replace('"', "")
+        groups = re.sub(r"^\s*(?:-a\s*)?<|>[\s;]*$", "", line).split(";")
+        for group in groups:
             head, colon, listed = group.partition(":")
             if colon:
                 of = unquote(head)
-            elif goes_on:
+            elif goes_on or (group is not groups[0] and ":" in groups[0]):
                 listed = group
             entries += [(sample, of, number) for sample in _samples(listed, tips) if of]
             goes_on = group.rstrip().endswith((",", ":"))
@@ -173,23 +178,22 @@ def _counted(rows: list[Row]) -> Iterator[_Reading]:
         yield _Reading("counted", entries, tuple(problems))
 
 
-def _species_column(table: Sequence[tuple[int, list[str]]], tips: Names) -> list[int]:
-    """The column that a header calls the species', in a list; empty if there is none."""
-    header: list[str] = []
-    for _, row in table:
-        if any(map(tips.resembles, row)):
-            named = [i for i, cell in enumerate(header) if _SPECIES_HEADER.fullmatch(fold(cell))]
-            named = [i for i in named if fold(header[i]).startswith("species")] or named
-            # R writes no heading over its row names, so such a header is one cell short.
-            return named if len(named) == 1 and len(header) == len(row) else []
-        if any(row):
-            header = row
+def _species_column(table: Table, tips: Names, exact: bool = False) -> list[int]:
+    """The column that a header calls the species', in a list; empty if there is none.
+
+    The header must be as wide as some row of samples or, if `exact`, as all of them.
+    """
+    filled = [any(map(tips.resembles, row)) for _, row in table]
+    widths = {len(row) for (_, row), has_tip in zip(table, filled, strict=True) if has_tip}
+    for _, header in reversed(table[: filled.index(True)] if widths else []):
+        named = [i for i, cell in enumerate(header) if _SPECIES_HEADER.fullmatch(fold(cell))]
+        named = [i for i in named if fold(header[i]).startswith("species")] or named
+        if len(named) == 1 and len(header) in widths and (len(widths) == 1 or not exact):
+            return named
     return []
 
 
-def _columns(
-    layout: str, table: list[tuple[int, list[str]]], tips: Names, species: Names | None
-) -> Iterator[_Reading]:
+def _columns(layout: str, table: Table, tips: Names, species: Names | None) -> Iterator[_Reading]:
     if layout == "\t" and not _species_column(table, tips):
         # Tabs that line up two columns come in runs.
         packed = [(number, [cell for cell in row if cell]) for number, row in table]
@@ -211,7 +215,7 @@ def _columns(
                 yield _Reading(layout, [(row[samples], row[of], n) for n, row in rows])
 
 
-def _spaced(table: list[tuple[int, list[str]]], tips: Names) -> Iterator[_Reading]:
+def _spaced(table: Table, tips: Names, species: Names | None) -> Iterator[_Reading]:
     """Two columns parted by a space, where a species' name may hold spaces too."""
     rows = [(number, row) for number, row in table if len(row) > 1]
     for entries in (
@@ -222,7 +226,7 @@ def _spaced(table: list[tuple[int, list[str]]], tips: Names) -> Iterator[_Readin
         warning = (
             f"lines of more than two words were read as a sample and a species such as "
             f"{show(long[0])}. If that is wrong, part the columns with tabs."
-            if long
+            if long and species is None
             else ""
         )
         yield _Reading("spaced", entries, warning=warning)

@@ -16,6 +16,7 @@ QUOTES = {"'": "'", '"': '"', "\u2018": "\u2019", "\u201c": "\u201d"}
 
 _OPENERS = "[#" + "".join(QUOTES)
 _OPENER = re.compile(f"[{re.escape(_OPENERS)}]")
+_REMARK = re.compile(r"#nexus(?=\s*(?:\[|begin\s))|#.*", re.I)
 _BRACKET = re.compile(r"[\[\]]")
 # A quote closes only where a label can end, and never spans the end of a tree: otherwise two
 # stray apostrophes would swallow the tips between them.
@@ -60,8 +61,8 @@ class Masks:
             elif opener[0] == "#":
                 if not _starts_remark(text, start):
                     continue
-                end = text.find("\n", start)
-                end, token = len(text) if end < 0 else end, ""
+                remark = _REMARK.match(text, start)
+                end, token = remark.end() if remark else at, ""
             else:
                 starts_label = (
                     start == 0 or text[start - 1] in "(),;=]*" or text[start - 1].isspace()
@@ -94,7 +95,7 @@ def bare(masked: str) -> str:
 
 def line_ends(masked: str) -> int:
     """How many line ends a piece of masked text had, those within tokens included."""
-    return masked.count("\n") + masked.count("\x04")
+    return masked.count("\n") + (masked.count("\x04") if "\x04" in masked else 0)
 
 
 def _starts_remark(text: str, at: int) -> bool:

@@ -4,22 +4,26 @@ Each `,`, `)` or `;` ends one node, and they come in postorder. So the punctuati
 the shape of the trees, and Python code runs only once for each distinct label.
 """
 
+import itertools
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stinfer.io import limits
 from stinfer.io.findings import show
+from stinfer.io.forest import Forest
 from stinfer.io.masking import QUOTED, QUOTES, Labels, Masks, bare, line_ends
 from stinfer.io.statements import Statement
 from stinfer.model import Flags, Floats, Ints, Longs
 
 _OPEN, _CLOSE, _COMMA, _COLON, _END = b"(),:;"
 _NOT_PUNCTUATION = bytes(set(range(256)) - set(b"(),:;"))
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DECIMALS = re.compile(r"[0-9]+(?:[eE][-+]?[0-9]+)?")
 _HYBRID = re.compile(r"#(?:H|LGT|R)[0-9]+$|^#[0-9]+$")
 
@@ -34,8 +38,12 @@ class Nodes:
     remark: Ints  # the node's comments, likewise
     length: Floats  # NaN where none is given; infinite where one is not a finite number
 
+    def forest(self) -> Forest:
+        no_support = np.broadcast_to(np.nan, len(self.parent))
+        return Forest(self.parent, np.where(self.is_tip, self.label, -1), self.length, no_support)
 
-def unbalanced(body: str) -> str | None:
+
+def unfit(body: str) -> str | None:
     """What keeps a tree out of a batch, where its brackets would spoil those of the rest."""
     opened, closed = body.count("("), body.count(")")
     if opened != closed:
@@ -47,7 +55,9 @@ def unbalanced(body: str) -> str | None:
             f"unbalanced brackets: the tree opens {opened} and closes {closed}; {cause}. "
             "Mend the tree, and quote any name that holds a bracket or a semicolon."
         )
-    if len(body) > limits.MAX_TIPS and max(body.count(",") + 1, opened // 2) > limits.MAX_TIPS:
+    if len(body) > limits.MAX_TIPS and (
+        max(body.count(",") + 1, opened // 2, body.count(":") // 6) > limits.MAX_TIPS
+    ):
         return f"the tree is past the limit of {limits.MAX_TIPS:,} tips. Give smaller trees."
     return None
 
@@ -66,21 +76,18 @@ class Batch:
         for mark in "():;":
             text = text.replace(mark, ",")
         # Gap `i` is the text between mark `i - 1` and mark `i`.
-        self._gaps = np.array(text.split(","), dtype=object)
+        self._gaps = np.fromiter(text.split(","), object, len(marks))
         self._marks = marks
         self._ends = np.flatnonzero(marks == _END)
         self._before = before = np.concatenate([[_END], marks[:-1]]).astype(np.uint8)
         step = (marks == _OPEN).astype(np.int32) - (marks == _CLOSE)
-        depth = np.cumsum(step, dtype=np.int32) - step
-        self._check_shape(depth)
+        self._depth = depth = np.cumsum(step, dtype=np.int32) - step
+        self._check_shape()
 
         # A node's gaps run from its label to the mark that ends it, with colons between.
         self._last = last = np.flatnonzero((marks != _OPEN) & (marks != _COLON))
-        self._first = first = np.flatnonzero((marks != _OPEN) & (before != _COLON))
-        if len(first) != len(last):  # a bracket opens after a colon, which is a fault already
-            self._first = first = np.maximum.accumulate(
-                np.where(before != _COLON, np.arange(len(marks)), 0)
-            )[last]
+        starts = np.maximum.accumulate(np.where(before != _COLON, np.arange(len(marks)), 0))
+        self._first = first = starts[last]
         is_tip = before[first] != _CLOSE
         label = self._read_labels(is_tip)
         length = self._read_lengths()
@@ -103,8 +110,8 @@ class Batch:
                 line = self._statements[tree].line + line_ends(passed)
                 self.faults[tree] = line, message.replace("{}", show(self._masks.label(text)))
 
-    def _check_shape(self, depth: Ints) -> None:
-        marks, before = self._marks, self._before
+    def _check_shape(self) -> None:
+        marks, before, depth = self._marks, self._before, self._depth
         self._fault(
             np.flatnonzero((depth <= 0) & ((marks == _COMMA) | (marks == _CLOSE))),
             "part of the tree lies outside its outer brackets. Enclose it all in one pair, and "
@@ -122,7 +129,7 @@ class Batch:
 
     def _read_labels(self, is_tip: Flags) -> Ints:
         written = self._gaps[self._first].tolist()
-        numbers = {text: number for number, text in enumerate(dict.fromkeys(written))}
+        numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         local = np.fromiter(map(numbers.__getitem__, written), np.int32, len(written))
         plain = [bare(text) for text in numbers]
         names = [self._masks.label(text) for text in plain]
@@ -146,7 +153,10 @@ class Batch:
         tree = np.searchsorted(self._ends, last)
         has_words = np.bincount(tree[is_tip & ~numeric], minlength=len(self._ends)) > 0
         follows_number = (self._before[first] == _COMMA) & np.roll((last > first) | ~is_tip, 1)
-        for node in np.flatnonzero(numeric & is_tip & follows_number & (first == last)).tolist():
+        # A decimal comma adds a child, so a pair of siblings is never the work of one.
+        family = _parents(self._depth[last], self._marks[last]) + 1
+        suspect = numeric & is_tip & follows_number & (first == last)
+        for node in np.flatnonzero(suspect & (np.bincount(family)[family] > 2)).tolist():
             whole = bare(self._gaps[last[node - 1]]).removeprefix("-")
             if last[node - 1] == first[node - 1]:  # after a support, not a length
                 wrong = whole == "0" and has_words[tree[node]]
@@ -220,11 +230,13 @@ def _label_fault(text: str) -> str | None:
     return None
 
 
-def _parents(depth: Ints, ends: np.ndarray[tuple[int, ...], np.dtype[np.uint8]]) -> Ints:
+def _parents(depth: Ints, ends: NDArray[np.uint8]) -> Ints:
     """Among the nodes of one depth, siblings are a run that ends with `)`. The parent is next."""
-    small = depth.astype(np.uint16) if depth.max(initial=0) < 2**16 else depth  # sorts by radix
+    small = depth.astype(np.int16) if abs(depth).max(initial=0) < 2**15 else depth  # radix sort
     order: Longs = np.argsort(small, kind="stable")
-    last = np.flatnonzero(ends[order] != _COMMA)
+    closes = ends[order] != _COMMA
+    closes[-1:] = True  # so already, unless a tree is faulty
+    last = np.flatnonzero(closes)
     parent = np.empty(len(depth), np.int32)
     parent[order] = np.repeat(order[last] + 1, np.diff(last, prepend=-1))
     parent[ends == _END] = -1

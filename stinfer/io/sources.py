@@ -96,7 +96,7 @@ def _is_dendropy(source: object, kind: str) -> bool:
 
 
 def _is_tree_text(source: str) -> bool:
-    looks = "\n" in source or ";" in source or not source.strip() or source.lstrip()[0] in "(["
+    looks = "\n" in source or ";" in source or re.match(r"\s*(?:[(\[].*,|\Z)", source) is not None
     return looks and not os.path.exists(source)
 
 

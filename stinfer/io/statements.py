@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, count, show
@@ -21,9 +22,12 @@ _OTHER_FORMATS = {
 _NEXUS = re.compile(r"\s*#nexus\b", re.I)
 _BEGIN = re.compile(r"\s*begin\s+(\w+)", re.I)
 _TREES_BLOCK = re.compile(r"(?:\A|[\n;\x03])[ \t]*begin\s+(?:trees|networks)\s*;", re.I)
+_END_OF_BLOCK = re.compile(r"\n\s*end(?:block)?\s*\Z", re.I)
 _TREE_COMMAND = re.compile(r"(?:u?tree|network)\b\s*\*?([^=]*)=\s*", re.I)
 # A title such as `Gene trees (second run)`.
-_BRACKETED_WORDS = re.compile(r"[^()]+\([^(),]*\)[^()]*")
+_BRACKETED_WORDS = re.compile(
+    r"[^()]+\([^(),]*\)[^()]*|[^()=\t]+ \([^(),:]*(?:, [^(),:]*)+\)[^()]*"
+)
 # A spreadsheet, R or pandas puts quotes around a cell that holds a tree.
 _QUOTED_CELL = re.compile(
     r'^(?:([^(\n]*?)[,;\t ])?"((?:\[[^\]\n]*\] ?)*\([^\n]*\)[^"(),\n]*)"[,;\t ]*$', re.M
@@ -63,10 +67,13 @@ def find_statements(source: Text, masks: Masks, found: Findings) -> list[Stateme
             )
     if '"' in text:
         text = _QUOTED_CELL.sub(lambda row: f"{row[1] or ''}\t" + row[2].replace('""', '"'), text)
+    is_nexus = bool(_NEXUS.match(text))
+    if not is_nexus and _is_semicolon_table(text):
+        text = re.sub(r"(?m)^([^(;\n]*);", "\\1\t", text)
     masked = masks.mask(text, source.name)
     scan = _Scan(source, masks, found)
     known = len(found.problems)
-    if _NEXUS.match(text) or _TREES_BLOCK.search(masked, 0, 100_000):
+    if is_nexus or _TREES_BLOCK.search(masked, 0, 100_000):
         _scan_nexus(scan, masked)
     else:
         for line, command, closed in _commands(masked):
@@ -86,6 +93,13 @@ def find_statements(source: Text, masks: Masks, found: Findings) -> list[Stateme
     return scan.statements
 
 
+def _is_semicolon_table(text: str) -> bool:
+    """Whether every tree follows a name and a semicolon, which would else be a tree of one tip."""
+    lines = re.finditer(r"(?m)^([^(\n]*)\(", text)
+    rows = sum(1 for _ in takewhile(lambda line: re.fullmatch(r"[^;]+; *", line[1]), lines))
+    return rows > 1 and rows == len(re.findall(r"(?m)^[^(\n]*\(", text))
+
+
 def _commands(masked: str) -> Iterator[tuple[int, str, bool]]:
     """The pieces between semicolons: first line, text, and whether a semicolon follows."""
     line, at = 1, 0
@@ -99,6 +113,10 @@ def _commands(masked: str) -> Iterator[tuple[int, str, bool]]:
 
 def _scan_trees(scan: _Scan, line: int, command: str, closed: bool) -> None:
     """Add the trees of one command: several, where line ends stand in for semicolons."""
+    tree = command.lstrip("\n")
+    if tree.startswith("(") and "\n" not in tree:  # nearly always so
+        scan.statements.append(Statement(line + len(command) - len(tree), "", tree))
+        return
     rows = command.split("\n")
     if len(rows) > 1 and scan.statements and rows[0] and not bare(rows[0]):
         scan.statements[-1].head += rows[0]  # a comment after a tree, on its line, is about it
@@ -106,7 +124,7 @@ def _scan_trees(scan: _Scan, line: int, command: str, closed: bool) -> None:
         rows[0] = ""
     while rows and not rows[-1].strip():
         rows.pop()
-    head, at = "", 0
+    head, at, known = "", 0, len(scan.statements)
     while at < len(rows):
         row, text, end = rows[at], bare(rows[at]), at + 1
         is_last = closed and end == len(rows)
@@ -122,12 +140,19 @@ def _scan_trees(scan: _Scan, line: int, command: str, closed: bool) -> None:
         elif text and is_last:  # a tree of one tip
             name, mark, tip = row.strip().rpartition("=" if "=" in text else "\t")
             scan.statements.append(Statement(line, head + name + mark, tip))
-        elif not text or text.startswith(">") or text.endswith("="):
+        elif not text and is_last and len(scan.statements) > known:
+            scan.statements[-1].head += row  # a comment between a tree and its semicolon
+        elif not text or ((text[0] == ">" or text[-1] == "=") and _tree_follows(rows, end)):
             head += row + " "
-        else:
+        elif text.strip(',"\t '):  # not a spreadsheet's empty cells
             scan.strays.append((line, row))
         line += sum(1 + row.count("\x04") for row in rows[at:end])
         at = end
+
+
+def _tree_follows(rows: list[str], start: int) -> bool:
+    texts = (bare(rows[index]) for index in range(start, len(rows)))
+    return next(filter(None, texts), "").startswith("(")
 
 
 def _tree_end(rows: list[str], start: int) -> int:
@@ -157,19 +182,23 @@ def _scan_nexus(scan: _Scan, masked: str) -> None:
         word = text[:20].split(maxsplit=1)[0].lower() if text else ""
         at = line + line_ends(command[: len(command) - len(command.lstrip())])
         holds_trees = block in ("", "trees", "networks")
-        if _TREE_COMMAND.match(text) or (holds_trees and text.startswith("(")):
+        if holds_trees and (_TREE_COMMAND.match(text) or text.startswith("(")):
             known = len(scan.statements)
-            command = re.sub(r"(?i)\n\s*end(block)?\s*\Z", "", command)
+            if end := _END_OF_BLOCK.search(command, max(len(command) - 100, 0)):
+                command, block = command[: end.start()], ""  # the last tree lacks its semicolon
             _scan_trees(scan, line, command, closed)
             for statement in scan.statements[known:]:
                 statement.translation = translation
+        elif holds_trees and word == "tree":
+            scan.problem(at, "the tree command is cut short or has no =. Write: tree NAME = (...);")
         elif re.search(r"(?i)\btree\s[^=\n]*=\s*\(", text) or (
-            holds_trees and "(" in text and word not in ("title", "link")
+            holds_trees and ("(" in text or ")" in text) and word not in ("title", "link")
         ):
             scan.problem(
                 at,
-                f"a tree lies within the command {show(scan.masks.label(word))}. End each command "
-                "with a semicolon, and write each tree as: tree NAME = (...);",
+                f"the command {show(scan.masks.label(word))} holds a tree, or part of one, out of "
+                "place. End each command with a semicolon, and write each tree in a trees block "
+                "as: tree NAME = (...);",
             )
         elif begin := _BEGIN.match(text):
             block = begin[1].lower()
@@ -183,6 +212,10 @@ def _scan_nexus(scan: _Scan, masked: str) -> None:
             taxa |= {label: label for label in labels}
         elif word == "translate" and holds_trees:
             translation = _translation(scan, at, text[len(word) :])
+    if block == "trees" and scan.statements:
+        scan.found.warnings.append(
+            f"{scan.source.name}: the trees block has no `end;`. Check that the file is complete."
+        )
 
 
 def _translation(scan: _Scan, line: int, table: str) -> dict[str, str]:

@@ -8,7 +8,7 @@ import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -50,11 +50,11 @@ def read_text(path: str, found: Findings) -> str:
             file = Path(path).expanduser()
             _check_size(file.stat().st_size, name)
             with file.open("rb") as stream:
-                data = _read(stream, name)
+                data = b"".join(_blocks(stream, name))
         elif sys.stdin is None:
             raise InputError(f"{name}: it is closed. Give a file.")
         elif hasattr(sys.stdin, "buffer"):
-            data = _read(sys.stdin.buffer, name)
+            data = b"".join(_blocks(sys.stdin.buffer, name))
         else:
             return tidy(sys.stdin.read(), name)
     except InputError:
@@ -95,14 +95,12 @@ def _check_size(size: int, name: str) -> None:
         )
 
 
-def _read(stream: BinaryIO, name: str) -> bytes:
-    blocks: list[bytes] = []
+def _blocks(stream: BinaryIO, name: str) -> Iterator[bytes]:
     size = 0
     while block := stream.read(2**20):
-        blocks.append(block)
         size += len(block)
         _check_size(size, name)
-    return b"".join(blocks)
+        yield block
 
 
 def _unpack(data: bytes, name: str) -> bytes:
@@ -110,7 +108,9 @@ def _unpack(data: bytes, name: str) -> bytes:
         for magic, opener in _COMPRESSED.items():
             if re.match(magic, data):
                 try:
-                    data = _read(opener(io.BytesIO(data)), name)
+                    for _block in _blocks(opener(io.BytesIO(data)), name):
+                        pass  # measured first, so that a refusal takes no memory
+                    data = opener(io.BytesIO(data)).read()
                 except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                     raise InputError(
                         f"{name}: the compressed file is damaged or cut short ({error}). "

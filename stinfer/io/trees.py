@@ -10,15 +10,15 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.io import limits
 from stinfer.io.findings import Findings, count, show, some_names
-from stinfer.io.forest import Forest
+from stinfer.io.forest import Forest, join
 from stinfer.io.masking import Labels, Masks
-from stinfer.io.parse import Batch, Nodes, unbalanced
+from stinfer.io.parse import Batch, Nodes, unfit
 from stinfer.io.sources import Text, TreeSource, texts
 from stinfer.io.statements import Statement, find_statements
 from stinfer.model import Ints
 
 # Large enough to spread NumPy's overhead, and small enough to stay in the processor's cache.
-_BATCH_CHARACTERS = 200_000
+_BATCH_CHARACTERS = 400_000
 _WEIGHT = re.compile(r"\s*&W(?![A-Za-z])[\s=]*(.*?)\s*", re.I | re.S)
 _MCMC_SAMPLE = re.compile(r"(?:STATE_|gen\.|rep\.)[0-9]+", re.I)
 
@@ -74,18 +74,23 @@ class _Reader:
     headers: list[Header] = field(default_factory=list)
     batches: list[Nodes] = field(default_factory=list)
     waiting: list[tuple[Statement, Header]] = field(default_factory=list)
+    places: dict[str, list[str]] = field(default_factory=dict)  # of each kind of fault
     characters: int = 0  # of the waiting trees
     nodes: int = 0
     trees: int = 0
+    lines: int = 0
 
     def check_size(self, source: Text) -> None:
         """Refuse by counting characters, before any costly work."""
         text = source.text
+        lines = text.count("\n")
+        self.lines += lines
         self.nodes += text.count("(") + text.count(",")
-        self.trees += max(text.count(";"), text.count("\n("))
+        self.trees += max(text.count(";"), text.count("\n(") if lines > limits.MAX_LOCI else 0)
         for size, limit, what in [
             (self.nodes, limits.MAX_NODES, "nodes"),
             (self.trees, limits.MAX_LOCI, "trees"),
+            (self.lines, limits.MAX_LINES, "lines"),
         ]:
             if size > limit:
                 raise InputError(
@@ -100,13 +105,21 @@ class _Reader:
             if default and len(statements) > 1:
                 default += f":{number}"
             header = self._header(statement, source.name, default)
-            if fault := unbalanced(statement.body):
-                self.found.problems.append(f"{header.place}: {fault}")
+            if fault := unfit(statement.body):
+                self._report(header.place, fault)
                 continue
             self.waiting.append((statement, header))
             self.characters += len(statement.body)
             if self.characters > _BATCH_CHARACTERS:
                 self._parse()
+
+    def _report(self, place: str, fault: str) -> None:
+        """A fault that every tree has must not bury the other problems."""
+        remedy = re.sub(r"'.*'", "", fault.rpartition(". ")[2])
+        places = self.places.setdefault(remedy, [])
+        places.append(place)
+        if len(places) <= limits.MAX_REPEATS:
+            self.found.problems.append(f"{place}: {fault}")
 
     def _header(self, statement: Statement, source: str, default: str) -> Header:
         weight, mark = 1.0, ""
@@ -127,7 +140,7 @@ class _Reader:
         waiting, self.waiting, self.characters = self.waiting, [], 0
         batch = Batch([tree for tree, _ in waiting], self.masks, self.labels, self.remarks)
         for index, (line, fault) in sorted(batch.faults.items()):
-            self.found.problems.append(f"{waiting[index][1].source}, line {line}: {fault}")
+            self._report(f"{waiting[index][1].source}, line {line}", fault)
         sound = [pair for index, pair in enumerate(waiting) if index not in batch.faults]
         if any(statement.translation for statement, _ in sound):
             self._translate(batch.nodes, sound)
@@ -152,17 +165,18 @@ class _Reader:
     def finish(self) -> Trees | None:
         if self.waiting:
             self._parse()
+        for places in self.places.values():
+            if rest := places[limits.MAX_REPEATS :]:
+                self.found.problems.append(
+                    f"{rest[0]}: the same fault as at {places[0]}, in "
+                    f"{count(len(rest), 'more tree')} from here on."
+                )
         if not self.headers:
             return None
-        offset = 0
-        for nodes in self.batches:
-            nodes.parent[nodes.parent >= 0] += offset
-            offset += len(nodes.parent)
-        parent, is_tip, label, remark, length = (
-            np.concatenate([getattr(nodes, column) for nodes in self.batches])
-            for column in ("parent", "is_tip", "label", "remark", "length")
-        )
-        forest = Forest(parent, np.where(is_tip, label, -1), length, np.full(offset, np.nan))
+        forest = join([nodes.forest() for nodes in self.batches])
+        label = np.concatenate([nodes.label for nodes in self.batches])
+        remark = np.concatenate([nodes.remark for nodes in self.batches])
+        self.batches.clear()
         trees = Trees(self.headers, forest, self.labels.texts, label, remark)
         _warn_of_lost_tips(trees, self.found)
         return trees

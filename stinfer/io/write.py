@@ -34,7 +34,7 @@ def newick(
     `lengths` and `labels` have an entry for each node. A NaN length is left out, and so is the
     label of a tip. `digits` counts significant digits; without it, lengths read back exactly.
     """
-    return _write(tree, lengths, labels, digits, None)
+    return _write(tree, list(map(quote, tree.names)), lengths, labels, digits, None)
 
 
 def nexus(
@@ -46,13 +46,24 @@ def nexus(
     name: str = "species_tree",
 ) -> str:
     """A NEXUS file of the tree. Each node's annotations are written as `[&key=value,...]`."""
-    taxa = "".join(f"        {quote(species)}\n" for species in tree.names)
-    return (
-        f"#NEXUS\nbegin taxa;\n    dimensions ntax={len(tree.names)};\n"
-        f"    taxlabels\n{taxa}    ;\nend;\nbegin trees;\n"
-        f"    tree {quote(name)} = [&R] {_write(tree, lengths, labels, digits, annotations)}\n"
-        "end;\n"
-    )
+    names = list(map(quote, tree.names))
+    # Through a translate table, even a simple reader gets the shape right whatever the names.
+    keys = [str(number) for number in range(1, len(names) + 1)]
+    entries = [f"        {key} {species}" for key, species in zip(keys, names, strict=True)]
+    text = _write(tree, keys, lengths, labels, digits, annotations)
+    lines = [
+        "#NEXUS",
+        "begin taxa;",
+        f"    dimensions ntax={len(names)};",
+        f"    taxlabels {' '.join(names)};",
+        "end;",
+        "begin trees;",
+        "    translate",
+        ",\n".join(entries) + ";",
+        f"    tree {quote(name)} = [&R] {text}",
+        "end;",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def tsv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -76,6 +87,7 @@ def _cell(value: object) -> str:
 
 def _write(
     tree: SpeciesTree,
+    tips: Sequence[str],
     lengths: Floats,
     labels: Sequence[str | None] | None,
     digits: int | None,
@@ -84,6 +96,7 @@ def _write(
     for column in (lengths, labels, annotations):
         if column is not None and len(column) != len(tree.children):
             raise ValueError(f"expected {len(tree.children)} entries, one for each node")
+    is_unclear = tree.collapsed.any() and any(tip[0].isdigit() for tip in tips)
     out: list[str] = []
     stack: list[int | str] = [";", tree.root]
     while stack:
@@ -93,10 +106,12 @@ def _write(
             continue
         branch = _comment(annotations[node] or {}, digits) if annotations else ""
         if not math.isnan(lengths[node]):
-            branch += ":" + _number(lengths[node], digits)
+            length = _number(lengths[node], digits)
+            # In a polytomy, `:1,5` could be taken for a length with a decimal comma.
+            branch += f":{length}.0" if is_unclear and length.isdigit() else f":{length}"
         left, right = tree.children[node].tolist()
         if left < 0:
-            out.append(quote(tree.names[node]) + branch)
+            out.append(tips[node] + branch)
         elif tree.collapsed[node]:
             stack += [right, ",", left]
         else:
@@ -113,15 +128,16 @@ def _number(value: float, digits: int | None) -> str:
 
 def _comment(values: Mapping[str, Annotation], digits: int | None) -> str:
     """Unknown values are left out, and so is a range with an unknown end."""
-    fields = []
-    for name, value in values.items():
-        if isinstance(value, str):
-            # A comment has no way to escape the characters that end it.
-            fields.append(name + '="' + re.sub(r'[\[\]"\n]', "_", value) + '"')
-            continue
-        given: Sequence[float | None] = value if isinstance(value, Sequence) else [value]
-        known = [_number(x, digits) for x in given if x is not None and math.isfinite(x)]
-        if len(known) == len(given):
-            text = "{" + ",".join(known) + "}" if isinstance(value, Sequence) else known[0]
-            fields.append(f"{name}={text}")
-    return f"[&{','.join(fields)}]" if fields else ""
+    texts = {name: _annotation(value, digits) for name, value in values.items()}
+    fields = ",".join(f"{name}={text}" for name, text in texts.items() if text)
+    return f"[&{fields}]" if fields else ""
+
+
+def _annotation(value: Annotation, digits: int | None) -> str:
+    if isinstance(value, str):
+        # A comment has no way to escape the characters that end it.
+        return '"' + re.sub(r'[\[\]"\n]', "_", value) + '"'
+    if isinstance(value, Sequence):
+        ends = [_annotation(end, digits) for end in value]
+        return "{" + ",".join(ends) + "}" if all(ends) else ""
+    return _number(value, digits) if value is not None and math.isfinite(value) else ""
