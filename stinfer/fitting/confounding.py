@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
 from stinfer.likelihood.engine import Engine
-from stinfer.likelihood.survey import informs, samples_under
+from stinfer.likelihood.kernels.survey import informs, samples_under
 from stinfer.model import Flags, Longs
 
 

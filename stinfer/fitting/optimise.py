@@ -56,10 +56,10 @@ class Optimiser:
             return Optimum(lengths, engine.evaluate(lengths).log_likelihood, True)
         for _ in range(_MOST_ROUNDS):
             before = lengths
-            lengths = self._round(lengths, 1e-2, BUDGET / 20, 0.1)
+            lengths = self.improve(lengths, 1e-2, BUDGET / 20, 0.1).lengths
             if np.nanmax(np.abs(np.exp(-lengths) - np.exp(-before))) < 0.1:
                 break
-        lengths = self._round(lengths, 1e-4, BUDGET / 4, 1e-4)
+        lengths = self.improve(lengths, 1e-4, BUDGET / 4, 1e-4).lengths
         for _ in range(_MOST_ROUNDS):
             engine.plan(engine.anchor(lengths), engine.tolerance, BUDGET, final=True)
             optimum, gain = self.climb(lengths, 1e-3)
@@ -70,11 +70,12 @@ class Optimiser:
                 return optimum
         return Optimum(lengths, optimum.log_likelihood, False)
 
-    def _round(self, lengths: Floats, tolerance: float, budget: float, flat: float) -> Floats:
+    def improve(self, lengths: Floats, tolerance: float, budget: float, flat: float) -> Optimum:
+        """Plan once, and climb that plan."""
         engine, lengths = self.engine, np.minimum(lengths, _NEAR_LIMIT)
         engine.plan(engine.anchor(lengths), max(tolerance, engine.tolerance), budget)
         self._rescale(lengths)
-        return self.climb(lengths, flat)[0].lengths
+        return self.climb(lengths, flat)[0]
 
     def _rescale(self, lengths: Floats) -> None:
         """Measure each branch's curvature, moving at once those that are not neighbours."""

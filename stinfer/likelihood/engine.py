@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.likelihood.evaluate import backward, forward
-from stinfer.likelihood.jit import announcing
-from stinfer.likelihood.plan import new_values
-from stinfer.likelihood.shards import BUDGET, NeedsRows, Planner, Shard
-from stinfer.likelihood.survey import informs, samples_under, survey
-from stinfer.likelihood.table import MAX_ENTRIES, Table, Tables, entry_count
+from stinfer.likelihood.bench import NeedsRows
+from stinfer.likelihood.kernels.evaluate import backward, forward
+from stinfer.likelihood.kernels.jit import announcing
+from stinfer.likelihood.kernels.plan import new_values
+from stinfer.likelihood.kernels.survey import informs, samples_under, survey
+from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, Tables, entry_count
+from stinfer.likelihood.shards import BUDGET, Planner, Shard
 from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs, Progress, SpeciesTree
 from stinfer.parallel import Workers, memory_size
 
@@ -156,7 +157,6 @@ class Engine:
                 except NeedsRows as short:
                     self._rows = max(2 * self._rows, short.lineages)
                     continue
-            self._planner.rest()
             self._planned = Planned(shards, anchor, tables, final)
             return
 

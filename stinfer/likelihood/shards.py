@@ -8,29 +8,17 @@ from typing import Any
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.likelihood.catalogue import Full
-from stinfer.likelihood.plan import Plan, Records
-from stinfer.likelihood.rootings import SITE, TASK, Genes, mark_live, plan_loci
-from stinfer.likelihood.slots import OverBudget
-from stinfer.likelihood.subproblems import Walk, new_walk
-from stinfer.likelihood.survey import Survey, plain, species_arrays, survey
-from stinfer.likelihood.table import Table
-from stinfer.likelihood.workspace import TableTooSmall, Workspace, new_workspace
+from stinfer.likelihood.bench import FIRST_ROOM, Bench
+from stinfer.likelihood.kernels.catalogue import Full
+from stinfer.likelihood.kernels.plan import Plan, Records
+from stinfer.likelihood.kernels.rootings import TASK, Genes, mark_live
+from stinfer.likelihood.kernels.survey import Survey, plain, species_arrays, survey
+from stinfer.likelihood.kernels.table import Table
 from stinfer.model import Loci, Longs, SpeciesTree
 
 # Steps of planning for one locus: a step is about one pair or one merge of states.
 BUDGET = 2e7
 LARGEST_BUDGET = 1e8  # enough for a concordant tree of about 10,000 tips
-
-_SHARD_SIZE = 2**20  # pairs and edges, after which a shard takes no more loci
-_FIRST_ROOM, _LAST_ROOM = 2**22, 2**28
-
-
-class NeedsRows(Exception):
-    """The tables must reach `lineages`."""
-
-    def __init__(self, lineages: int) -> None:
-        self.lineages = lineages
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +88,6 @@ class Planner:
         self._tree, self._loci, self._facts, self._finite_root = tree, loci, facts, finite_root
         self._species, self._genes = species_arrays(tree), _genes(loci)
         self._tips = int(facts.tips.max())
-        self._idle: list[tuple[Workspace, Walk]] = []
 
     def shards(
         self, table: Table, chosen: Longs, tolerance: float, budget: float, exact: Records
@@ -180,40 +167,22 @@ class Planner:
     def _run(
         self, table: Table, genes: Genes, tasks: Records, beam: float
     ) -> tuple[Plan, Any, bool]:
-        try:
-            space, walk = self._idle.pop()
-        except IndexError:
-            space, walk = self._new_room(max(_FIRST_ROOM, 16 * self._tips))
-        sites, stuck = np.empty(4 * self._tips, SITE), False
+        # A concordant locus has a pair for every two of its tips.
+        tips = (tasks["end"] - tasks["start"])[tasks["tolerance"] == 0].max(initial=0) // 2
+        bench = Bench.borrow(len(self._tree.children), self._tips, int(0.6 * tips**2))
         while True:
-            space.used[:] = 0
-            space.used["beam"] = beam
-            # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
-            space.used["steepest"] = math.inf if self._finite_root else 3 * math.log2(self._tips)
-            arguments = (table, self._species, genes, tasks, self._finite_root, _SHARD_SIZE)
             try:
-                plan_loci(space, walk, sites, *arguments)
-            except TableTooSmall:
-                raise NeedsRows(int(space.used[0].needed)) from None
-            except OverBudget:
-                stuck = True
+                stuck = bench.plan(table, self._species, genes, tasks, beam, self._finite_root)
+                break
             except Full:
-                if (room := 4 * len(space.plan.pairs)) <= _LAST_ROOM:
-                    space, walk = self._new_room(room)
-                    continue
-                stuck = True
-            break
-        used = space.used.copy()[1]
-        parts = zip(Plan._fields, space.plan, strict=True)
-        plan = Plan(*(array[: used[name]].copy() for name, array in parts))
+                if stuck := not bench.grow():
+                    break
+        used = bench.space.used.copy()[1]
+        parts = zip(Plan._fields, bench.space.plan, strict=True)
+        plan = Plan(*(array[: used[name]] for name, array in parts))
         mark_live(plan.nodes, plan.terms)
-        self._idle.append((space, walk))
+        # Much of a large plan's time would go into copying it, so it keeps its bench.
+        if used.pairs + used.edges < FIRST_ROOM:
+            plan = Plan(*(array.copy() for array in plan))
+            bench.give_back()
         return plan, used, stuck
-
-    def _new_room(self, room: int) -> tuple[Workspace, Walk]:
-        walk = new_walk(room, len(self._tree.children), 2 * self._tips)
-        return new_workspace(room, self._tips), walk
-
-    def rest(self) -> None:
-        """Give back the memory of workspaces that had to grow."""
-        self._idle = [pair for pair in self._idle if len(pair[0].plan.pairs) <= _FIRST_ROOM]

@@ -6,7 +6,7 @@ branches, so loops over these functions vectorise.
 
 import numpy as np
 
-from stinfer.likelihood.jit import inline
+from stinfer.likelihood.kernels.jit import inline
 
 NOTHING = -1e300  # the exponent, or the logarithm, of zero
 

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.catalogue import Catalogue, Full, new_catalogue, number
-from stinfer.likelihood.climbing import plan_climb
-from stinfer.likelihood.evaluate import climb, meet
-from stinfer.likelihood.gene import VERTEX, Gene, Species, root_at
-from stinfer.likelihood.jit import inline, signed, spliced, step
-from stinfer.likelihood.meeting import FINAL, FINAL_MERGED, plan_meeting
-from stinfer.likelihood.plan import EMPTY, Records, record
-from stinfer.likelihood.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
-from stinfer.likelihood.table import Table
-from stinfer.likelihood.workspace import TableTooSmall, Workspace, sort_falling
+from stinfer.likelihood.kernels.catalogue import Catalogue, Full, new_catalogue, number
+from stinfer.likelihood.kernels.climbing import plan_climb
+from stinfer.likelihood.kernels.evaluate import climb, meet
+from stinfer.likelihood.kernels.gene import VERTEX, Gene, Species, root_at
+from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
+from stinfer.likelihood.kernels.meeting import FINAL, FINAL_MERGED, plan_meeting
+from stinfer.likelihood.kernels.plan import EMPTY, Records, record
+from stinfer.likelihood.kernels.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
+from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace, sort_falling
 from stinfer.model import Ints
 
 # A species node under the current rooting. `stale` if the last change of root reached it.
@@ -81,7 +81,7 @@ def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) 
             slot = slots[first + register]
             vertex = vertices[slot.vertex]
             if vertex.holder >= 0:
-                operation = JOIN if vertex.children == 2 else POOL
+                operation = POOL if vertex.polytomy else JOIN
                 length = _emit(program, length, operation, signed(vertex.holder), register)
                 register, slot.vertex = signed(vertex.holder), GONE
                 slots[first + register].children += slot.children
@@ -89,7 +89,7 @@ def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) 
             vertex.holder = register
             if slot.children < vertex.children:
                 break
-            if vertex.children > 2:
+            if vertex.polytomy:
                 length = _emit(program, length, signed(CLOSE), register, register)
             vertex.holder, slot.vertex, slot.children = -1, vertex.parent, 1
     kept = signed(0)
@@ -112,10 +112,10 @@ def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length
 
     Tips that differ only in how their clades are resolved are then one subproblem.
     """
-    registers, slots = space.scratch.registers, walk.open
+    used, registers, slots = space.used[0], space.scratch.registers, walk.open
     for sample in range(samples):
         registers[sample] = 1
-    factor, exponent = run(space.slots, walk.program, length, registers, space.used[0])
+    factor, exponent = run(space.slots, walk.program, length, registers, used)
     unit, shift = level_weight(space.slots.factorial, samples, signed(stage.slots))
     stage.constant = math.log2(factor * unit) + exponent + shift
     key = walk.program
@@ -128,13 +128,13 @@ def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length
             at -= 1
         slot = slots[stage.first_slot + at]
         key[3 + at], slot.vertex, slot.children = registers[index], vertex, children
-    key[1], key[2] = EMPTY, EMPTY
-    size: int = 3 + stage.slots
+    key[1], key[2], key[3 + stage.slots] = EMPTY, EMPTY, used.loci * used.apart
+    size: int = 4 + stage.slots
     return size
 
 
 @spliced
-def _plan_node(
+def plan_node(
     space: Workspace,
     table: Table,
     key: Ints,
@@ -274,7 +274,8 @@ def plan_rooting(
         known = number(walk.known, key, length)
         if known == count or nodes[walk.node_of[known]].precision > precision:
             slots = signed(stage.slots)
-            walk.node_of[known] = _plan_node(space, table, key, length, slots, samples, precision)
+            walk.node_of[known] = plan_node(space, table, key, length, slots, samples, precision)
+            nodes[walk.node_of[known]].key = known
         if branch == last:
             stage.stale = 1
             return signed(walk.node_of[known]), stage.constant

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.jit import inline, kernel, signed, step, unsigned
-from stinfer.likelihood.plan import EMPTY, Plan, Values
-from stinfer.likelihood.table import Table, row_start
-from stinfer.likelihood.wide import NOTHING, normal, power
+from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
+from stinfer.likelihood.kernels.plan import EMPTY, Plan, Values
+from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.wide import NOTHING, normal, power
 from stinfer.model import Floats
 
 
@@ -108,7 +108,7 @@ def climb(plan: Plan, table: Table, values: Values, node: Any) -> None:
 
 
 @step
-def _descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
+def descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
     """Turn a node's top futures into bottom futures, and return the slope by its length.
 
     The lattice has a column for each top level, lowest first.
@@ -150,7 +150,7 @@ def _descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
 
 
 @step
-def _part(plan: Plan, values: Values, node: Any) -> None:
+def part(plan: Plan, values: Values, node: Any) -> None:
     """Pass a node's bottom futures to its children's top states."""
     top, future = values.top, values.future
     first_pair = unsigned(node.first_pair)
@@ -220,5 +220,5 @@ def backward(
     for index in range(len(plan.nodes) - 1, 0, -1):
         node = plan.nodes[index]
         if node.live:
-            gradient[node.branch] += _descend(plan, table, values, node)
-            _part(plan, values, node)
+            gradient[node.branch] += descend(plan, table, values, node)
+            part(plan, values, node)

@@ -41,6 +41,7 @@ NODE = record(
     end_block="i4",
     first_pair="i4",
     cells="i4",  # where the workspace holds its states
+    key="i4",  # where the workspace holds its program
     live="i4",  # whether any term needs it
 )
 LEVEL = record(total="i4", start="u4", end="u4", first_edge="u4", end_edge="u4")

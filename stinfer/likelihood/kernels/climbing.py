@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.catalogue import Full, clear, number
-from stinfer.likelihood.jit import inline, signed, step
-from stinfer.likelihood.plan import Records
-from stinfer.likelihood.slots import Slots, best_future, choose, spend, total_of
-from stinfer.likelihood.table import Table, row_start
-from stinfer.likelihood.wide import NOTHING, power, rough_log
-from stinfer.likelihood.workspace import Scratch, Workspace, sort_falling
+from stinfer.likelihood.kernels.catalogue import Full, clear, number
+from stinfer.likelihood.kernels.jit import inline, signed, step
+from stinfer.likelihood.kernels.plan import Records
+from stinfer.likelihood.kernels.slots import Slots, best_future, choose, spend, total_of
+from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.wide import NOTHING, power, rough_log
+from stinfer.likelihood.kernels.workspace import Scratch, Workspace, sort_falling
 from stinfer.model import Floats
 
 # A narrow beam loses weight at each merge, and past this many could underflow.

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.catalogue import Catalogue, Full, new_catalogue, number
-from stinfer.likelihood.jit import inline, kernel, signed, step, unsigned
-from stinfer.likelihood.plan import Records, record
-from stinfer.likelihood.wide import NOTHING, Wide, add, normal, power, rough_log
+from stinfer.likelihood.kernels.catalogue import Catalogue, Full, new_catalogue, number
+from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
+from stinfer.likelihood.kernels.plan import Records, record
+from stinfer.likelihood.kernels.wide import NOTHING, Wide, add, normal, power, rough_log
 from stinfer.model import Floats, Ints
 
 SLOT = record(weight="f8", exponent="f8", total="i4", first_move="i4", end_move="i4", mark="i4")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stinfer.likelihood.gene import VERTEX, Gene, Species, root_at
-from stinfer.likelihood.jit import inline, kernel, signed
-from stinfer.likelihood.plan import Records, record
+from stinfer.likelihood.kernels.gene import VERTEX, Gene, Species, root_at
+from stinfer.likelihood.kernels.jit import inline, kernel, signed
+from stinfer.likelihood.kernels.plan import Records, record
 from stinfer.model import Flags, Floats, Ints, Loci, Longs, SpeciesTree
 
 FACTS = record(code="u8", check="u8", site="i4", concordant="i4", one_slot="i4")

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.catalogue import Full, clear, number
-from stinfer.likelihood.jit import inline, signed, step, unsigned
-from stinfer.likelihood.plan import Records
-from stinfer.likelihood.slots import best_future, level_weight, run, spend
-from stinfer.likelihood.table import Table, row_start
-from stinfer.likelihood.wide import NOTHING, normal, power, rough_log
-from stinfer.likelihood.workspace import TableTooSmall, Workspace
+from stinfer.likelihood.kernels.catalogue import Full, clear, number
+from stinfer.likelihood.kernels.jit import inline, signed, step, unsigned
+from stinfer.likelihood.kernels.plan import Records
+from stinfer.likelihood.kernels.slots import best_future, level_weight, run, spend
+from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.wide import NOTHING, normal, power, rough_log
+from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace
 from stinfer.model import Floats, Ints
 
 FINAL = -1  # in place of a branch: the infinite root, where every lineage merges in the end
@@ -105,8 +105,9 @@ def plan_meeting(
             factor, exponent = run(space.slots, program, length, registers, used)
             one = level_weight(factorial, signed(first.total), signed(left.slots))
             two = level_weight(factorial, signed(second.total), signed(right.slots))
-            factor *= after[0] / (one[0] * two[0])
-            block.weight, block.exponent = normal(factor, exponent + after[1] - one[1] - two[1])
+            block.unit, shift = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1]
+            block.weight, block.exponent = normal(factor * block.unit, exponent + shift)
+            block.shift = shift - block.exponent
             arrival.scale = max(arrival.scale, scale + block.exponent)
             count += 1
         mass = 0.0
@@ -136,9 +137,6 @@ def plan_meeting(
         for index in range(count):
             block = scratch.candidates[index]
             first, second = levels[block.left], levels[block.right]
-            one = level_weight(factorial, signed(first.total), signed(left.slots))
-            two = level_weight(factorial, signed(second.total), signed(right.slots))
-            unit, shift = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1] - block.exponent
             scale = space.values.top_scale[block.left] + space.values.top_scale[block.right]
             scale, first_pair = power(scale + block.exponent - arrival.scale), used.pairs
             for i in range(signed(first.end) - first.start):
@@ -155,7 +153,7 @@ def plan_meeting(
                     _load(registers, left.slots, space.cells, right, of_right.state - right_base)
                     factor, exponent = run(space.slots, program, length, registers, used)
                     pair = plan.pairs[used.pairs]
-                    pair.factor = factor * unit * power(exponent + shift)
+                    pair.factor = factor * block.unit * power(exponent + block.shift)
                     pair.left, pair.right, pair.state = of_left.state, of_right.state, 0
                     used.pairs += 1
                     if branch >= 0:

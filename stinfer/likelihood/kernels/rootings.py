@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.catalogue import Full, clear
-from stinfer.likelihood.evaluate import log_value
-from stinfer.likelihood.gene import Gene, Species
-from stinfer.likelihood.jit import inline, kernel, signed
-from stinfer.likelihood.plan import EMPTY, Records, record
-from stinfer.likelihood.subproblems import Walk, plan_rooting, start_locus
-from stinfer.likelihood.table import Table
-from stinfer.likelihood.wide import NOTHING
-from stinfer.likelihood.workspace import Workspace
+from stinfer.likelihood.kernels.catalogue import Full, clear
+from stinfer.likelihood.kernels.evaluate import log_value
+from stinfer.likelihood.kernels.gene import Gene, Species
+from stinfer.likelihood.kernels.jit import inline, kernel, signed
+from stinfer.likelihood.kernels.plan import EMPTY, Records, record
+from stinfer.likelihood.kernels.subproblems import Walk, plan_rooting, start_locus
+from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.wide import NOTHING
+from stinfer.likelihood.kernels.workspace import Workspace
 from stinfer.model import Ints
 
 # A locus to plan. `site` is its root, or the edge from which to look for its rootings.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.jit import inline, signed, step, unsigned
+from stinfer.likelihood.kernels.jit import inline, signed, step, unsigned
 from stinfer.model import Ints
 
 

@@ -6,13 +6,14 @@ and site n + v is node v itself, which stands for all its resolutions.
 
 from typing import NamedTuple
 
-from stinfer.likelihood.jit import inline, signed, step
-from stinfer.likelihood.plan import Records, record
+from stinfer.likelihood.kernels.jit import inline, signed, step
+from stinfer.likelihood.kernels.plan import Records, record
 from stinfer.model import Ints
 
 VERTEX = record(
     parent="i4",  # under the current rooting
     children="i4",
+    polytomy="i4",
     clade="i4",  # the lowest species node at which it is complete
     waiting="i4",
     holder="i4",  # the register that gathers its children, or -1
@@ -59,7 +60,8 @@ def root_at(tree: Species, gene: Gene, site: int, vertices: Records) -> int:
         if index != root:
             vertices[vertices[index].parent].children += 1
     for index in range(size + 1):
-        vertices[index].waiting = vertices[index].children
+        vertex = vertices[index]
+        vertex.waiting, vertex.polytomy = vertex.children, vertex.children > 2
     for index in range(size):
         vertex = vertices[index]
         if gene.species[index] < 0:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood import plan
-from stinfer.likelihood.catalogue import Catalogue, new_catalogue
-from stinfer.likelihood.jit import step
-from stinfer.likelihood.plan import Plan, Records, Values, record
-from stinfer.likelihood.slots import Slots, new_slots
+from stinfer.likelihood.kernels import plan
+from stinfer.likelihood.kernels.catalogue import Catalogue, new_catalogue
+from stinfer.likelihood.kernels.jit import step
+from stinfer.likelihood.kernels.plan import Plan, Records, Values, record
+from stinfer.likelihood.kernels.slots import Slots, new_slots
 from stinfer.model import Floats, Ints
 
 USED = record(
@@ -25,6 +25,7 @@ USED = record(
     loci="i8",  # how many are finished
     needed="i8",  # the lineage count that a table was too small for
     truncated="i8",  # whether any rooting was left out
+    apart="i8",  # 1 if loci may share nothing, so that each has futures of its own
     work="f8",  # on the current locus
     budget="f8",
     beam="f8",  # how many states of a level go on; infinite within the budget
@@ -34,7 +35,7 @@ USED = record(
 RANKED = record(value="f8", tail="f8", state="u4")
 # A bottom level between the meeting and the climb, or a block before its pairs are chosen.
 ARRIVAL = record(scale="f8", log_mass="f8", worth="f8", start="i4", end="i4")
-CANDIDATE = record(weight="f8", exponent="f8", left="i4", right="i4")
+CANDIDATE = record(weight="f8", exponent="f8", unit="f8", shift="f8", left="i4", right="i4")
 # What a slot can have become after a jump.
 OUTCOME = record(chance="f8", slot="i4", excess="i4")
 CHOICE = record(chance="f8", first="i4", end="i4", at="i4", quota="i4", rest="i4")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.likelihood.jit import inline, kernel, step
-from stinfer.likelihood.wide import NOTHING, add, normal, power
+from stinfer.likelihood.kernels.jit import inline, kernel, step
+from stinfer.likelihood.kernels.wide import NOTHING, add, normal, power
 from stinfer.model import Floats, Longs
 from stinfer.parallel import Workers
 

@@ -1,0 +1,88 @@
+"""The memory that one thread plans in. It is reused, as fresh pages cost more than planning."""
+
+import math
+
+import numpy as np
+
+from stinfer.likelihood.kernels.gene import Species
+from stinfer.likelihood.kernels.plan import Records
+from stinfer.likelihood.kernels.rootings import SITE, Genes, plan_loci
+from stinfer.likelihood.kernels.slots import OverBudget
+from stinfer.likelihood.kernels.subproblems import new_walk
+from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.workspace import TableTooSmall, new_workspace
+
+# In pairs and edges.
+SHARD_SIZE = 2**20  # after which a shard takes no more loci
+FIRST_ROOM, LAST_ROOM = 2**22, 2**28
+
+_idle: list["Bench"] = []
+
+
+class NeedsRows(Exception):
+    """The tables must reach `lineages`."""
+
+    def __init__(self, lineages: int) -> None:
+        self.lineages = lineages
+
+
+class Bench:
+    def __init__(self, nodes: int, tips: int, room: int) -> None:
+        self.nodes, self.tips, self.room = nodes, tips, room
+        self._allocate()
+
+    def _allocate(self) -> None:
+        self.space = new_workspace(self.room, self.tips)
+        self.walk = new_walk(self.room, self.nodes, 2 * self.tips)
+        self._sites = np.empty(4 * self.tips, SITE)
+
+    @classmethod
+    def borrow(cls, nodes: int, tips: int, room: int = 0) -> "Bench":
+        """A bench for a species tree of this many nodes, and loci of up to this many tips."""
+        room = min(max(room, 16 * tips, FIRST_ROOM), LAST_ROOM)
+        try:
+            bench = _idle.pop()
+        except IndexError:
+            return cls(nodes, tips, room)
+        fits = (bench.nodes, bench.tips) == (nodes, tips) and bench.room >= room
+        return bench if fits else cls(nodes, tips, room)
+
+    def give_back(self) -> None:
+        if self.room == FIRST_ROOM:
+            _idle.append(self)
+
+    def grow(self) -> bool:
+        """Start afresh with more room, unless it has all that it may."""
+        if self.room == LAST_ROOM:
+            return False
+        self.room = min(4 * self.room, LAST_ROOM)
+        self._allocate()
+        return True
+
+    def plan(
+        self,
+        table: Table,
+        tree: Species,
+        genes: Genes,
+        tasks: Records,
+        beam: float,
+        finite_root: bool = False,
+        *,
+        apart: bool = False,
+        enough: int = SHARD_SIZE,
+    ) -> bool:
+        """Plan the first loci of `tasks`. Returns whether the next one is over its budget."""
+        used = self.space.used
+        used[:] = 0
+        used["beam"], used["apart"] = beam, apart
+        # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
+        used["steepest"] = math.inf if finite_root else 3 * math.log2(self.tips)
+        try:
+            plan_loci(
+                self.space, self.walk, self._sites, table, tree, genes, tasks, finite_root, enough
+            )
+        except TableTooSmall:
+            raise NeedsRows(int(used[0].needed)) from None
+        except OverBudget:
+            return True
+        return False
