@@ -40,7 +40,9 @@ class Forest:
     @cached_property
     def degree(self) -> Ints:
         """Each node's number of children."""
-        return np.bincount(self.parent + 1, minlength=len(self.parent) + 1)[1:].astype(np.int32)
+        degree = np.zeros(len(self.parent) + 1, np.int32)  # roots count in the extra, last place
+        np.add.at(degree, self.parent, np.int32(1))
+        return degree[:-1]
 
     @cached_property
     def first(self) -> Ints:
@@ -65,6 +67,14 @@ class Forest:
         np.cumsum(chosen, out=total[1:])
         return total[1:] - total[self.first]
 
+    def lean(self) -> "Forest":
+        """The same trees in the least memory: with no cached arrays, and no columns of NaN."""
+        length, support = (
+            unknown(len(column)) if np.isnan(column).all() else column
+            for column in (self.length, self.support)
+        )
+        return Forest(self.parent, self.tip, length, support)
+
     def in_pieces(self, edit: Callable[["Forest", slice], "Forest"]) -> "Forest":
         """Edit a range of trees at a time, so that temporary arrays stay small and in cache."""
         cuts = np.searchsorted(self.start, np.arange(0, len(self.parent), _PIECE_NODES)).tolist()
@@ -73,7 +83,7 @@ class Forest:
             nodes = slice(self.start[low], self.start[high])
             parent = np.maximum(self.parent[nodes] - int(nodes.start), -1)
             piece = Forest(parent, self.tip[nodes], self.length[nodes], self.support[nodes])
-            pieces.append(replace(edit(piece, slice(low, high))))  # without its cached arrays
+            pieces.append(edit(piece, slice(low, high)).lean())
         return join(pieces)
 
     def without(self, gone: Flags) -> "Forest":
@@ -167,17 +177,23 @@ class Forest:
         return Forest(number[parent[order]], tip[order], length[order], support[order])
 
 
+def unknown(size: int) -> Floats:
+    """A read-only column of NaN that takes no memory: its stride is 0."""
+    return np.broadcast_to(np.nan, size)
+
+
 def join(forests: list[Forest]) -> Forest:
-    parents, offset = [], 0
+    parent = np.concatenate([forest.parent for forest in forests])
+    start = 0
     for forest in forests:
-        parents.append(np.where(forest.parent < 0, -1, forest.parent + offset))
-        offset += len(forest.parent)
-    return Forest(
-        np.concatenate(parents),
-        np.concatenate([forest.tip for forest in forests]),
-        np.concatenate([forest.length for forest in forests]),
-        np.concatenate([forest.support for forest in forests]),
+        part = parent[start : start + len(forest.parent)]
+        np.add(part, start, out=part, where=part >= 0)
+        start += len(part)
+    length, support = (
+        np.concatenate(column) if any(part.strides[0] for part in column) else unknown(start)
+        for column in ([one.length for one in forests], [one.support for one in forests])
     )
+    return Forest(parent, np.concatenate([forest.tip for forest in forests]), length, support)
 
 
 def _follow(step: Ints) -> Ints:

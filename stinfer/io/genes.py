@@ -7,7 +7,7 @@ import numpy as np
 
 from stinfer.io.collapse import collapse, support_margins
 from stinfer.io.findings import Findings, loci, some_names
-from stinfer.io.forest import Forest
+from stinfer.io.forest import Forest, unknown
 from stinfer.io.matching import Matching
 from stinfer.io.options import InputOptions
 from stinfer.io.trees import Trees, locus_names
@@ -34,19 +34,21 @@ def build_loci(
     # Decided before pruning, which can leave an unrooted tree with a two-way root.
     rooting, given = _choose_rooting(forest, trees, estimating, options, found)
 
-    unknown = np.append(matching.of_label < 0, False)[forest.tip]
-    if unknown.any():
-        kept = forest.per_tree((forest.tip >= 0) & ~unknown) > 0
+    strays = np.append(matching.of_label < 0, False)[forest.tip]
+    if strays.any():
+        kept = forest.per_tree((forest.tip >= 0) & ~strays) > 0
         if options.get("drop_unknown") and not kept.all():
             found.warnings.append(
                 f"Dropped {loci(int((~kept).sum()))} in which no tip belongs to a species: "
                 f"{some_names(names[~kept].tolist(), 20)}."
             )
-        forest = forest.without_tips(unknown)
+        forest = forest.without_tips(strays)
         names, weights, given = names[kept], weights[kept], given[kept]
     forest = replace(forest, tip=np.append(matching.of_label, np.int32(-1))[forest.tip])
     forest = forest.in_pieces(lambda piece, span: piece.unroot(~given[span]))
     forest = collapse(forest, options, found)
+    blank = unknown(len(forest.tip))
+    forest = replace(forest, length=blank, support=blank)  # only the topology is left to use
 
     small = forest.per_tree(forest.tip >= 0) < 3  # these have only one rooted topology
     rooted = given.copy()

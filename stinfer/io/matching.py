@@ -110,17 +110,20 @@ class _Tips:
             if number == len(self.names):
                 self.names.append(trees.labels[label])
         size = len(trees.headers)
-        pairs = np.sort(self.of_label[forest.tip[is_tip]] * np.int64(size) + forest.tree[is_tip])
-        again = np.diff(pairs, prepend=-1) == 0
+        pairs = self.of_label[forest.tip[is_tip]].astype(np.int64)  # of a name and a tree
+        pairs *= size
+        pairs += np.repeat(np.arange(size, dtype=np.int32), forest.per_tree(is_tip))
+        pairs.sort()
+        again = np.append(False, pairs[1:] == pairs[:-1])
         self.repeated = [self.names[i] for i in sorted(set((pairs[again] // size).tolist()))]
         self.loci_with_repeats = len(set((pairs[again] % size).tolist()))
-        name, self._tree = np.divmod(pairs[~again], size)
-        self._start = np.searchsorted(name, np.arange(len(self.names) + 1))
+        self._pairs, self._size = pairs[~again] if self.repeated else pairs, size
+        self._start = np.searchsorted(self._pairs, np.arange(len(self.names) + 1) * size)
         self.loci: list[int] = np.diff(self._start).tolist()
-        self.first_tree: list[int] = self._tree[self._start[:-1]].tolist()
+        self.first_tree: list[int] = (self._pairs[self._start[:-1]] % size).tolist()
 
     def trees(self, index: int) -> set[int]:
-        return set(self._tree[self._start[index] : self._start[index + 1]].tolist())
+        return set((self._pairs[self._start[index] : self._start[index + 1]] % self._size).tolist())
 
 
 @dataclass

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from stinfer.io import limits
 from stinfer.io.findings import show
-from stinfer.io.forest import Forest
+from stinfer.io.forest import Forest, unknown
 from stinfer.io.masking import QUOTED, QUOTES, Labels, Masks, bare, line_ends
 from stinfer.io.statements import Statement
 from stinfer.model import Flags, Floats, Ints, Longs
@@ -35,12 +35,12 @@ class Nodes:
     parent: Ints  # numbered within the batch; -1 at a root
     is_tip: Flags
     label: Ints  # a number in `Labels`
-    remark: Ints  # the node's comments, likewise
+    remark: Ints  # the node's comments, likewise; just `label` where they were not asked for
     length: Floats  # NaN where none is given; infinite where one is not a finite number
 
     def forest(self) -> Forest:
-        no_support = np.broadcast_to(np.nan, len(self.parent))
-        return Forest(self.parent, np.where(self.is_tip, self.label, -1), self.length, no_support)
+        tip = np.where(self.is_tip, self.label, -1)
+        return Forest(self.parent, tip, self.length, unknown(len(tip)))
 
 
 def unfit(body: str) -> str | None:
@@ -91,7 +91,7 @@ class Batch:
         is_tip = before[first] != _CLOSE
         label = self._read_labels(is_tip)
         length = self._read_lengths()
-        remark = self._read_remarks(is_tip) if remarks else np.zeros(len(last), np.int32)
+        remark = self._read_remarks(is_tip) if remarks else label
 
         sound = np.ones(len(statements), bool)
         sound[list(self.faults)] = False

@@ -175,7 +175,7 @@ class _Reader:
             return None
         forest = join([nodes.forest() for nodes in self.batches])
         label = np.concatenate([nodes.label for nodes in self.batches])
-        remark = np.concatenate([nodes.remark for nodes in self.batches])
+        remark = np.concatenate([n.remark for n in self.batches]) if self.remarks else label
         self.batches.clear()
         trees = Trees(self.headers, forest, self.labels.texts, label, remark)
         _warn_of_lost_tips(trees, self.found)
@@ -193,7 +193,8 @@ def _weight(text: str) -> float:
 def _warn_of_lost_tips(trees: Trees, found: Findings) -> None:
     """Without its comma, the tip in `(a,b),c` becomes the label of a clade."""
     is_tip = trees.forest.tip >= 0
-    names_tip = np.bincount(trees.label[is_tip], minlength=len(trees.labels)) > 0
+    names_tip = np.zeros(len(trees.labels), bool)
+    names_tip[trees.label[is_tip]] = True
     for number in np.flatnonzero(names_tip).tolist():
         names_tip[number] = not trees.labels[number].isdigit()  # a number there is a support
     if len(nodes := np.flatnonzero(names_tip[trees.label] & ~is_tip)):
