@@ -1,0 +1,1 @@
+"""Compare species trees and length models on the same loci."""
