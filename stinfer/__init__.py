@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING
 from stinfer.errors import InputError, StinferWarning
 
 if TYPE_CHECKING:
-    from stinfer.api import check, concordance, fit, prob
-    from stinfer.objective import Evaluation, Likelihood
+    from stinfer.commands.check import check
+    from stinfer.commands.concordance import concordance
+    from stinfer.commands.fit import fit
+    from stinfer.commands.objective import Evaluation, Likelihood
+    from stinfer.commands.prob import prob
     from stinfer.results import (
         Branch,
         BranchSum,
@@ -45,8 +48,8 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for NumPy.
 _HOMES = {
-    "api": ("check", "concordance", "fit", "prob"),
-    "objective": ("Evaluation", "Likelihood"),
+    **{name: f"commands.{name}" for name in __all__ if name.islower()},
+    **dict.fromkeys(("Evaluation", "Likelihood"), "commands.objective"),
 }
 
 if not TYPE_CHECKING:  # a type checker would take __getattr__ to mean that any name exists
@@ -54,8 +57,7 @@ if not TYPE_CHECKING:  # a type checker would take __getattr__ to mean that any 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'stinfer' has no attribute {name!r}")
-        home = next((home for home, names in _HOMES.items() if name in names), "results")
-        return getattr(import_module(f"stinfer.{home}"), name)
+        return getattr(import_module(f"stinfer.{_HOMES.get(name, 'results')}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -11,9 +11,9 @@ import pytest
 
 import stinfer
 from oracles import trees
-from stinfer import terminal
+from stinfer.cli import terminal
 from stinfer.io import InputOptions
-from stinfer.options import COMMANDS
+from stinfer.options.commands import COMMANDS
 from support import GENES, SPECIES, TESTS
 
 INPUTS = TESTS / "inputs"

@@ -12,7 +12,7 @@ import pytest
 
 import stinfer
 from oracles import trees
-from stinfer.options import COMMANDS
+from stinfer.options.commands import COMMANDS
 from support import GENES, ROOT, SPECIES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

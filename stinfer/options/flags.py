@@ -1,8 +1,4 @@
-"""Every command and option, described once and without importing anything heavy.
-
-An option's name is its keyword in Python and, with hyphens, its long flag. A command's name is
-its function in `stinfer.api`, whose signature holds the defaults.
-"""
+"""Each option's name, kind and help."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -24,19 +20,6 @@ class Option:
     @property
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
-
-
-@dataclass(frozen=True)
-class Command:
-    name: str
-    help: str
-    example: str
-    required: tuple[Option, ...]
-    groups: dict[str, tuple[Option, ...]]  # the other options, under their headings in --help
-
-    @property
-    def options(self) -> tuple[Option, ...]:
-        return sum(self.groups.values(), self.required)
 
 
 SPECIES = Option("species", "path", "SPECIES", "species tree, lengths in coalescent units", "-s")
@@ -120,42 +103,3 @@ DISPLAY = (
     Option("json", "switch", "", "print one JSON object"),
     Option("quiet", "switch", "", "show no progress; warnings are still shown"),
 )
-
-COMMANDS = {
-    command.name: command
-    for command in (
-        Command(
-            "prob",
-            "compute the log-probability of each gene tree",
-            "-s species.tre -g genes.tre",
-            (SPECIES, GENES),
-            {**INPUT, "computing": (ROOT_LENGTH, TOLERANCE, THREADS), "output": FILES + DISPLAY},
-        ),
-        Command(
-            "concordance",
-            "compute the chance that a gene tree is monophyletically concordant",
-            "-s species.tre --samples 4",
-            (SPECIES,),
-            {
-                "samples (give one of these)": (SAMPLES, COUNTS),
-                "rooting": (replace(OUTGROUP, help="roots the species tree"), ROOT_POLYTOMY),
-                "computing": (ROOT_LENGTH, THREADS),
-                "output": FILES + DISPLAY,
-            },
-        ),
-        Command(
-            "fit",
-            "estimate the branch lengths of a given species tree",
-            "-s species.tre -g genes.tre --outgroup Chicken -o results/run1",
-            (TOPOLOGY, GENES),
-            {**INPUT, "computing": (CLASSES, TOLERANCE, THREADS), "output": FILES + DISPLAY},
-        ),
-        Command(
-            "check",
-            "read the input, compute nothing, and list every problem",
-            "-g genes.tre -s species.tre -m map.txt",
-            (GENES,),
-            {"species": (TOPOLOGY,), **INPUT, "output": DISPLAY},
-        ),
-    )
-}

@@ -8,8 +8,9 @@ from typing import Any, NoReturn
 
 from stinfer import __version__
 from stinfer.errors import InputError
-from stinfer.options import COMMANDS, Kind, Option
-from stinfer.text import printable
+from stinfer.options.commands import COMMANDS
+from stinfer.options.flags import Kind, Option
+from stinfer.wording import printable
 
 
 def _number(word: str) -> float:

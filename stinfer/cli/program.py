@@ -1,4 +1,4 @@
-"""The `stinfer` command: calls the function of the same name, and prints its result."""
+"""Call the function that has the command's name, and print its result."""
 
 import io
 import json
@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import stinfer
-from stinfer.arguments import parse
+from stinfer.cli.arguments import parse
+from stinfer.cli.terminal import Terminal, discard
 from stinfer.errors import InputError, StinferWarning
-from stinfer.terminal import Terminal, discard
 
 FAILED = 1
 BAD_INPUT = 2

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from typing import TextIO
 
-from stinfer.text import printable
+from stinfer.wording import printable
 
 # Seconds between progress lines. A log keeps every line, so it gets few.
 _ON_SCREEN = 0.2

@@ -8,14 +8,15 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stinfer import io, report
+from stinfer import io
+from stinfer.commands import messages, records
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import MAX_LENGTH, Flags, Floats, Progress
-from stinfer.options import DEFAULT_TOLERANCE
-from stinfer.results import Rooting
-from stinfer.settings import validate
-from stinfer.text import clade_name
+from stinfer.options.flags import DEFAULT_TOLERANCE
+from stinfer.options.ranges import validate
+from stinfer.results.parts import Rooting
+from stinfer.wording import clade_name
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,11 +49,11 @@ class Likelihood:
     ) -> None:
         validate(root_length=root_length, tolerance=tolerance, threads=threads)
         self._data = data = io.load(species, genes, estimating=False, **options)
-        report.warn(data.warnings)
+        messages.warn(data.warnings)
         from stinfer.likelihood.engine import Engine
 
         self._sources = data.species_source, io.source_name(genes)
-        with report.blaming(*self._sources):
+        with messages.blaming(*self._sources):
             self._engine = Engine(
                 data.tree,
                 data.loci,
@@ -61,8 +62,8 @@ class Likelihood:
                 root_length=float(root_length),
                 progress=progress,
             )
-        self._nodes = [node for node in report.branches(data.tree) if self._engine.matters[node]]
-        clades = report.clades(data.tree)
+        self._nodes = [node for node in records.branches(data.tree) if self._engine.matters[node]]
+        clades = records.clades(data.tree)
         self._branches = tuple(clades[node] for node in self._nodes)
         self._lock = threading.Lock()  # the engine replans in place
 
@@ -94,7 +95,7 @@ class Likelihood:
     def evaluate(self, lengths: ArrayLike | None = None, *, gradient: bool = False) -> Evaluation:
         """The likelihood at these lengths, or at the species tree's own."""
         at = self._per_node(lengths)
-        with self._lock, report.blaming(*self._sources):
+        with self._lock, messages.blaming(*self._sources):
             found = self._engine.evaluate(at, gradient=gradient)
             evaluation = Evaluation(
                 log_likelihood=float(found.log_likelihood),
@@ -102,7 +103,7 @@ class Likelihood:
                 lower_bound=found.lower_bound.copy(),
                 gradient=None if found.gradient is None else found.gradient[self._nodes],
             )
-        report.warn(report.over_budget(self._data.loci, evaluation.lower_bound))
+        messages.warn(messages.over_budget(self._data.loci, evaluation.lower_bound))
         return evaluation
 
     def newick(self, lengths: ArrayLike | None = None) -> str:

@@ -1,7 +1,6 @@
 """The files of `--prefix`: checked before the work starts, and written whole or not at all."""
 
 import glob
-import json
 import os
 import secrets
 import signal
@@ -12,16 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stinfer.errors import InputError
-from stinfer.io import tsv
-from stinfer.results import ConcordanceResult, FitResult, ProbResult
-
-Result = ProbResult | ConcordanceResult | FitResult
-
-_SUFFIXES: dict[type[Result], tuple[str, ...]] = {
-    ProbResult: (".loci.tsv", ".json"),
-    ConcordanceResult: (".json",),
-    FitResult: (".tre", ".branches.tsv", ".loci.tsv", ".json"),  # the last marks a finished run
-}
+from stinfer.output.contents import SUFFIXES, contents
+from stinfer.results import Result
 
 
 class Output:
@@ -44,7 +35,7 @@ class Output:
                 f"--prefix {prefix!r} does not end in a name for the files. "
                 "Give one such as results/run1."
             )
-        self._paths = {suffix: Path(prefix + suffix) for suffix in _SUFFIXES[kind]}
+        self._paths = {suffix: Path(prefix + suffix) for suffix in SUFFIXES[kind]}
         self._folder = Path(prefix).parent
         with self._explained():
             self._spare(list(_identities(inputs)))
@@ -56,7 +47,7 @@ class Output:
     def write(self, result: Result) -> None:
         if not self._paths:
             return
-        texts = {path: _contents(result, suffix) for suffix, path in self._paths.items()}
+        texts = {path: contents(result, suffix) for suffix, path in self._paths.items()}
         drafts = {path: self._folder / f".stinfer-{secrets.token_hex(8)}.tmp" for path in texts}
         with _uninterrupted(), self._explained():
             try:
@@ -143,27 +134,3 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
         if held:
             signal.raise_signal(signal.SIGINT)
-
-
-def _contents(result: Result, suffix: str) -> str:
-    match suffix, result:
-        case ".tre", FitResult():
-            return result.tree + "\n"
-        case ".branches.tsv", FitResult():
-            return tsv(
-                ("clade", "length", "std_error", "low", "high", "status"),
-                [
-                    (
-                        ",".join(b.clade),
-                        b.length,
-                        b.std_error,
-                        *(b.interval or [None] * 2),
-                        b.status,
-                    )
-                    for b in result.branches
-                ],
-            )
-        case ".loci.tsv", FitResult() | ProbResult():
-            columns = ("name", "log_probability", "concordant", "rooted", "weight", "lower_bound")
-            return tsv(columns, [[getattr(locus, c) for c in columns] for locus in result.loci])
-    return json.dumps(result.to_dict(), allow_nan=False, ensure_ascii=False, indent=1) + "\n"

@@ -1,0 +1,17 @@
+"""`stinfer check`."""
+
+from typing import Unpack
+
+from stinfer import io
+from stinfer.io import InputOptions, TreeSource
+from stinfer.results import CheckResult
+
+
+def check(
+    genes: TreeSource, species: TreeSource | None = None, **options: Unpack[InputOptions]
+) -> CheckResult:
+    """Read everything, compute nothing, and say how the input was understood.
+
+    Faults in the input are not raised: they are the result's `problems`.
+    """
+    return CheckResult(**vars(io.check(genes, species, **options)))

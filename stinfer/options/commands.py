@@ -1,0 +1,70 @@
+"""The options that each command takes."""
+
+from dataclasses import dataclass, replace
+
+from stinfer.options import flags
+from stinfer.options.flags import Option
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    help: str
+    example: str
+    required: tuple[Option, ...]
+    groups: dict[str, tuple[Option, ...]]  # the other options, under their headings in --help
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        return sum(self.groups.values(), self.required)
+
+
+COMMANDS = {
+    command.name: command
+    for command in (
+        Command(
+            "prob",
+            "compute the log-probability of each gene tree",
+            "-s species.tre -g genes.tre",
+            (flags.SPECIES, flags.GENES),
+            {
+                **flags.INPUT,
+                "computing": (flags.ROOT_LENGTH, flags.TOLERANCE, flags.THREADS),
+                "output": flags.FILES + flags.DISPLAY,
+            },
+        ),
+        Command(
+            "concordance",
+            "compute the chance that a gene tree is monophyletically concordant",
+            "-s species.tre --samples 4",
+            (flags.SPECIES,),
+            {
+                "samples (give one of these)": (flags.SAMPLES, flags.COUNTS),
+                "rooting": (
+                    replace(flags.OUTGROUP, help="roots the species tree"),
+                    flags.ROOT_POLYTOMY,
+                ),
+                "computing": (flags.ROOT_LENGTH, flags.THREADS),
+                "output": flags.FILES + flags.DISPLAY,
+            },
+        ),
+        Command(
+            "fit",
+            "estimate the branch lengths of a given species tree",
+            "-s species.tre -g genes.tre --outgroup Chicken -o results/run1",
+            (flags.TOPOLOGY, flags.GENES),
+            {
+                **flags.INPUT,
+                "computing": (flags.CLASSES, flags.TOLERANCE, flags.THREADS),
+                "output": flags.FILES + flags.DISPLAY,
+            },
+        ),
+        Command(
+            "check",
+            "read the input, compute nothing, and list every problem",
+            "-g genes.tre -s species.tre -m map.txt",
+            (flags.GENES,),
+            {"species": (flags.TOPOLOGY,), **flags.INPUT, "output": flags.DISPLAY},
+        ),
+    )
+}

@@ -1,0 +1,41 @@
+"""The results of `prob` and `concordance`."""
+
+from dataclasses import dataclass, field
+
+from stinfer.results.base import Result
+from stinfer.results.parts import Locus, Rooting
+from stinfer.results.text import probability
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbResult(Result):
+    """The probabilities of gene trees on a species tree."""
+
+    _command = "prob"
+
+    log_likelihood: float
+    gene_roots: Rooting
+    root_length: float
+    tolerance: float
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    loci: tuple[Locus, ...] = field(repr=False)
+
+    def __str__(self) -> str:
+        return probability.prob(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConcordanceResult(Result):
+    """The probability that a gene tree is monophyletically concordant with a species tree."""
+
+    _command = "concordance"
+
+    log_probability: float
+    root_length: float
+    tree: str = field(repr=False)  # the species tree as it was rooted
+    warnings: tuple[str, ...]
+    counts: dict[str, int] = field(repr=False, hash=False)
+
+    def __str__(self) -> str:
+        return probability.concordance(self)

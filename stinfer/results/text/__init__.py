@@ -1,0 +1,1 @@
+"""Results as text for people. Scripts should read the JSON or the tables instead."""

@@ -1,0 +1,31 @@
+"""Names and numbers as they appear in messages."""
+
+import re
+from collections.abc import Sequence
+
+_CLADE_WIDTH = 60
+
+
+# Control characters, line separators, direction overrides, and undecodable bytes of file names.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(line: str) -> str:
+    """The line with anything that would act on a terminal spelt as an escape."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], line)
+
+
+def count(number: int, one: str, many: str) -> str:
+    return f"{number:,} {one if number == 1 else many}"
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def clade_name(clade: Sequence[str]) -> str:
+    """A small clade in full; a large one by the two species whose common ancestor it is."""
+    if len(clade) <= 2 or (len(clade) <= 5 and len(", ".join(clade)) <= _CLADE_WIDTH):
+        return ", ".join(clade)
+    return f"{clade[0]} ... {clade[-1]} ({len(clade):,} species)"
