@@ -1,0 +1,211 @@
+"""Draw gene-tree topologies under the multispecies coalescent.
+
+No gene branch gets a length. A coalescent unit is a different span of time in each population,
+and the lengths that do not affect a topology are often unknown.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stinfer.errors import InputError
+from stinfer.io.findings import some_names
+from stinfer.io.forest import Forest, unknown
+from stinfer.io.names import fold
+from stinfer.io.write import quote
+from stinfer.likelihood.kernels.jit import announcing, kernel
+from stinfer.likelihood.kernels.survey import plain
+from stinfer.model import Flags, Floats, Ints, Loci, Longs, Progress, SpeciesTree
+
+_BLOCK = 2**18  # tips drawn at a time
+
+
+@kernel
+def _coalesce(
+    children: Ints,
+    lengths: Floats,
+    counts: Longs,
+    draws: Floats,
+    parent: Ints,
+    tip: Ints,
+    pools: Longs,
+    work: Longs,
+) -> None:
+    """One tree for each row of `lengths` and `counts`. Each merge uses one row of `draws`."""
+    species, root = counts.shape[1], len(children) - 1
+    first, held = pools[0], pools[1]  # a branch's lineages are a run of `pool`
+    pool, left, right, size, place = work[0], work[1], work[2], work[3], work[4]
+    start = merges = 0
+    for locus in range(len(counts)):
+        for node in range(root + 1):
+            if node < species:
+                held[node] = counts[locus, node]
+            else:
+                held[node] = held[children[node, 0]] + held[children[node, 1]]
+        tips, first[root] = held[root], 0
+        for node in range(root, species - 1, -1):
+            first[children[node, 0]] = first[node]
+            first[children[node, 1]] = first[node] + held[children[node, 0]]
+
+        made, wait = 0, -1.0
+        for node in range(root + 1):
+            base = first[node]
+            if node < species:
+                for index in range(held[node]):
+                    pool[base + index], size[made] = made, 1
+                    left[made], right[made] = -1, node
+                    made += 1
+            else:
+                one, other = children[node, 0], children[node, 1]
+                for index in range(held[other]):
+                    pool[base + held[one] + index] = pool[first[other] + index]
+                held[node] = held[one] + held[other]
+            time = math.inf if node == root else lengths[locus, node]
+            while held[node] > 1:
+                lineages = held[node]
+                rate = 0.5 * lineages * (lineages - 1)
+                # The wait has no memory, so what is left of it serves the next branch.
+                if wait < 0:
+                    wait = -math.log1p(-draws[merges, 0])
+                if wait >= rate * time:
+                    wait -= rate * time
+                    break
+                time, wait = time - wait / rate, -1.0
+                picked = base + int(draws[merges, 1] * lineages)
+                left[made], pool[picked] = pool[picked], pool[base + lineages - 1]
+                picked = base + int(draws[merges, 2] * (lineages - 1))
+                right[made], pool[picked] = pool[picked], made
+                size[made] = size[left[made]] + size[right[made]] + 1
+                made, merges, held[node] = made + 1, merges + 1, lineages - 1
+
+        start += 2 * tips - 1
+        place[made - 1], parent[start - 1] = start - 1, -1
+        for node in range(made - 1, -1, -1):
+            tip[place[node]] = right[node] if left[node] < 0 else -1
+            if left[node] >= 0:
+                place[right[node]] = place[node] - 1
+                place[left[node]] = place[node] - 1 - size[right[node]]
+                parent[place[left[node]]] = parent[place[right[node]]] = place[node]
+
+
+def draw_forest(
+    tree: SpeciesTree, lengths: Floats, counts: Longs, rng: np.random.Generator
+) -> Forest:
+    """One gene tree for each row of `counts`, with species numbers at its tips.
+
+    `lengths` has a row for each tree, or is one row for all. A missing length is taken as 0,
+    so the caller must know that it does not matter.
+    """
+    tips = counts.sum(axis=1)
+    lengths = np.where(tree.collapsed | np.isnan(lengths), 0.0, lengths)
+    parent, tip = np.empty((2, int((2 * tips - 1).sum())), np.int32)
+    _coalesce(
+        plain(tree.children, np.int32),
+        plain(np.broadcast_to(lengths, (len(counts), len(tree.children))).copy(), np.float64),
+        plain(counts, np.int64),
+        rng.random((int((tips - 1).sum()), 3)),
+        parent,
+        tip,
+        np.empty((2, len(tree.children)), np.int64),
+        np.empty((5, 2 * int(tips.max())), np.int64),
+    )
+    return Forest(parent, tip, unknown(len(tip)), unknown(len(tip)))
+
+
+def as_loci(forest: Forest, rooted: Flags) -> Loci:
+    parent = forest.parent - forest.start[forest.tree].astype(np.int32)
+    parent[forest.roots] = -1
+    names = tuple(f"locus_{number + 1}" for number in range(len(rooted)))
+    return Loci(names, np.ones(len(rooted)), rooted, forest.start, parent, forest.tip)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Gene trees that are drawn when asked for: the same ones every time.
+
+    With the same seed, a longer simulation begins with the trees of a shorter one.
+    """
+
+    tree: SpeciesTree
+    counts: Longs  # by species
+    size: int  # loci
+    seed: int
+    samples: dict[str, str]  # the map, from each tip's name to its species
+
+    def loci(self) -> Loci:
+        """The trees as the likelihood takes them."""
+        forest = self._draw(self.size, np.random.default_rng(self.seed))
+        return as_loci(forest, np.ones(self.size, bool))
+
+    def newick(self, progress: Progress | None = None) -> Iterator[str]:
+        """Each tree as a line of Newick, marked as rooted, with no line end."""
+        progress = progress or (lambda _: None)
+        rng, naming = np.random.default_rng(self.seed), np.random.default_rng([self.seed, 1])
+        names = np.array([quote(name) for name in self.samples], object)
+        block = max(1, _BLOCK // max(len(names), len(self.counts)))
+        for done in range(0, self.size, block):
+            with announcing(progress):
+                forest = self._draw(min(block, self.size - done), rng)
+            progress(f"Simulating: {done + len(forest.roots):,} of {self.size:,} loci")
+            yield from _lines(forest, names, naming)
+
+    def map_text(self) -> str:
+        """The map as a file: a sample, a tab and its species on each line."""
+        return "".join(f"{sample}\t{species}\n" for sample, species in self.samples.items())
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Forest:
+        return draw_forest(self.tree, self.tree.lengths, np.tile(self.counts, (size, 1)), rng)
+
+
+def simulate(tree: SpeciesTree, counts: Longs, loci: int, seed: int) -> Simulation:
+    """`loci` gene trees with `counts` samples of each species, on the tree's own lengths."""
+    if loci < 1 or counts.sum() < 1 or counts.min() < 0:
+        raise InputError(
+            "a simulation needs at least one locus and one sample, and no count below 0"
+        )
+    under = np.append(counts, np.zeros(len(counts) - 1, np.int64))
+    for node in range(len(counts), len(under)):
+        under[node] = under[tree.children[node]].sum()
+    missing = (under >= 2) & (under < under[-1]) & ~tree.collapsed & np.isnan(tree.lengths)
+    if missing.any():
+        raise InputError(
+            *(
+                f"the branch above {some_names(tree.clade(node))} has no length, and the gene "
+                "trees depend on it. Give it one"
+                for node in np.flatnonzero(missing).tolist()
+            )
+        )
+    return Simulation(tree, counts, loci, seed, _sample_names(tree.names, counts.tolist()))
+
+
+def _sample_names(species: tuple[str, ...], counts: list[int]) -> dict[str, str]:
+    """Names that need no map, where the species' own names allow it."""
+    if max(counts) == 1:
+        return {name: name for name, count in zip(species, counts, strict=True) if count}
+    taken, mark = set(map(fold, species)), "_"
+    while True:
+        samples = {
+            f"{name}{mark}{number + 1}": name
+            for name, count in zip(species, counts, strict=True)
+            for number in range(count)
+        }
+        if taken.isdisjoint(map(fold, samples)):
+            return samples
+        mark = "." if mark == "_" else mark + "s"
+
+
+def _lines(forest: Forest, names: np.ndarray, rng: np.random.Generator) -> list[str]:
+    """Newick for binary trees that all have the samples `names`, which are in species order."""
+    trees, nodes = len(forest.roots), np.arange(len(forest.tip))
+    tips = np.flatnonzero(forest.tip >= 0)
+    # Samples of a species are exchangeable, so they are dealt to its tips at random.
+    order = np.argsort((forest.tip[tips] + 0.5 * rng.random(len(tips))).reshape(trees, -1))
+    words = np.full((len(nodes), 3), ")", object)
+    words[np.take_along_axis(tips.reshape(trees, -1), order, axis=1), 1] = names
+    opened = np.bincount(forest.first[forest.tip < 0], minlength=len(nodes))
+    depths, which = np.unique(opened, return_inverse=True)
+    words[:, 0] = np.array(["(" * depth for depth in depths.tolist()], object)[which]
+    words[:, 2] = np.array(["", ","], object)[(forest.parent > nodes + 1).astype(np.intp)]
+    return [f"[&R] {''.join(row)};" for row in words.reshape(trees, -1).tolist()]
