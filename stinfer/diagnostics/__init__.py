@@ -1,0 +1,1 @@
+"""How far the loci agree with each branch, and whether the model fits them."""
