@@ -5,6 +5,7 @@ Gene trees pass through the modules in this order: `sources` and `text` (bytes t
 `matching` (tips to species) and `genes` (pruning, collapsing, rooting). `reader` drives them.
 """
 
+from stinfer.io.candidates import Candidate, load_candidates
 from stinfer.io.counts import read_counts
 from stinfer.io.options import InputOptions
 from stinfer.io.reader import GeneSet, load, load_genes, read_species
@@ -13,12 +14,14 @@ from stinfer.io.summary import CheckResult, check
 from stinfer.io.write import newick, nexus, tsv
 
 __all__ = [
+    "Candidate",
     "CheckResult",
     "GeneSet",
     "InputOptions",
     "TreeSource",
     "check",
     "load",
+    "load_candidates",
     "load_genes",
     "newick",
     "nexus",

@@ -1,7 +1,7 @@
 """The one reader behind every command: species tree, gene trees and map, matched together."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -17,6 +17,8 @@ from stinfer.io.sources import TreeSource, source_name
 from stinfer.io.species import find_outgroup, read_species_tree
 from stinfer.io.trees import Trees, read_trees
 from stinfer.model import Dataset, Loci, SpeciesTree
+
+_TreeReader = Callable[[TreeSource, InputOptions, Findings], SpeciesTree | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,11 @@ def read_species(
 
 
 def read_all(
-    species: TreeSource | None, genes: TreeSource, estimating: bool, options: InputOptions
+    species: TreeSource | None,
+    genes: TreeSource,
+    estimating: bool,
+    options: InputOptions,
+    read_tree: _TreeReader = read_species_tree,
 ) -> Reading:
     """Read on past each problem, as far as later findings still mean something."""
     reading = Reading(found := Findings())
@@ -98,7 +104,7 @@ def read_all(
         found.problems.append("Standard input (-) can be read only once. Give files for the rest.")
         return reading
     if species is not None:
-        reading.tree = read_species_tree(species, options, found)
+        reading.tree = read_tree(species, options, found)
     trees = read_trees(genes, found, remarks="collapse_support" in options)
     if trees is None:
         return reading

@@ -10,7 +10,7 @@ from stinfer.io.forest import Forest
 from stinfer.io.names import Names, key
 from stinfer.io.options import InputOptions
 from stinfer.io.sources import TreeSource
-from stinfer.io.trees import read_trees
+from stinfer.io.trees import Header, read_trees
 from stinfer.model import MAX_LENGTH, Flags, SpeciesTree
 
 
@@ -28,9 +28,15 @@ def read_species_tree(
             "needed. Keep one, and check that -s and -g are not swapped."
         )
         return None
-    written = trees.forest
+    return species_tree(trees.forest, trees.labels, header, options, found)
+
+
+def species_tree(
+    written: Forest, labels: Sequence[str], header: Header, options: InputOptions, found: Findings
+) -> SpeciesTree:
+    """One tree as it was written, checked and rooted."""
     is_tip = written.tip >= 0
-    names = [trees.labels[number] for number in written.tip[is_tip].tolist()]
+    names = [labels[number] for number in written.tip[is_tip].tolist()]
     tip = np.where(is_tip, np.cumsum(is_tip) - 1, -1).astype(np.int32)
     forest = Forest(written.parent, tip, written.length, written.support)
     repeats = Counter(map(key, names))

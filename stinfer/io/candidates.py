@@ -1,0 +1,116 @@
+"""Several species trees on the same species, named, and read with one set of loci."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Unpack
+
+import numpy as np
+
+from stinfer.errors import InputError
+from stinfer.io.findings import Findings, show, some_names
+from stinfer.io.forest import Forest
+from stinfer.io.names import Names
+from stinfer.io.options import InputOptions, validate
+from stinfer.io.reader import read_all
+from stinfer.io.sources import TreeSource, source_name
+from stinfer.io.species import species_tree
+from stinfer.io.trees import Header, read_trees
+from stinfer.model import Dataset, SpeciesTree
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    name: str
+    tree: SpeciesTree  # every candidate numbers and spells the species as the first does
+
+
+def load_candidates(
+    species: TreeSource, genes: TreeSource, **options: Unpack[InputOptions]
+) -> tuple[Dataset, tuple[Candidate, ...]]:
+    """The loci, with the first candidate as their tree, and every candidate in input order."""
+    candidates: list[Candidate] = []
+
+    def read_first(source: TreeSource, valid: InputOptions, found: Findings) -> SpeciesTree | None:
+        candidates.extend(_read(source, valid, found))
+        return candidates[0].tree if candidates else None
+
+    reading = read_all(species, genes, True, validate(options), read_first)
+    loci, _ = reading.usable(True)
+    if not candidates:
+        raise InputError("No candidate tree was given. Give files or Newick strings.")
+    notes, warnings = (
+        tuple(dict.fromkeys(said)) for said in (reading.found.notes, reading.found.warnings)
+    )
+    data = Dataset(candidates[0].tree, loci, reading.rooting, source_name(species), notes, warnings)
+    return data, tuple(candidates)
+
+
+def _read(source: TreeSource, options: InputOptions, found: Findings) -> list[Candidate]:
+    trees = read_trees(source, found)
+    if trees is None:
+        return []
+    forest, candidates = trees.forest, list[Candidate]()
+    spans = pairwise(forest.start.tolist())
+    for name, header, (low, high) in zip(_names(trees.headers), trees.headers, spans, strict=True):
+        nodes = slice(low, high)
+        parent = np.maximum(forest.parent[nodes] - low, -1)
+        written = Forest(parent, forest.tip[nodes], forest.length[nodes], forest.support[nodes])
+        said = len(found.notes)
+        tree: SpeciesTree | None = species_tree(written, trees.labels, header, options, found)
+        found.notes[said:] = [f"{name}: {note}" for note in found.notes[said:]]
+        if tree and candidates:
+            tree = _numbered_as(candidates[0], tree, header, found)
+        if tree:
+            candidates.append(Candidate(name, tree))
+    return candidates
+
+
+def _names(headers: list[Header]) -> list[str]:
+    """For each tree, the first that no other shares: its own name, its file's, its file's path."""
+    choices = [
+        (header.name, header.default_name, header.source if header.default_name else "")
+        for header in headers
+    ]
+    uses = Counter(name for names in choices for name in set(names))
+    names: dict[str, None] = {}
+    for number, own in enumerate(choices, 1):
+        name = next((name for name in own if name and uses[name] == 1), "")
+        if not name:
+            name = f"{own[0] or own[1]}#{number}" if any(own) else f"tree_{number}"
+            while name in uses or name in names:
+                name += "+"
+        names[name] = None
+    return list(names)
+
+
+def _numbered_as(
+    first: Candidate, tree: SpeciesTree, header: Header, found: Findings
+) -> SpeciesTree | None:
+    species = Names(first.tree.names)
+    numbers = [species.find(name) for name in tree.names]
+    species.warn_of_case(found)
+    # A second spelling of one species is as foreign as an unknown name.
+    owner = {number: name for name, number in zip(tree.names, numbers, strict=True)}
+    extra = [
+        name
+        for name, number in zip(tree.names, numbers, strict=True)
+        if number is None or owner[number] != name
+    ]
+    lacking = [name for number, name in enumerate(first.tree.names) if number not in owner]
+    if extra or lacking:
+        parts = [f"it lacks {some_names(lacking, 50)}"] * bool(lacking)
+        parts += [f"it adds {some_names(extra, 50)}"] * bool(extra)
+        found.problems.append(
+            f"{header.place}: this candidate's species differ from those of {show(first.name)}: "
+            f"{'; '.join(parts)}. Likelihoods can be compared only on the same species, so prune "
+            "or rename the tips."
+        )
+    if extra or lacking or len(tree.names) != len(first.tree.names):
+        return None  # a repeated species has been reported already
+    # The extra, last place keeps the -1 of a tip's children.
+    new = np.array([*numbers, *range(len(numbers), len(tree.children)), -1], np.int32)
+    old = np.argsort(new[:-1])
+    return SpeciesTree(
+        first.tree.names, new[tree.children[old]], tree.lengths[old], tree.collapsed[old]
+    )
