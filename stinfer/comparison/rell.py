@@ -52,20 +52,6 @@ def resampled_totals(
         yield rows @ drawn.T
 
 
-def without_noise(per_locus: Floats, weights: Floats, noise: float = NOISE) -> Floats:
-    """Log-likelihoods less each locus's best, with indistinguishable candidates made equal.
-
-    A candidate takes the values of the first whose mean gap from it is within the noise.
-    """
-    gaps = per_locus - per_locus.max(axis=0)
-    limit = noise * weights.sum()
-    for later in range(1, len(gaps)):
-        close = np.flatnonzero(np.abs(gaps[:later] - gaps[later]) @ weights <= limit)
-        if len(close):
-            gaps[later] = gaps[close[0]]
-    return np.asarray(gaps)
-
-
 def wins(totals: Floats, margin: float) -> Floats:
     """Count wins in totals of shape (..., candidates, replicates). A tie is shared equally."""
     best = totals >= totals.max(axis=-2, keepdims=True) - margin
