@@ -4,13 +4,23 @@ A locus sees the species tree restricted to its own species, and there a path of
 one branch. A length is identified if some combination of the paths that are seen isolates it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import null_space, qr
 from scipy.sparse.csgraph import connected_components
 
+from stinfer.fitting.structure import Structure
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.survey import informs, samples_under
-from stinfer.model import Flags, Longs
+from stinfer.model import Flags
+
+
+@dataclass(frozen=True)
+class Group:
+    members: list[int]  # parameters
+    total_known: bool
+    spare: list[int]  # members that could be held, and leave the others identified
 
 
 def _paths(engine: Engine) -> tuple[Flags, set[tuple[int, ...]]]:
@@ -41,22 +51,28 @@ def _paths(engine: Engine) -> tuple[Flags, set[tuple[int, ...]]]:
     return alone, paths
 
 
-def confounded(engine: Engine) -> list[tuple[Longs, bool]]:
-    """Groups of branches that cannot be told apart, and whether each group's total is known."""
+def confounded(engine: Engine, structure: Structure) -> list[Group]:
+    """The groups of parameters that cannot be told apart."""
     alone, paths = _paths(engine)
-    doubtful = np.flatnonzero(engine.matters & ~alone)
+    doubtful = np.flatnonzero(structure.gather(alone) == 0)
     if not len(doubtful):
         return []
-    overlap = np.zeros((len(doubtful), len(doubtful)))
-    for path in paths:
-        members = np.flatnonzero(np.isin(doubtful, path))
-        overlap[np.ix_(members, members)] += 1
+    columns = structure.columns(doubtful) * engine.matters[:, None]
+    size = np.where(columns.any(axis=0), columns.max(axis=0), 1.0)
+    overlap = structure.constraints[:, doubtful].T @ structure.constraints[:, doubtful]
+    for path in sorted(paths):
+        row = columns[list(path)].sum(axis=0) / size
+        members = np.flatnonzero(row)
+        overlap[np.ix_(members, members)] += np.outer(row[members], row[members])
     unseen = null_space(overlap, 1e-10)
     linked = np.abs(unseen @ unseen.T) > 1e-9
     count, label = connected_components(linked, directed=False)
-    groups = [np.flatnonzero((label == group) & linked.diagonal()) for group in range(count)]
-    return [
-        (doubtful[group], bool(np.abs(unseen[group].sum(axis=0)).max() < 1e-7))
-        for group in groups
-        if len(group)
-    ]
+    groups = []
+    for which in range(count):
+        if len(group := np.flatnonzero((label == which) & linked.diagonal())):
+            triangle, order = qr(unseen[group].T, mode="r", pivoting=True)
+            spare = group[order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]]
+            drift = (columns.sum(axis=0) / size)[group] @ unseen[group]
+            known = bool(np.abs(drift).max() < 1e-7)
+            groups.append(Group(doubtful[group].tolist(), known, doubtful[spare].tolist()))
+    return groups

@@ -1,4 +1,4 @@
-"""Try doubtful branches at 0 and at the limit, where slopes do not tell the whole story.
+"""Try doubtful parameters at 0 and at the limit, where slopes do not tell the whole story.
 
 A long branch can rest on a plateau far from the maximum, and a flat one anywhere.
 """
@@ -7,78 +7,136 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linprog
 
-from stinfer.fitting.optimise import LIMIT, Optimiser
-from stinfer.likelihood.engine import Evaluation
-from stinfer.model import Floats
+from stinfer.fitting.climbing import Climber
+from stinfer.fitting.structure import LIMIT, at_root
+from stinfer.likelihood.mixture import Mixed
+from stinfer.model import Flags, Floats
 
 _MOST_RESTARTS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    lengths: Floats
-    evaluation: Evaluation
+    point: Floats
+    found: Mixed
     converged: bool
-    flat: list[int]  # branches whose length makes no difference
-    either_root: bool  # either root branch, at the limit, does the work of both
+    endless: Flags  # by parameter: the likelihood is as high at any greater value
+    flat: list[int]  # parameters whose value makes no difference
+    either_root: list[int]  # the two at the root, if either at the limit does the work of both
 
 
 class _Higher(Exception):
-    def __init__(self, lengths: Floats) -> None:
-        self.lengths = lengths
+    def __init__(self, point: Floats) -> None:
+        self.point = point
 
 
-def settle(optimiser: Optimiser, lengths: Floats) -> Settled:
-    """Maximise, and start again wherever the end of a branch's range is higher."""
+def settle(climber: Climber, point: Floats) -> Settled:
+    """Finish a climb, and start again wherever the end of a parameter's range is higher."""
+    surface = climber.surface
     for _ in range(_MOST_RESTARTS):
-        optimum = optimiser.maximise(lengths)
+        peak = climber.finish(point)
         try:
-            return _try_ends(optimiser, optimum.lengths.copy(), optimum.converged)
+            return _Trials(climber, peak.point).run(peak.converged)
         except _Higher as higher:
-            lengths = higher.lengths
-    return Settled(lengths, optimiser.engine.evaluate(lengths), False, [], False)
+            point = climber.approach(higher.point).point
+    endless = (point == surface.upper)[: surface.structure.count]
+    return Settled(point, surface.exactly(point), False, endless, [], [])
 
 
-def _try_ends(optimiser: Optimiser, lengths: Floats, converged: bool) -> Settled:
-    engine = optimiser.engine
-    best, found = engine.evaluate(lengths, gradient=True), lengths.copy()
-    noise = 1e-6 * optimiser.unit + 0.25 * engine.tolerance * engine.loci.weights.sum()
+def root_parameters(climber: Climber) -> list[int]:
+    """The parameters that are the length of one branch at the root."""
+    structure = climber.surface.structure
+    rooted = (at_root(climber.surface.engine.tree) & structure.matters)[structure.first]
+    found: list[int] = np.flatnonzero(rooted & ~structure.shared).tolist()
+    return found
 
-    def as_good(nodes: Sequence[int], values: Sequence[float]) -> bool:
-        trial = lengths.copy()
-        trial[list(nodes)] = values
-        if np.array_equal(trial, lengths, equal_nan=True):
-            return True
-        gain = engine.evaluate(trial).log_likelihood - best.log_likelihood
-        if gain > noise + 1e-3 * optimiser.unit:
+
+class _Trials:
+    def __init__(self, climber: Climber, point: Floats) -> None:
+        self.climber, self.surface, self.point = climber, climber.surface, point.copy()
+        engine, self.count = self.surface.engine, self.surface.structure.count
+        self.noise = 1e-6 * climber.unit + 0.25 * engine.tolerance * engine.loci.weights.sum()
+        # A parameter that the loci inform is pulled back from a nudge.
+        nudged = point.copy()
+        nudged[: self.count] = np.minimum(1.05 * point + 0.01, self.surface.upper)[: self.count]
+        self.pull = climber.slopes(nudged)[1][: self.count]
+        self.best = self.surface.exactly(point)
+
+    def gain(self, trial: Floats) -> float:
+        if np.array_equal(trial, self.point):
+            return 0.0
+        return self.surface.exactly(trial).log_likelihood - self.best.log_likelihood
+
+    def as_good(self, parameters: Sequence[int], values: Sequence[float]) -> bool:
+        trial = self.point.copy()
+        trial[list(parameters)] = values
+        gain = self.gain(trial)
+        if gain > self.noise + 1e-3 * self.climber.unit:
             raise _Higher(trial)
-        return bool(gain >= -noise)
+        return bool(gain >= -self.noise)
 
-    # A branch that the loci inform is pulled back from a nudge.
-    doubtful = np.zeros_like(engine.matters)
-    if engine.matters.any():
-        pull = optimiser.slopes(np.minimum(1.05 * lengths + 0.01, LIMIT))[1]
-        doubtful[engine.matters] = (np.abs(pull) < 1e-3) & (lengths[engine.matters] < LIMIT)
-    # With unknown roots, a root branch that no locus contradicts can have a peak at each end.
-    at_root = [node for node in engine.tree.children[-1].tolist() if engine.matters[node]]
-    if not engine.survey.rooted.all():
-        doubtful[at_root] |= engine.survey.conflict[at_root] == 0
-    either_root = (
-        len(at_root) == 2
-        and doubtful[at_root].all()
-        and as_good(at_root, (0.0, LIMIT))
-        and as_good(at_root, (LIMIT, 0.0))
-        and not as_good(at_root, (0.0, 0.0))
-    )
-    doubtful[at_root] &= not either_root
-    flat = []
-    for node in np.flatnonzero(doubtful).tolist():
-        short, long = as_good([node], [0.0]), as_good([node], [LIMIT])
-        if short and long:
-            flat.append(node)
-        elif long:
-            lengths[node] = LIMIT
-    if not np.array_equal(lengths, found, equal_nan=True):
-        best = engine.evaluate(lengths)
-    return Settled(lengths, best, converged, flat, bool(either_root))
+    def run(self, converged: bool) -> Settled:
+        before = self.point.copy()
+        flat: list[int] = []
+        either: list[int] = []
+        if self.surface.structure.constrained:
+            endless = self._stretch()
+        else:
+            flat, either = self._each_end()
+            endless = (self.point == self.surface.upper)[: self.count]
+        if not np.array_equal(self.point, before):
+            self.best = self.surface.exactly(self.point)
+        return Settled(self.point, self.best, converged, endless, flat, either)
+
+    def _each_end(self) -> tuple[list[int], list[int]]:
+        surface, point, as_good = self.surface, self.point, self.as_good
+        facts, upper = surface.engine.survey, surface.structure.upper
+        doubtful = (np.abs(self.pull) < 1e-3) & (point[: self.count] < upper)
+        # With unknown roots, a root branch that no locus contradicts can have a peak at each end.
+        roots = root_parameters(self.climber)
+        if not facts.rooted.all():
+            doubtful[roots] |= facts.conflict[surface.structure.first[roots]] == 0
+        either = (
+            len(roots) == 2
+            and (doubtful[roots] | (point[roots] == LIMIT)).all()
+            and as_good(roots, (0.0, LIMIT))
+            and as_good(roots, (LIMIT, 0.0))
+            and not as_good(roots, (0.0, 0.0))
+        )
+        if either:
+            doubtful[roots] = False
+            point[roots] = (LIMIT, LIMIT) if as_good(roots, (LIMIT, LIMIT)) else (LIMIT, 0.0)
+        flat = []
+        for index in np.flatnonzero(doubtful).tolist():
+            short, long = as_good([index], [0.0]), as_good([index], [upper[index]])
+            if short and long:
+                flat.append(index)
+            elif long:
+                point[index] = upper[index]
+        return flat, roots if either else []
+
+    def _stretch(self) -> Flags:
+        """Under a clock, a branch grows without end only along with one on every other path."""
+        structure, count = self.surface.structure, self.count
+        willing = self.pull > -1e-3
+        for index in np.flatnonzero(willing & structure.matters[structure.first]).tolist():
+            trial = self.point.copy()
+            trial[index] = max(trial[index], LIMIT)
+            willing[index] = self.gain(trial) >= -self.noise
+        # The direction that lengthens the most branches: each is a part up to 1, and the rest.
+        parts = linprog(
+            np.repeat([-1.0, 1e-6], count),
+            A_eq=np.tile(structure.constraints, 2),
+            b_eq=np.zeros(len(structure.totals)),
+            bounds=[(0, most if free else 0) for most in (1, None) for free in willing],
+        ).x
+        endless: Flags = parts[:count] > 0.5
+        trial = self.point.copy()
+        short = (LIMIT - trial[:count])[endless & structure.matters[structure.first]]
+        trial[:count] += short.max(initial=0.0) * (parts[:count] + parts[count:])
+        if self.gain(trial) < -self.noise:
+            return np.zeros(count, bool)
+        self.point = trial
+        return endless

@@ -1,39 +1,62 @@
-"""Fit the lengths of a species tree, and say what each fitted number is worth."""
+"""Fit the lengths of a species tree, with their statuses, intervals and locus classes."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from stinfer.errors import InputError
+from stinfer.fitting import bayes
+from stinfer.fitting.classes import ClassScore, choose_classes
+from stinfer.fitting.climbing import Climber
 from stinfer.fitting.confounding import confounded
-from stinfer.fitting.ends import settle
-from stinfer.fitting.optimise import LIMIT, Optimiser, starting_lengths
+from stinfer.fitting.ends import Settled, settle
+from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
+from stinfer.fitting.models import FREE, LengthModel
+from stinfer.fitting.optimise import starting_lengths
+from stinfer.fitting.status import Status, judge
+from stinfer.fitting.structure import LIMIT, Structure, structure_of
+from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Engine, Evaluation
 from stinfer.model import Dataset, Flags, Floats, Progress
 
-Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable"]
+__all__ = ["ClassScore", "Fit", "IntervalMethod", "Optimizer", "Status", "fit_lengths"]
 
-_ONE_SAMPLE = "No locus has two samples of the species."
-_UNSEEN = "No locus's probability depends on this branch."
-_FLAT = "Given the other lengths, the likelihood is the same for any length of this branch."
-_ASSUMED = (
-    "Rooting the gene trees on the outgroup assumes the answer for the branches at the root; "
-    "--gene-roots unknown estimates them."
-)
-_SUM = "The loci inform this branch only as part of a sum of lengths."
+Optimizer = Literal["lbfgs", "bayes"]
+
+MOST_CLASSES = 8
+
+_STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    lengths: Floats  # by node: every fitted parameter, and NaN elsewhere
+    lengths: Floats  # by node, in the first class: every fitted or fixed length, and NaN elsewhere
     status: tuple[Status, ...]
     reasons: dict[int, str]  # why a branch has no length of its own
     sums: tuple[tuple[tuple[int, ...], float], ...]
-    evaluation: Evaluation
+    evaluation: Evaluation  # of the mixture
     concordant: Flags
     converged: bool
     evaluations: int
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]  # how the model was applied
+
+    std_errors: Floats  # by node; NaN where there is none, as at 0 and at the limit
+    intervals: Floats  # (nodes, 2), at 95%; NaN where there is none, and inf for no upper end
+    profiled: Flags  # by node: an end of the interval was found by profile likelihood
+    sum_std_errors: Floats  # in the order of `sums`
+    sum_intervals: Floats
+
+    structure: Structure
+    parameters: int  # how many can be estimated, with two for each class after the first
+    factor: float | None  # what the scaled model multiplies the given lengths by
+
+    weights: Floats  # by class, from the largest scale down
+    scales: Floats
+    class_lengths: Floats  # (classes, nodes); a saturated branch is at the limit in each
+    class_probabilities: Floats  # (loci, classes)
+    class_scores: tuple[ClassScore, ...]  # for each count of classes that was tried
 
 
 def fit_lengths(
@@ -42,8 +65,17 @@ def fit_lengths(
     tolerance: float = 1e-8,
     threads: int | None = None,
     progress: Progress | None = None,
+    classes: int | Literal["auto"] = 1,
+    model: LengthModel = FREE,
+    intervals: IntervalMethod | None = "auto",
+    optimizer: Optimizer = "lbfgs",
+    seed: int | None = 0,
+    start: Floats | None = None,
 ) -> Fit:
-    tree = data.tree
+    """`start` is lengths by node to begin the one-class fit from; NaN leaves the choice open."""
+    if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
+        raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
+    tree, outgroup = data.tree, data.gene_roots == "outgroup"
     engine = Engine(
         tree,
         data.loci,
@@ -52,47 +84,90 @@ def fit_lengths(
         progress=progress,
         whole_concordant=False,
     )
-    optimiser = Optimiser(engine)
-    ends = settle(optimiser, starting_lengths(engine))
+    structure = structure_of(tree, engine.matters, model, loose_root=outgroup)
+    search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
+    climber = Climber(Surface(engine, structure))
+    single = _fit_one_class(climber, start, search)
+    groups = confounded(engine, structure)
+    choice = choose_classes(
+        climber,
+        single,
+        None if classes == "auto" else classes,
+        judge(climber, single, groups, outgroup).parameters,
+        search.classes if search else None,
+    )
+    climber, ends = choice.climber, choice.settled
+    surface, point = climber.surface, ends.point
+    verdict = judge(climber, ends, groups, outgroup)
+    evaluation, shares = surface.mixture.by_locus(ends.found)
+    spread = Uncertainty.unknown(structure.count + len(verdict.sums))
+    if intervals is not None:
+        spread = uncertainty(climber, ends, verdict, intervals)
 
-    reasons = {
-        int(node): _ONE_SAMPLE if node < len(tree.names) and engine.most[node] < 2 else _UNSEEN
-        for node in np.flatnonzero(~engine.matters & ~tree.collapsed)[:-1]
-    }
-    at_root = tree.children[tree.root][engine.matters[tree.children[tree.root]]].tolist()
-    groups = [(nodes.tolist(), known) for nodes, known in confounded(engine)]
-    if ends.either_root and not any(set(nodes) & set(at_root) for nodes, _ in groups):
-        groups.append((at_root, True))
-    reasons |= dict.fromkeys(ends.flat, _FLAT)
-    if data.gene_roots == "outgroup":
-        assumed = set(at_root).union(*(nodes for nodes, _ in groups if set(nodes) & set(at_root)))
-        reasons |= dict.fromkeys(assumed, _ASSUMED)
-        groups = [(nodes, known) for nodes, known in groups if nodes[0] not in assumed]
-    lengths = ends.lengths
-    status: list[Status] = [
-        _by_length(length) if engine.matters[node] and node not in reasons else "not_estimable"
-        for node, length in enumerate(lengths)
-    ]
-    for nodes, _ in groups:
-        for node in nodes:
-            status[node], reasons[node] = "sum_only", _SUM
-    stalled = "The fit did not converge: the lengths are the best found, and not a maximum."
+    def by_node(values: Floats | Flags) -> Floats:
+        found, nodes = np.full((len(tree.children), *values.shape[1:]), np.nan), structure.nodes
+        found[nodes] = (values[structure.parameter[nodes]].T * structure.factor[nodes]).T
+        return found
+
+    given = (by_node(~verdict.invented) > 0) | ~np.isnan(structure.fixed) | tree.collapsed
+    scales, weights = surface.class_scales(point), surface.class_weights(point)
+    order = np.argsort(-scales, kind="stable")
+    class_lengths = np.where(given, surface.class_lengths(point)[order], np.nan)
+    sums = [np.flatnonzero(np.isin(structure.parameter, members)) for members in verdict.sums]
     return Fit(
-        np.where(tree.collapsed, 0.0, lengths),
-        tuple(status),
-        reasons,
-        tuple(
-            (tuple(nodes), min(float(lengths[nodes].sum()), LIMIT))
-            for nodes, known in groups
-            if known
+        lengths=class_lengths[0],
+        status=verdict.status,
+        reasons=verdict.reasons,
+        sums=tuple((tuple(n.tolist()), min(float(class_lengths[0, n].sum()), LIMIT)) for n in sums),
+        evaluation=evaluation,
+        concordant=engine.concordant,
+        converged=ends.converged,
+        evaluations=choice.evaluations,
+        warnings=(
+            *structure.warnings,
+            *[_STALLED] * (not ends.converged),
+            *_doubts(scales[order], weights[order] * engine.copies.sum() / climber.unit),
+            *spread.warnings,
         ),
-        ends.evaluation,
-        engine.concordant,
-        ends.converged,
-        optimiser.evaluations,
-        () if ends.converged else (stalled,),
+        notes=structure.notes + (search.notes if search else ()),
+        std_errors=by_node(spread.std_errors),
+        intervals=by_node(spread.intervals),
+        profiled=by_node(spread.profiled) > 0,
+        sum_std_errors=spread.std_errors[structure.count :],
+        sum_intervals=spread.intervals[structure.count :],
+        structure=structure,
+        parameters=verdict.parameters + 2 * (surface.classes - 1),
+        factor=None if structure.scaling is None else float(point[structure.scaling]),
+        weights=weights[order],
+        scales=scales[order],
+        class_lengths=class_lengths,
+        class_probabilities=shares[:, order],
+        class_scores=choice.scores,
     )
 
 
-def _by_length(length: float) -> Status:
-    return "at_zero" if length == 0 else "at_limit" if length == LIMIT else "estimated"
+def _fit_one_class(climber: Climber, start: Floats | None, search: bayes.Search | None) -> Settled:
+    surface = climber.surface
+    lengths = starting_lengths(surface.engine)
+    if start is not None:
+        lengths = np.where(surface.engine.matters & np.isfinite(start), start, lengths)
+    starts = [surface.structure.nearest(lengths)]
+    if search and search.covers_lengths:
+        starts.append(search.lengths(surface, starts[0]))
+    fits = [settle(climber, climber.approach(point).point) for point in starts]
+    return max(fits, key=lambda fit: fit.found.log_likelihood)
+
+
+def _doubts(scales: Floats, loci: Floats) -> list[str]:
+    """Warnings about classes with these scales and numbers of loci."""
+    if len(scales) > 1 and ((scales[1:] > 0.98 * scales[:-1]).any() or loci.min() < 0.5):
+        return [
+            f"The loci do not fill {len(scales)} distinct classes, so the weights and scales "
+            "mean little. Use fewer, or --classes auto."
+        ]
+    if loci[0] < 0.1 * loci.sum():
+        return [
+            f"The reported lengths are those of a class with only {loci[0] / loci.sum():.1%} of "
+            "the loci. Multiply them by another class's scale to get its lengths."
+        ]
+    return []

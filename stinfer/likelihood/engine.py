@@ -3,6 +3,8 @@
 import math
 import threading
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from stinfer.likelihood.kernels.plan import new_values
 from stinfer.likelihood.kernels.survey import informs, samples_under, survey
 from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, Tables, entry_count
 from stinfer.likelihood.shards import BUDGET, Planner, Shard
-from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs, Progress, SpeciesTree
+from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Progress, SpeciesTree
 from stinfer.parallel import Workers, memory_size
 
 SHORTEST_ROOT = 1e-50
@@ -33,15 +35,35 @@ class Evaluation:
 class Planned:
     """States chosen at `anchor`. Elsewhere they give a smooth lower bound."""
 
-    shards: list[Shard]
+    runs: list[list[Shard]]  # by run of loci, the same runs in every plan of an engine
     anchor: Floats
     tables: Tables  # at the anchor
     final: bool  # at the engine's own tolerance and budget
+    whole: bool  # no locus is left out
     moving: Tables | None = None
+
+    @cached_property
+    def shards(self) -> list[Shard]:
+        return [shard for run in self.runs for shard in run]
 
     @property
     def lower_bound(self) -> bool:
         return any(shard.lower_bound for shard in self.shards)
+
+
+class Pass:
+    """One shard, evaluated. It keeps what the reverse pass needs."""
+
+    def __init__(self, shard: Shard, table: Table) -> None:
+        self._plan, self._table = (plan := shard.plan or shard.replan()), table
+        states, lineages = plan.levels[-1].end, table.size.max()
+        self._values = new_values(states, len(plan.levels), shard.lattice, lineages)
+        self.log_probability = np.empty(len(shard.loci))
+        forward(plan, table, self._values, self.log_probability)
+
+    def add_slopes(self, weights: Floats, slopes: Floats) -> None:
+        """Add the gradient of the loci's weighted sum to `slopes`."""
+        backward(self._plan, self._table, self._values, self.log_probability, weights, slopes)
 
 
 class Engine:
@@ -70,8 +92,13 @@ class Engine:
             self.survey = facts = survey(tree, loci)
         self.concordant = facts.concordant
         self._planner = Planner(tree, loci, facts, finite)
-        self._distinct = np.unique(facts.topology, return_index=True)[1]
-        self._weights = np.bincount(facts.topology, loci.weights).astype(np.float64)
+        # By distinct topology: a locus that has it, and the weight of all that do.
+        self.distinct = np.unique(facts.topology, return_index=True)[1]
+        self.copies = np.bincount(facts.topology, loci.weights).astype(np.float64)
+        # The runs do not depend on the thread count, and so nor does any sum.
+        count = len(self.distinct)
+        runs = np.array_split(self.distinct, -(-count // min(max(count // 48, 6), 256)))
+        self.spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, runs)]))]
         self._planned: Planned | None = None
         self._memory = memory_size() // 4
 
@@ -106,12 +133,17 @@ class Engine:
         assert self._planned is not None
         return self._planned
 
-    def holds(self, lengths: Floats) -> bool:
-        """Whether the plan's states still serve. Its margin covers a small move."""
-        anchor = self.planned.anchor
+    def release(self) -> None:
+        """Free the memory of the plan."""
+        self._planned = None
+
+    def holds(self, lengths: Floats, planned: Planned | None = None) -> bool:
+        """Whether a plan's states still serve. Its margin covers a small move."""
+        planned = planned or self.planned
+        anchor = planned.anchor
         radius = 0.2 / np.sqrt(np.maximum(self.most, 100)) * np.minimum(anchor, 1.0)
         near = bool((np.abs(lengths - anchor) <= radius).all())
-        return near or all(shard.exact for shard in self.planned.shards)
+        return near or (planned.whole and all(shard.exact for shard in planned.shards))
 
     def anchor(self, lengths: Floats) -> Floats:
         """Where to plan for a gradient: at 0, it comes from merges that have no weight."""
@@ -141,11 +173,26 @@ class Engine:
 
     def plan(self, anchor: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:
         """Choose the states that hold all but `tolerance` of each locus's probability."""
-        self._planned = None  # frees its memory first
-        exact = tolerance == 0 or (final and entry_count(self._certain) <= 0.9 * MAX_ENTRIES)
-        # The runs do not depend on the thread count, and so nor does any sum.
-        count = len(self._distinct)
-        runs = np.array_split(self._distinct, -(-count // min(max(count // 48, 6), 256)))
+        self.release()
+        self._planned = self.new_plan(anchor, tolerance, budget, final=final)
+
+    def new_plan(
+        self,
+        anchor: Floats,
+        tolerance: float | Floats,
+        budget: float,
+        *,
+        final: bool = False,
+        memory: float = 1.0,
+        apart: bool = False,
+    ) -> Planned:
+        """A plan that the engine does not keep, within this share of its memory.
+
+        A tolerance may be given for each distinct locus; an infinite one leaves the locus out.
+        Loci that are planned `apart` have a shard each.
+        """
+        allowed = np.broadcast_to(tolerance, len(self.distinct))
+        exact = not allowed.any() or (final and entry_count(self._certain) <= 0.9 * MAX_ENTRIES)
         while True:
             sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
             tips = len(self.tree.names)
@@ -153,60 +200,69 @@ class Engine:
             with announcing(self.progress):
                 tables = Tables(sizes, self.workers)
                 try:
-                    shards = self._plan_runs(runs, tables.at(anchor), tolerance, budget, exact)
+                    runs = self._plan_runs(tables.at(anchor), allowed, budget, exact, memory, apart)
                 except NeedsRows as short:
                     self._rows = max(2 * self._rows, short.lineages)
                     continue
-            self._planned = Planned(shards, anchor, tables, final)
-            return
+            return Planned(runs, anchor, tables, final, bool(np.isfinite(allowed).all()))
 
     def _plan_runs(
-        self, runs: list[Longs], table: Table, tolerance: float, budget: float, exact: bool
-    ) -> list[Shard]:
+        self, table: Table, allowed: Floats, budget: float, exact: bool, memory: float, apart: bool
+    ) -> list[list[Shard]]:
         lock, held, done = threading.Lock(), 0, 0
+        wanted = np.isfinite(allowed)
+        total = np.count_nonzero(wanted)
 
-        def plan_run(run: Longs) -> list[Shard]:
+        def plan_run(span: slice) -> list[Shard]:
             nonlocal held, done
-            shards = []
-            for shard in self._planner.shards(
-                table, run, tolerance, budget, self._exact[run] & exact
-            ):
-                if self.workers.stopping:
-                    break
-                with lock:
-                    held, done = held + shard.size, done + len(shard.loci)
-                    shards.append(shard if held <= self._memory else replace(shard, plan=None))
-                    self.progress(f"Planning: {done:,} of {len(self._distinct):,} distinct loci")
+            shards: list[Shard] = []
+            which = span.start + np.flatnonzero(wanted[span])
+            for part in which[:, None] if apart else [which]:
+                run = self.distinct[part]
+                whole = self._exact[run] & exact
+                for shard in self._planner.shards(table, run, allowed[part], budget, whole):
+                    if self.workers.stopping:
+                        return shards
+                    with lock:
+                        held, done = held + shard.size, done + len(shard.loci)
+                        fits = held <= memory * self._memory
+                        shards.append(shard if fits else replace(shard, plan=None))
+                        self.progress(f"Planning: {done:,} of {total:,} distinct loci")
             return shards
 
-        return [shard for shards in self.workers.map(plan_run, runs) for shard in shards]
+        return self.workers.map(plan_run, self.spans)
+
+    def table(self, planned: Planned, lengths: Floats) -> Table:
+        """The tables for a plan at these lengths. A later call overwrites them."""
+        lengths, tables = self._complete(lengths), planned.tables
+        if not np.array_equal(lengths, planned.anchor):
+            tables = planned.moving = planned.moving or Tables(tables.sizes, self.workers)
+        return tables.at(lengths)
+
+    def workers_for(self, plans: list[Planned]) -> Workers:
+        """Threads, if evaluating these plans is worth starting them."""
+        size = sum(shard.size for planned in plans for shard in planned.shards)
+        return self.workers if size > _WORTH_THREADS else Workers(1)
 
     def evaluate_planned(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
         """The likelihood by the current plan, however far the lengths have moved."""
-        planned, lengths, topology = self.planned, self._complete(lengths), self.survey.topology
-        tables = planned.tables
-        if not np.array_equal(lengths, planned.anchor):
-            tables = planned.moving = planned.moving or Tables(tables.sizes, self.workers)
-        table = tables.at(lengths)
-        distinct, bounded = np.empty(len(self._distinct)), np.zeros(len(self._distinct), bool)
+        planned, topology = self.planned, self.survey.topology
+        table = self.table(planned, lengths)
+        distinct, bounded = np.empty(len(self.distinct)), np.zeros(len(self.distinct), bool)
 
         def evaluate_shard(shard: Shard) -> Floats:
-            plan, which = shard.plan or shard.replan(), topology[shard.loci]
-            states, lineages = plan.levels[-1].end, table.size.max()
-            values = new_values(states, len(plan.levels), shard.lattice, lineages)
-            log_probability, slopes = np.empty(len(which)), np.zeros(len(lengths))
-            forward(plan, table, values, log_probability)
+            which, done, slopes = topology[shard.loci], Pass(shard, table), np.zeros(len(lengths))
             if gradient:
-                backward(plan, table, values, log_probability, self._weights[which], slopes)
+                done.add_slopes(self.copies[which], slopes)
             # Rounding can lift a certainty just above 1.
-            distinct[which], bounded[which] = np.minimum(log_probability, 0.0), shard.lower_bound
+            distinct[which] = np.minimum(done.log_probability, 0.0)
+            bounded[which] = shard.lower_bound
             return slopes
 
-        large = sum(shard.size for shard in planned.shards) > _WORTH_THREADS
         with announcing(self.progress):
-            slopes = (self.workers if large else Workers(1)).map(evaluate_shard, planned.shards)
+            slopes = self.workers_for([planned]).map(evaluate_shard, planned.shards)
         return Evaluation(
-            math.fsum(distinct * self._weights),
+            math.fsum(distinct * self.copies),
             distinct[topology],
             np.where(self.matters, sum(slopes), 0.0) if gradient else None,
             bounded[topology],

@@ -14,7 +14,7 @@ from stinfer.likelihood.kernels.plan import Plan, Records
 from stinfer.likelihood.kernels.rootings import TASK, Genes, mark_live
 from stinfer.likelihood.kernels.survey import Survey, plain, species_arrays, survey
 from stinfer.likelihood.kernels.table import Table
-from stinfer.model import Loci, Longs, SpeciesTree
+from stinfer.model import Floats, Loci, Longs, SpeciesTree
 
 # Steps of planning for one locus: a step is about one pair or one merge of states.
 BUDGET = 2e7
@@ -90,13 +90,14 @@ class Planner:
         self._tips = int(facts.tips.max())
 
     def shards(
-        self, table: Table, chosen: Longs, tolerance: float, budget: float, exact: Records
+        self, table: Table, chosen: Longs, tolerance: float | Floats, budget: float, exact: Records
     ) -> Iterator[Shard]:
         """Plan the chosen loci, dropping nothing from the `exact` ones if that can be afforded."""
-        tasks = tasks_for(self._loci, self._facts, chosen, tolerance, budget)
+        tasks = tasks_for(self._loci, self._facts, chosen, 0.0, budget)
+        tasks["tolerance"] = allowed = np.broadcast_to(tolerance, len(chosen))
         # Concordant loci take quadratic work, unless they have large polytomies.
         enough = np.clip(10.0 * self._facts.tips[chosen[exact]] ** 2, 1e6, LARGEST_BUDGET)
-        tasks["budget"][exact] = enough if tolerance else np.maximum(enough, budget)
+        tasks["budget"][exact] = np.where(allowed[exact] > 0, enough, np.maximum(enough, budget))
         tasks["tolerance"][exact] = 0.0
         while len(chosen):
             shard, _, stuck = self._shard(table, self._genes, chosen, tasks, math.inf)
@@ -105,14 +106,14 @@ class Planner:
                 chosen, tasks = chosen[len(shard.loci) :], tasks[len(shard.loci) :]
             if not stuck:
                 continue
-            if tolerance == 0:
+            if allowed[-len(chosen)] == 0:
                 raise InputError(
                     f"locus {self._loci.names[chosen[0]]} is too tangled for --tolerance 0: its "
                     f"exact probability takes over {tasks[0]['budget']:,.0f} steps, the work "
                     "budget. Give a tolerance above 0, such as the default 1e-8"
                 )
             if tasks[0]["tolerance"] == 0:
-                tasks[0]["tolerance"], tasks[0]["budget"] = tolerance, budget
+                tasks[0]["tolerance"], tasks[0]["budget"] = allowed[-len(chosen)], budget
                 continue
             yield self._bound(table, chosen[:1], tasks[:1])
             chosen, tasks = chosen[1:], tasks[1:]

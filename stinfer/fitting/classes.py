@@ -1,0 +1,159 @@
+"""Fit locus classes, and choose how many by BIC."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from stinfer.fitting.climbing import Climber
+from stinfer.fitting.ends import Settled, settle
+from stinfer.fitting.surface import Surface
+from stinfer.likelihood.mixture import rough_values
+from stinfer.model import Flags, Floats
+
+MOST_AUTO = 3
+
+# Multiples of the one-class lengths, at which each locus is tried.
+_LONGER = (1.25, 1.6, 2.2, 3.2)
+_SHORTER = (0.75, 0.5, 0.3, 0.15, 0.06, 0.015)
+
+# Takes the surface and a start on it, and gives another start.
+Explorer = Callable[[Surface, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class ClassScore:
+    classes: int
+    log_likelihood: float
+    parameters: int
+    bic: float  # lower is better
+    rough: bool  # it lost clearly, so its fit stopped at a tolerance of 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    climber: Climber
+    settled: Settled
+    scores: tuple[ClassScore, ...]
+    evaluations: int
+
+
+def best_weights(values: Floats, copies: Floats) -> tuple[Floats, float]:
+    """Class weights by EM, for log-probabilities of (classes, loci); also their log-likelihood."""
+    highest = values.max(axis=0)
+    chances = np.exp(np.maximum(values - highest, -600.0))
+    weights = np.full(len(values), 1 / len(values))
+    for _ in range(40):
+        weights = np.maximum(weights * (chances @ (copies / (weights @ chances))), 1e-200)
+        weights /= weights.sum()
+    return weights, float(copies @ (np.log(weights @ chances) + highest))
+
+
+def stretched(surface: Surface, parameters: Floats, factor: float) -> Floats:
+    """The parameters of lengths `factor` times as long, as far as the model allows."""
+    lengths = surface.structure.lengths(parameters)
+    return surface.structure.nearest(np.where(surface.saturated, lengths, factor * lengths))
+
+
+class _Ladder:
+    """Each locus's rough log-probability at several multiples of the one-class lengths."""
+
+    def __init__(self, surface: Surface, parameters: Floats, saturated: Flags) -> None:
+        engine, structure = surface.engine, surface.structure
+        self._parameters, self._copies = parameters, engine.copies
+        lengths = structure.lengths(parameters)
+        rows = {1.0: rough_values(engine, lengths)}
+        # The first class has the model's lengths, so none is longer if those are fixed.
+        movable = not (structure.fixed[engine.matters & ~saturated] > 0).all()
+        for rungs in (_LONGER * movable, _SHORTER):
+            last = best = rows[1.0]
+            for rung in rungs:
+                # Short lengths are dear, and of no use to a locus that is well past its peak.
+                wanted = last > best - 3.0
+                scaled = np.where(saturated, lengths, rung * lengths)
+                last = rows[rung] = rough_values(engine, scaled, wanted)
+                best = np.maximum(best, last)
+        self._rungs = np.array(sorted(rows, reverse=True))
+        self._values = np.array([rows[rung] for rung in self._rungs])
+        self._movable = movable
+        # Past its last rung, a locus goes on falling as it fell.
+        middle, steps = int(np.flatnonzero(self._rungs == 1.0)[0]), np.log(self._rungs)
+        for row in (*range(middle - 2, -1, -1), *range(middle + 2, len(steps))):
+            near, far = (row + 1, row + 2) if row < middle else (row - 1, row - 2)
+            fall = (self._values[near] - self._values[far]) / (steps[near] - steps[far])
+            guess = self._values[near] + fall * (steps[row] - steps[near])
+            self._values[row] = np.where(np.isfinite(self._values[row]), self._values[row], guess)
+
+    def start(self, surface: Surface) -> Floats:
+        """The best rungs for the surface's classes, as a point."""
+        count = min(surface.classes, len(self._rungs))
+        choices = [list(rungs) for rungs in combinations(range(len(self._rungs)), count)]
+        choices = [rungs for rungs in choices if self._movable or rungs[0] == 0]
+        fits = [best_weights(self._values[rungs], self._copies) for rungs in choices]
+        best = int(np.argmax([value for _, value in fits]))
+        extra = (0, surface.classes - count)
+        scales = np.pad(self._rungs[choices[best]], extra, "linear_ramp", end_values=1e-3)
+        weights = np.maximum(np.pad(fits[best][0], extra), 0.5 / len(surface.engine.loci))
+        parameters = stretched(surface, self._parameters, scales[0])
+        return surface.point(parameters, scales / scales[0], weights)
+
+
+def choose_classes(
+    climber: Climber,
+    single: Settled,
+    classes: int | None,
+    parameters: int,
+    explore: Explorer | None = None,
+) -> Choice:
+    """Fit `classes`, or with None add classes while BIC falls. `single` is the one-class fit."""
+    base = climber.surface
+    engine, saturated = base.engine, _saturated(base, single)
+    loci = float(engine.copies.sum())
+
+    def score(count: int, value: float, rough: bool) -> ClassScore:
+        free = parameters + 2 * (count - 1)
+        # A sample size below 2 would reward a parameter, or charge nothing for it.
+        return ClassScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
+
+    scores = {1: score(1, single.found.log_likelihood, False)}
+    scalable = (base.structure.lengths(single.point) > 0) & engine.matters & ~saturated
+    if classes == 1 or (classes is None and not scalable.any()):
+        return Choice(climber, single, (scores[1],), base.evaluations)
+
+    engine.progress("Fitting: trying each locus at longer and shorter lengths")
+    base.mixture.release()
+    ladder = _Ladder(base, single.point, saturated)
+    climbers, points = {1: climber}, {}
+    for count in [classes] if classes else range(2, MOST_AUTO + 1):
+        surface = Surface(engine, base.structure, count, saturated)
+        climbers[count] = Climber(surface, f"Fitting {count} classes")
+        starts = [ladder.start(surface)]
+        starts += [explore(surface, starts[0])] if explore else []
+        peak = max(map(climbers[count].approach, starts), key=lambda peak: peak.log_likelihood)
+        surface.mixture.release()
+        points[count], scores[count] = peak.point, score(count, peak.log_likelihood, True)
+        if classes is None and scores[count].bic > scores[count - 1].bic:
+            break
+
+    # A rough fit is short of its maximum by its slopes, and by its truncation of each locus.
+    reach = min(s.bic for s in scores.values()) + 2.0 * climber.unit + 4e-3 * loci
+    fits = {} if classes else {1: single}
+    for count, point in points.items():
+        if classes or scores[count].bic < reach:
+            for other in climbers.values():
+                other.surface.mixture.release()
+            fits[count] = settle(climbers[count], point)
+            scores[count] = score(count, fits[count].found.log_likelihood, False)
+    best = min(fits, key=lambda count: scores[count].bic)
+    evaluations = sum(other.surface.evaluations for other in climbers.values())
+    return Choice(climbers[best], fits[best], tuple(scores.values()), evaluations)
+
+
+def _saturated(surface: Surface, single: Settled) -> Flags:
+    """The branches that no locus contradicts, and those that are fixed at the limit."""
+    structure = surface.structure
+    saturated = ~np.isnan(structure.fixed) & surface.at_limit(single.point)
+    saturated[structure.nodes] = single.endless[structure.parameter[structure.nodes]]
+    return saturated

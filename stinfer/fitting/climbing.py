@@ -1,0 +1,201 @@
+"""Climb to the maximum of a surface, choosing the states again as the lengths move."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.surface import Surface
+from stinfer.likelihood.shards import BUDGET
+from stinfer.model import Flags, Floats
+
+# Long enough to be near the limit in effect, and short enough that a plan made there still
+# holds the states that could pull a branch back from it.
+_NEAR_LIMIT = 8.0
+_MOST_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    point: Floats
+    log_likelihood: float  # by the last plan
+    gradient: Floats
+    converged: bool
+    gain: float  # in the last climb, for loci of mean weight 1
+
+
+class Climber:
+    """L-BFGS-B on exp(-t / 2), scaled to a curvature of 1.
+
+    The curvature then changes little with the length, a step of 1 is about a standard error,
+    and the limit is a few steps away instead of at the end of a plateau. A parameter that also
+    sets much shorter lengths, through a class or a factor, has no plateau, and takes
+    -log(1 + t). Equations among the parameters are linear in t itself, and need SLSQP.
+    """
+
+    def __init__(self, surface: Surface, activity: str = "Fitting") -> None:
+        self.surface, self.activity = surface, activity
+        engine, structure = surface.engine, surface.structure
+        self.unit = float(engine.loci.weights.mean())  # so that rescaled weights change nothing
+        self._count = count = structure.count
+        size = len(surface.lower)
+        self._pace: Floats = np.ones(size)
+        self._pace[:count] = structure.pace
+        self._steep, self._gentle = np.zeros(size, bool), np.zeros(size, bool)
+        if not structure.constrained:
+            self._gentle[:count] = (structure.upper != LIMIT) | (
+                (surface.classes > 1) & ~surface.saturated[structure.first]
+            )
+            self._steep[:count] = ~self._gentle[:count]
+        self.held: Flags = np.zeros(size, bool)
+        if surface.classes > 1 and not structure.constrained:
+            self.held[:count] = surface.saturated[structure.first]
+        informing = structure.gather(engine.informing * engine.matters) / self._pace[:count]
+        self._usual = np.full(size, 3.0)
+        self._usual[:count] = np.sqrt(2.0 * np.maximum(informing / self.unit, 1e-2))
+        self._scale: Floats = self._usual
+        self._least = np.where(self._steep, 0.1 * self._usual, np.minimum(0.1 * self._usual, 0.3))
+
+    def maximise(self, point: Floats) -> Peak:
+        """Most steps are taken on coarse plans; the last plan confirms the tolerance."""
+        return self.finish(self.approach(point).point)
+
+    def approach(self, point: Floats) -> Peak:
+        """Come within a small part of a standard error of the maximum."""
+        for _ in range(_MOST_ROUNDS):
+            before = np.exp(-self.surface.class_lengths(point))
+            peak = self.improve(point, 1e-2, BUDGET / 20, 0.1)
+            point = peak.point
+            if np.abs(np.exp(-self.surface.class_lengths(point)) - before).max() < 0.1:
+                break
+        return peak
+
+    def finish(self, point: Floats) -> Peak:
+        surface = self.surface
+        point = self.improve(point, 1e-4, BUDGET / 4, 1e-4 if surface.classes == 1 else 5e-4).point
+        for _ in range(_MOST_ROUNDS):
+            surface.plan(point, surface.engine.tolerance, BUDGET, final=True)
+            peak = self.climb(point, 1e-3)
+            point = peak.point
+            # A beam is another function after each planning, so only its gain can settle.
+            if peak.gain < (0.01 if surface.mixture.lower_bound else 1e-5) or surface.holds(point):
+                return peak
+        return Peak(point, peak.log_likelihood, peak.gradient, False, peak.gain)
+
+    def improve(self, point: Floats, tolerance: float, budget: float, flat: float) -> Peak:
+        """Plan once, and climb that plan."""
+        point = np.where(self._steep & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
+        self.surface.plan(point, max(tolerance, self.surface.engine.tolerance), budget)
+        self._rescale(point)
+        return self.climb(point, flat)
+
+    def spread(self, point: Floats) -> Floats:
+        """About a standard error of each coordinate, were the mean weight of a locus 1."""
+        t = self._pace * point
+        rate = np.where(self._steep, 0.5 * np.exp(-0.5 * np.where(self._steep, t, 0.0)), 1.0)
+        rate /= 1.0 + np.where(self._gentle, t, 0.0)
+        spread: Floats = 1.0 / (rate * self._pace * self._scale)
+        return spread
+
+    def _warp(self, point: Floats) -> Floats:
+        x: Floats = -self._pace * point
+        x[self._steep] = np.exp(x[self._steep] / 2)
+        x[self._gentle] = -np.log1p(-x[self._gentle])
+        return x * self._scale
+
+    def _unwarp(self, x: Floats) -> Floats:
+        t: Floats = -x / self._scale
+        t[self._steep] = 2.0 * np.log(self._scale[self._steep] / x[self._steep])
+        t[self._gentle] = np.expm1(t[self._gentle])
+        return t / self._pace
+
+    def slopes(self, point: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient in the optimiser's variables."""
+        value, gradient = self.surface.slopes(point)
+        self.surface.engine.progress(
+            f"{self.activity}: evaluation {self.surface.evaluations}, log-likelihood {value:.4f}"
+        )
+        return -value / self.unit, gradient * self.spread(point) / self.unit
+
+    def _rescale(self, point: Floats) -> None:
+        """Measure each coordinate's curvature, moving at once those that are not neighbours."""
+        tree, structure = self.surface.engine.tree, self.surface.structure
+        side = np.zeros(len(tree.children), int)
+        for node in range(tree.root - 1, -1, -1):
+            above = tree.parent[node]
+            side[node] = 2 * (side[above] < 2) + (node == tree.children[above, 0])
+        kind = 5 + np.arange(len(point))
+        kind[: self._count] = np.where(structure.shared, 4, side[structure.first])
+        slope, curvature = self.slopes(point)[1], np.ones(len(point))
+        for moved in (~self.held & (kind == which) for which in np.unique(kind[~self.held])):
+            nudged = point + 1e-3 * moved / self._pace
+            step = (self._warp(nudged) - self._warp(point))[moved]
+            curvature[moved] = (self.slopes(nudged)[1] - slope)[moved] / step
+        self._scale = np.maximum(self._scale * np.sqrt(np.abs(curvature)), self._least)
+
+    def climb(self, point: Floats, flat: float, keep: Floats | None = None) -> Peak:
+        """The peak of one plan, to slopes of `flat`, among points of the same `keep @ point`."""
+        surface, held = self.surface, self.held
+        rows = surface.constraints
+        if keep is not None and (len(rows) or np.count_nonzero(keep) > 1):
+            rows = np.vstack([rows, keep])
+        elif keep is not None:
+            held = held | (keep != 0)
+        lower, upper = np.where(held, point, surface.lower), np.where(held, point, surface.upper)
+        low, high = self._warp(upper), self._warp(lower)
+        seen: dict[bytes, tuple[float, Floats]] = {}
+        values: list[float] = []
+
+        def point_at(x: Floats) -> Floats:
+            inside = np.clip(self._unwarp(np.clip(x, low, high)), lower, upper)
+            slack = 1e-9 * bool(len(rows))  # SLSQP stops just short of a bound
+            return np.where(x <= low, upper, np.where(x >= high - slack, lower, inside))
+
+        def objective(x: Floats) -> tuple[float, Floats]:
+            if (key := x.tobytes()) not in seen:
+                seen.clear()
+                seen[key] = self.slopes(point_at(x))
+                values.append(seen[key][0])
+            return seen[key][0], seen[key][1].copy()
+
+        x = np.clip(self._warp(point), low, high)
+        if held.all():
+            converged = True
+        elif len(rows):
+            totals = np.r_[surface.structure.totals, rows[len(surface.constraints) :] @ point]
+            equations = {
+                "type": "eq",
+                "fun": lambda x: rows @ point_at(x) - totals,
+                "jac": lambda x: -rows * self.spread(point_at(x)),
+            }
+            result: OptimizeResult = minimize(
+                objective,
+                x,
+                jac=True,
+                method="SLSQP",
+                bounds=Bounds(low, high),
+                constraints=equations,
+                options={"ftol": 0.01 * flat**2, "maxiter": 500},
+            )
+            x = result.x
+            # Status 8 is a line search that rounding defeated.
+            met = np.abs(rows @ point_at(x) - totals).max() < 1e-6
+            converged = bool(result.success or (result.status == 8 and met))
+        else:
+            x = minimize(
+                objective,
+                x,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=Bounds(low, high),
+                options={"gtol": flat, "ftol": 1e-14, "maxcor": 30, "maxiter": 1000},
+            ).x
+            # Judge by the slope: a line search also fails where rounding hides what is left.
+            step = np.clip(x - objective(x)[1], low, high) - x
+            converged = bool(np.abs(step).max() <= max(flat, 1e-2))
+        (value, slope), found = objective(x), point_at(x)
+        gradient = slope * self.unit / self.spread(found)
+        if not len(rows):
+            found[self._steep & ~held & (found > 0.75 * LIMIT) & (slope >= 0)] = LIMIT
+        return Peak(found, -value * self.unit, gradient, converged, values[0] - value)

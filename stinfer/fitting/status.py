@@ -1,0 +1,82 @@
+"""Say what each fitted number is worth."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from stinfer.fitting.climbing import Climber
+from stinfer.fitting.confounding import Group
+from stinfer.fitting.ends import Settled, root_parameters
+from stinfer.model import Flags
+
+Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable", "fixed"]
+
+_ONE_SAMPLE = "No locus has two samples of the species."
+_UNSEEN = "No locus's probability depends on this branch."
+_FLAT = "Given the other lengths, the likelihood is the same for any length of this branch."
+_ASSUMED = (
+    "Rooting the gene trees on the outgroup assumes the answer for the branches at the root; "
+    "--gene-roots unknown estimates them."
+)
+_SUM = "The loci inform this branch only as part of a sum of lengths."
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    status: tuple[Status, ...]  # by node
+    reasons: dict[int, str]
+    sums: list[list[int]]  # parameters whose total length is known, though not its parts
+    estimable: Flags  # by parameter
+    idle: Flags  # by parameter: holding all of these costs no likelihood
+    invented: Flags  # by parameter: no locus depends on it, and nothing settles it
+    parameters: int  # how many of the model's can be estimated
+
+
+def judge(climber: Climber, ends: Settled, groups: list[Group], outgroup: bool) -> Verdict:
+    engine, structure = climber.surface.engine, climber.surface.structure
+    tree, count = engine.tree, structure.count
+    seen = structure.seen
+    if ends.either_root and not any(set(g.members) & set(ends.either_root) for g in groups):
+        groups = [*groups, Group(ends.either_root, True, ends.either_root[1:])]
+    idle = np.zeros(count, bool)
+    idle[[*ends.flat, *(index for group in groups for index in group.spare)]] = True
+
+    why = dict.fromkeys(ends.flat, _FLAT)
+    assumed = set(root_parameters(climber) if outgroup else ())
+    assumed = assumed.union(*(g.members for g in groups if assumed & set(g.members)))
+    sums, invented = [], np.zeros(count, bool)
+    # What a group's members do not add to the count of what can be estimated.
+    lost = idle.copy()
+    for group in groups:
+        members = [index for index in group.members if seen[index]]
+        invented[group.members] = ~seen[group.members]
+        if assumed & set(members):
+            continue
+        why |= dict.fromkeys(members, _SUM)
+        lost[members] = np.isin(members, group.spare)
+        if group.total_known and members:
+            sums.append(members)
+    why |= dict.fromkeys(assumed, _ASSUMED)
+    lost[list(assumed)] = True
+
+    estimable = ~invented
+    estimable[list(why)] = False
+    status: list[Status] = ["not_estimable"] * len(tree.children)
+    reasons = {}
+    for node in np.flatnonzero(~tree.collapsed[: tree.root]).tolist():
+        index = int(structure.parameter[node])
+        if not np.isnan(structure.fixed[node]):
+            status[node] = "fixed"
+        elif index < 0 or invented[index]:
+            lonely = node < len(tree.names) and engine.most[node] < 2
+            reasons[node] = _ONE_SAMPLE if lonely else _UNSEEN
+        elif index in why:
+            reasons[node] = why[index]
+            status[node] = "sum_only" if why[index] == _SUM else "not_estimable"
+        elif ends.endless[index]:
+            status[node] = "at_limit"
+        else:
+            status[node] = "at_zero" if ends.point[index] == 0 else "estimated"
+    parameters = max(count - len(structure.totals) - int(lost.sum()), 0)
+    return Verdict(tuple(status), reasons, sums, estimable, idle, invented, parameters)

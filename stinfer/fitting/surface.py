@@ -1,0 +1,95 @@
+"""The log-likelihood as a function of a point.
+
+A point is the length model's parameters, then the log of the scale of each class but the first,
+then the log of the odds of each of those classes against the first.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import softmax
+
+from stinfer.fitting.structure import LIMIT, Structure
+from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.mixture import Mixed, Mixture
+from stinfer.likelihood.shards import BUDGET
+from stinfer.model import Flags, Floats
+
+SMALLEST_SCALE = 1e-4
+_LARGEST_ODDS = 1e9
+
+
+class Surface:
+    def __init__(
+        self, engine: Engine, structure: Structure, classes: int = 1, saturated: Flags | None = None
+    ) -> None:
+        """`saturated` branches have the same length in every class."""
+        self.engine, self.structure, self.classes = engine, structure, classes
+        self.saturated = np.zeros_like(engine.matters) if saturated is None else saturated
+        self.mixture = Mixture(engine)
+        self.evaluations = 0
+        count, extra = structure.count, classes - 1
+        self.scales, self.odds = slice(count, count + extra), slice(count + extra, None)
+        odds = np.full(extra, math.log(_LARGEST_ODDS))
+        self.lower = np.r_[np.zeros(count), np.full(extra, math.log(SMALLEST_SCALE)), -odds]
+        self.upper = np.r_[structure.upper, np.zeros(extra), odds]
+        self.constraints = np.pad(structure.constraints, ((0, 0), (0, 2 * extra)))
+
+    def point(self, parameters: Floats, scales: Floats, weights: Floats) -> Floats:
+        """The first scale must be 1."""
+        point = np.r_[parameters, np.log(scales[1:]), np.log(weights[1:] / weights[0])]
+        inside: Floats = np.clip(point, self.lower, self.upper)
+        return inside
+
+    def class_scales(self, point: Floats) -> Floats:
+        scales: Floats = np.exp(np.r_[0.0, point[self.scales]])
+        return scales
+
+    def class_weights(self, point: Floats) -> Floats:
+        weights: Floats = softmax(np.r_[0.0, point[self.odds]])
+        return weights
+
+    def stretch(self, point: Floats) -> Floats:
+        """What each class multiplies each length by."""
+        return np.where(self.saturated, 1.0, self.class_scales(point)[:, None])
+
+    def class_lengths(self, point: Floats) -> Floats:
+        return self.stretch(point) * self.structure.lengths(point)
+
+    def at_limit(self, point: Floats) -> Flags:
+        """The branches that are at least as long as the limit, in the first class."""
+        return self.structure.lengths(point) >= LIMIT * (1 - 1e-12)
+
+    def plan(self, point: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:
+        lengths, weights = self.class_lengths(point), self.class_weights(point)
+        self.mixture.plan(lengths, weights, tolerance, budget, final=final)
+
+    def holds(self, point: Floats) -> bool:
+        return self.mixture.holds(self.class_lengths(point))
+
+    def exactly(self, point: Floats) -> Mixed:
+        """The likelihood within the engine's tolerance."""
+        if self.classes == 1:
+            return self.mixture.alone(self.engine.evaluate(self.structure.lengths(point)))
+        if not (self.mixture.final and self.holds(point)):
+            self.plan(point, self.engine.tolerance, BUDGET, final=True)
+        return self.mixture.evaluate(self.class_lengths(point), self.class_weights(point))
+
+    def slopes(self, point: Floats, shares: Floats | None = None) -> tuple[float, Floats]:
+        """The log-likelihood by the current plan, and its gradient.
+
+        With `shares`, the gradient is that of loci that keep those class probabilities.
+        """
+        lengths, weights = self.class_lengths(point), self.class_weights(point)
+        found = self.mixture.evaluate(lengths, weights, gradient=True, shares=shares)
+        assert found.gradient is not None
+        self.evaluations += 1
+        counts = self.engine.copies @ (found.shares if shares is None else shares)
+        gradient = np.concatenate(
+            [
+                self.structure.gather((found.gradient * self.stretch(point)).sum(axis=0)),
+                (found.gradient * lengths * ~self.saturated).sum(axis=1)[1:],
+                (counts - counts.sum() * weights)[1:],
+            ]
+        )
+        return found.log_likelihood, gradient

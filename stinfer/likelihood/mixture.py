@@ -1,0 +1,196 @@
+"""The likelihood of loci that each belong to one of several classes, with lengths of its own.
+
+Arrays by locus are by distinct topology here, until `Mixture.by_locus` spreads them out.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from stinfer.likelihood.engine import Engine, Evaluation, Pass, Planned
+from stinfer.likelihood.shards import BUDGET, Shard
+from stinfer.model import Flags, Floats
+
+_COARSEST = 1.0  # no tolerance gives smaller plans
+_NEEDLESS = 100.0  # a class that could be this far out has no effect on the locus
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    log_likelihood: float
+    log_probability: Floats
+    shares: Floats  # (loci, classes): the probability that the locus is in the class
+    gradient: Floats | None  # (classes, nodes)
+    lower_bound: Flags
+
+
+def rough_values(engine: Engine, lengths: Floats, wanted: Flags | None = None) -> Floats:
+    """The log-probabilities of the wanted loci, as cheaply as can be; -inf for the others."""
+    tolerance = np.full(len(engine.copies), _COARSEST)
+    if wanted is not None:
+        tolerance[~wanted] = math.inf
+    planned = engine.new_plan(engine.anchor(lengths), tolerance, BUDGET / 20)
+    table, values = engine.table(planned, lengths), np.full(len(tolerance), -math.inf)
+
+    def evaluate(shard: Shard) -> None:
+        values[engine.survey.topology[shard.loci]] = Pass(shard, table).log_probability
+
+    engine.workers_for([planned]).map(evaluate, planned.shards)
+    return values
+
+
+class Mixture:
+    """A locus needs a class only as precisely as its share in that class asks.
+
+    One class uses the engine's own plan.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.final = engine, False
+        self._plans: list[Planned] = []
+        self._tolerances: list[Floats] = []
+        self._budget = BUDGET
+        self._probes: dict[int, tuple[Floats, Floats]] = {}
+
+    @property
+    def plans(self) -> list[Planned]:
+        return self._plans or [self.engine.planned]
+
+    @property
+    def lower_bound(self) -> bool:
+        return any(planned.lower_bound for planned in self.plans)
+
+    def plan(
+        self,
+        lengths: Floats,
+        weights: Floats,
+        tolerance: float,
+        budget: float,
+        *,
+        final: bool = False,
+        anchors: Floats | None = None,
+    ) -> None:
+        """Choose states for `lengths`, which is (classes, nodes), at those or at `anchors`."""
+        engine, classes = self.engine, len(weights)
+        rows = [engine.anchor(row) for row in (lengths if anchors is None else anchors)]
+        self.release()
+        self.final, self._budget = final, budget
+        self._tolerances = [np.full(len(engine.copies), tolerance)] * classes
+        if classes == 1:
+            engine.plan(rows[0], tolerance, budget, final=final)
+            return
+        if tolerance > 0:
+            joint = np.array([self._probe(c, row, final) for c, row in enumerate(lengths)])
+            joint += np.log(weights)[:, None]
+            # The shares are rough and will move, and the smallest move the most.
+            share = np.minimum(20.0 * np.exp(0.8 * (joint - logsumexp(joint, axis=0))), 1.0)
+            needed = share * _NEEDLESS > min(tolerance, _COARSEST)
+            allowed = np.minimum(tolerance / np.maximum(share, 1e-300), _COARSEST)
+            self._tolerances = list(np.where(needed, allowed, math.inf))
+        self._plans = [
+            engine.new_plan(row, allowed, budget, final=final, memory=1 / classes)
+            for row, allowed in zip(rows, self._tolerances, strict=True)
+        ]
+
+    def release(self) -> None:
+        """Free the memory of the plans."""
+        self._plans, self.final = [], False
+        self.engine.release()
+
+    def _probe(self, index: int, lengths: Floats, final: bool) -> Floats:
+        """Rough values in one class, kept while its lengths stay near."""
+        place = np.log(lengths[self.engine.matters] + 0.05)
+        if index in self._probes:
+            moved = np.abs(place - self._probes[index][0])
+            if moved.sum() <= (0.02 if final else 0.1) * len(moved) and (moved < 1).all():
+                return self._probes[index][1]
+        self._probes[index] = place, rough_values(self.engine, lengths)
+        return self._probes[index][1]
+
+    def holds(self, lengths: Floats) -> bool:
+        pairs = zip(lengths, self.plans, strict=True)
+        return all(self.engine.holds(self.engine.anchor(row), planned) for row, planned in pairs)
+
+    def alone(self, found: Evaluation) -> Mixed:
+        """The engine's evaluation, as a mixture of one class."""
+        first = self.engine.distinct
+        return Mixed(
+            found.log_likelihood,
+            found.per_locus[first],
+            np.ones((len(first), 1)),
+            None if found.gradient is None else found.gradient[None],
+            found.lower_bound[first],
+        )
+
+    def by_locus(self, found: Mixed) -> tuple[Evaluation, Floats]:
+        """An evaluation and the class probabilities, for the loci of the input."""
+        topology = self.engine.survey.topology
+        values, bounded = found.log_probability[topology], found.lower_bound[topology]
+        return Evaluation(found.log_likelihood, values, None, bounded), found.shares[topology]
+
+    def evaluate(
+        self,
+        lengths: Floats,
+        weights: Floats,
+        *,
+        gradient: bool = False,
+        shares: Floats | None = None,
+    ) -> Mixed:
+        """By the current plans. `shares` stand in for the true ones in the gradient."""
+        engine, plans = self.engine, self.plans
+        if len(weights) == 1:
+            return self.alone(engine.evaluate_planned(lengths[0], gradient=gradient))
+        tables = [engine.table(planned, row) for planned, row in zip(plans, lengths, strict=True)]
+        joint = np.full((len(engine.copies), len(weights)), -math.inf)
+        values, bounded = np.empty(len(joint)), np.zeros(joint.shape, bool)
+        log_weights = np.log(weights)
+
+        # The reverse passes need a locus's value in every class, so a run does them together.
+        def evaluate_run(run: int) -> Floats:
+            passes, slopes = [], np.zeros(lengths.shape)
+            for c, planned in enumerate(plans):
+                for shard in planned.runs[run]:
+                    which, done = engine.survey.topology[shard.loci], Pass(shard, tables[c])
+                    joint[which, c] = done.log_probability + log_weights[c]
+                    bounded[which, c] = shard.lower_bound
+                    passes.append((c, which, done))
+            span = engine.spans[run]
+            values[span] = np.logaddexp.reduce(joint[span], axis=1)
+            for c, which, done in passes if gradient else ():
+                own = np.exp(joint[which, c] - values[which])
+                done.add_slopes(
+                    engine.copies[which] * (own if shares is None else shares[which, c]), slopes[c]
+                )
+            return slopes
+
+        slopes = engine.workers_for(plans).map(evaluate_run, range(len(engine.spans)))
+        found = np.exp(joint - values[:, None])
+        np.minimum(values, 0.0, out=values)
+        return Mixed(
+            math.fsum(values * engine.copies),
+            values,
+            found,
+            np.where(engine.matters, sum(slopes), 0.0) if gradient else None,
+            (bounded & (found > engine.tolerance)).any(axis=1),
+        )
+
+    def scores(self, index: int, lengths: Floats) -> Floats:
+        """Each locus's own gradient in one class, as (loci, nodes); 0 where it is not needed.
+
+        Loci that share no subproblems give all of these in the time of one gradient.
+        """
+        engine, anchor = self.engine, self.plans[index].anchor
+        planned = engine.new_plan(
+            anchor, self._tolerances[index], self._budget, memory=0.5, apart=True
+        )
+        table = engine.table(planned, lengths)
+        scores = np.zeros((len(engine.copies), len(lengths)))
+
+        def differentiate(shard: Shard) -> None:
+            row = scores[engine.survey.topology[shard.loci[0]]]
+            Pass(shard, table).add_slopes(np.ones(1), row)
+
+        engine.workers_for([planned]).map(differentiate, planned.shards)
+        return np.where(engine.matters, scores, 0.0)
