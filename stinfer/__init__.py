@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stinfer.commands.fit import fit
     from stinfer.commands.objective import Evaluation, Likelihood
     from stinfer.commands.prob import prob
+    from stinfer.commands.simulate import simulate
     from stinfer.results import (
         Branch,
         BranchSum,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
         Locus,
         LocusClass,
         ProbResult,
+        SimulateResult,
     )
 
 __version__ = "0.1.0"
@@ -39,11 +41,13 @@ __all__ = [
     "Locus",
     "LocusClass",
     "ProbResult",
+    "SimulateResult",
     "StinferWarning",
     "check",
     "concordance",
     "fit",
     "prob",
+    "simulate",
 ]
 
 # Imported on first use, so that `--help` does not wait for NumPy.

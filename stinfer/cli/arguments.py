@@ -96,7 +96,9 @@ def _parser() -> _Parser:
         title="commands", dest="command", metavar="COMMAND", required=True
     )
     for command in COMMANDS.values():
-        needed = " ".join(f"{option.short} {option.metavar}" for option in command.required)
+        needed = " ".join(
+            f"{option.short or option.flag} {option.metavar}" for option in command.required
+        )
         sub = commands.add_parser(
             command.name,
             help=command.help,

@@ -1,10 +1,47 @@
 """What several commands do with their input before it is used."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping, Sequence
 
+from stinfer import io
+from stinfer.commands import messages
+from stinfer.errors import InputError
 from stinfer.io import TreeSource
+from stinfer.io.limits import MAX_SAMPLES
+from stinfer.model import Longs, SpeciesTree
+
+Counts = str | os.PathLike[str] | Mapping[str, int]
+
+EITHER = (
+    "Give either --samples, one number for every species, or --counts, a number for each species."
+)
 
 
 def rereadable(source: TreeSource) -> TreeSource:
     """A generator of paths is needed twice: to protect the files, and to read them."""
     return list(source) if isinstance(source, Iterator) and not hasattr(source, "read") else source
+
+
+def read_design(
+    species: TreeSource,
+    samples: int | None,
+    counts: Counts | None,
+    outgroup: str | Sequence[str] | None,
+    root_polytomy: bool,
+) -> tuple[SpeciesTree, Longs, tuple[str, ...]]:
+    """A species tree, each species' number of samples (by default one), and the warnings."""
+    with messages.collected() as warnings:
+        tree = io.read_species(species, outgroup=outgroup, root_polytomy=root_polytomy)
+        if counts is None:
+            counts = _for_each(tree.names, samples or 1)
+        numbers = io.read_counts(counts, tree)
+    return tree, numbers, tuple(warnings)
+
+
+def _for_each(species: Sequence[str], samples: int) -> dict[str, int]:
+    if int(samples) * len(species) > MAX_SAMPLES:
+        raise InputError(
+            f"--samples {samples} for {len(species):,} species is past the limit of "
+            f"{MAX_SAMPLES:,} samples in all. Give fewer."
+        )
+    return dict.fromkeys(species, samples)

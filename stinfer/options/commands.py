@@ -1,6 +1,6 @@
 """The options that each command takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from stinfer.options import flags
 from stinfer.options.flags import Option
@@ -40,10 +40,7 @@ COMMANDS = {
             (flags.SPECIES,),
             {
                 "samples (give one of these)": (flags.SAMPLES, flags.COUNTS),
-                "rooting": (
-                    replace(flags.OUTGROUP, help="roots the species tree"),
-                    flags.ROOT_POLYTOMY,
-                ),
+                "rooting": flags.SPECIES_ROOT,
                 "computing": (flags.ROOT_LENGTH, flags.THREADS),
                 "output": flags.FILES + flags.DISPLAY,
             },
@@ -56,6 +53,18 @@ COMMANDS = {
             {
                 **flags.INPUT,
                 "computing": (flags.CLASSES, flags.TOLERANCE, flags.THREADS),
+                "output": flags.FILES + flags.DISPLAY,
+            },
+        ),
+        Command(
+            "simulate",
+            "draw gene trees from a species tree",
+            "-s species.tre --loci 1000 --samples 2 > genes.tre",
+            (flags.SPECIES, flags.LOCI),
+            {
+                "samples (default: one of each species)": (flags.SAMPLES, flags.COUNTS),
+                "rooting": flags.SPECIES_ROOT,
+                "computing": (flags.SEED,),
                 "output": flags.FILES + flags.DISPLAY,
             },
         ),

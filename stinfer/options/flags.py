@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 DEFAULT_TOLERANCE = 1e-8
+DEFAULT_SEED = 1
 
 Kind = Literal["path", "paths", "names", "text", "integer", "number", "switch"]
 
@@ -28,6 +29,7 @@ GENES = Option(
     "genes", "paths", "GENES", "gene trees: files, folders, or - for standard input", "-g"
 )
 SAMPLES = Option("samples", "integer", "N", "the number of samples of every species")
+LOCI = Option("loci", "integer", "N", "the number of gene trees to draw")
 COUNTS = Option("counts", "path", "FILE", "a species and its number of samples on each line")
 
 NAMES = (
@@ -47,6 +49,7 @@ OUTGROUP = Option(
 ROOT_POLYTOMY = Option(
     "root_polytomy", "switch", "", "take a species root with three or more children as a polytomy"
 )
+SPECIES_ROOT = (replace(OUTGROUP, help="roots the species tree"), ROOT_POLYTOMY)
 ROOTS = (
     OUTGROUP,
     Option(
@@ -91,6 +94,7 @@ TOLERANCE = Option(
     "X",
     f"error allowed in a locus's log-probability; 0 drops nothing (default: {DEFAULT_TOLERANCE})",
 )
+SEED = Option("seed", "integer", "N", f"fixes every random choice (default: {DEFAULT_SEED})")
 THREADS = Option("threads", "integer", "N", "cores to use (default: all available)")
 
 FILES = (

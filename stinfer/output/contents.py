@@ -3,11 +3,12 @@
 import json
 
 from stinfer.io import tsv
-from stinfer.results import ConcordanceResult, FitResult, ProbResult, Result
+from stinfer.results import ConcordanceResult, FitResult, ProbResult, Result, SimulateResult
 
 SUFFIXES: dict[type[Result], tuple[str, ...]] = {
     ProbResult: (".loci.tsv", ".json"),
     ConcordanceResult: (".json",),
+    SimulateResult: (".tre", ".map.txt", ".json"),
     FitResult: (".tre", ".branches.tsv", ".loci.tsv", ".json"),  # the last marks a finished run
 }
 
@@ -16,6 +17,8 @@ def contents(result: Result, suffix: str) -> str:
     match suffix, result:
         case ".tre", FitResult():
             return result.tree + "\n"
+        case ".tre", SimulateResult():
+            return "".join(f"{gene}\n" for gene in result.genes)
         case ".branches.tsv", FitResult():
             return tsv(
                 ("clade", "length", "std_error", "low", "high", "status"),

@@ -6,7 +6,7 @@ import secrets
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -44,10 +44,13 @@ class Output:
             above = (self._folder, *self._folder.parents)
             tempfile.TemporaryFile(dir=next(filter(os.path.lexists, above), above[-1])).close()
 
-    def write(self, result: Result) -> None:
+    def write(self, result: Result, made: Mapping[str, str] | None = None) -> None:
         if not self._paths:
             return
-        texts = {path: contents(result, suffix) for suffix, path in self._paths.items()}
+        texts = {
+            path: (made or {}).get(suffix) or contents(result, suffix)
+            for suffix, path in self._paths.items()
+        }
         drafts = {path: self._folder / f".stinfer-{secrets.token_hex(8)}.tmp" for path in texts}
         with _uninterrupted(), self._explained():
             try:

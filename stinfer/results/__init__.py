@@ -5,6 +5,7 @@ from stinfer.results.check import CheckResult
 from stinfer.results.estimate import FitResult
 from stinfer.results.parts import Branch, BranchSum, Locus, LocusClass
 from stinfer.results.probability import ConcordanceResult, ProbResult
+from stinfer.results.simulation import SimulateResult
 
 __all__ = [
     "Branch",
@@ -16,4 +17,5 @@ __all__ = [
     "LocusClass",
     "ProbResult",
     "Result",
+    "SimulateResult",
 ]

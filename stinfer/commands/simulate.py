@@ -1,0 +1,62 @@
+"""`stinfer simulate`."""
+
+import os
+from collections.abc import Sequence
+
+from stinfer import io
+from stinfer.commands import messages
+from stinfer.commands.inputs import EITHER, Counts, read_design, rereadable
+from stinfer.errors import InputError
+from stinfer.io import TreeSource
+from stinfer.io.limits import MAX_NODES
+from stinfer.model import Progress
+from stinfer.options.flags import DEFAULT_SEED
+from stinfer.options.ranges import validate
+from stinfer.output.prefix import Output
+from stinfer.results import SimulateResult
+
+
+def simulate(
+    species: TreeSource,
+    loci: int,
+    *,
+    samples: int | None = None,
+    counts: Counts | None = None,
+    outgroup: str | Sequence[str] | None = None,
+    root_polytomy: bool = False,
+    seed: int = DEFAULT_SEED,
+    prefix: str | os.PathLike[str] | None = None,
+    redo: bool = False,
+    progress: Progress | None = None,
+) -> SimulateResult:
+    """Rooted gene-tree topologies, drawn on a species tree with lengths in coalescent units.
+
+    Each species has one sample, unless `samples` or `counts` says otherwise.
+    """
+    validate(loci=loci, samples=samples, seed=seed)
+    if samples is not None and counts is not None:
+        raise InputError(EITHER)
+    species = rereadable(species)
+    output = Output(SimulateResult, prefix, redo, inputs=[species, counts])
+    tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
+    tips = int(numbers.sum())
+    if int(loci) * (2 * tips - 1) > MAX_NODES:
+        raise InputError(
+            f"--loci {loci} with {tips:,} samples is past the limit of {MAX_NODES:,} gene-tree "
+            "nodes. Give fewer, or run it several times with different values of --seed."
+        )
+    messages.warn(warnings)
+    from stinfer import simulation
+
+    with messages.blaming(io.source_name(species)):
+        drawn = simulation.simulate(tree, numbers, int(loci), int(seed))
+    result = SimulateResult(
+        seed=int(seed),
+        tree=io.newick(tree, tree.lengths),
+        warnings=warnings,
+        counts=dict(zip(tree.names, numbers.tolist(), strict=True)),
+        map=drawn.samples,
+        genes=tuple(drawn.newick(progress)),
+    )
+    output.write(result, {".map.txt": drawn.map_text()})
+    return result
