@@ -1,0 +1,293 @@
+"""Fit every candidate tree under every length model, and weigh the fits against each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import softmax
+
+from stinfer.comparison.fits import fit_each
+from stinfer.comparison.nesting import RatioTest, ratio_tests
+from stinfer.comparison.polytomy import PolytomyTest, polytomy_tests
+from stinfer.comparison.topology_tests import REPLICATES, TopologyTests, topology_tests
+from stinfer.errors import InputError
+from stinfer.fitting.lengths import ClassScore, Fit, Optimizer, fit_lengths
+from stinfer.fitting.models import FREE, LengthModel
+from stinfer.fitting.structure import structure_of
+from stinfer.io.candidates import Candidate
+from stinfer.io.findings import some_names
+from stinfer.likelihood.engine import Engine
+from stinfer.model import Dataset, Floats, Progress
+
+FAVOURING = 10  # loci named for each model
+_FEW_LOCI = 30
+
+_Pair = tuple[Candidate, LengthModel]
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """One candidate under one length model."""
+
+    name: str  # the candidate's, with the length model's if there are several
+    candidate: Candidate
+    model: LengthModel
+    fit: Fit  # with no intervals
+    log_likelihood: float
+    parameters: int
+    aic: float
+    bic: float
+    aic_weight: float
+    bic_weight: float
+    # NaN where there are under two loci to resample.
+    p_kh: float
+    p_sh: float
+    p_au: float
+    au_fitted: bool  # False: it won or lost too seldom for the AU curve, so `p_au` is `p_kh`
+    bootstrap: float  # its share of the resamples
+    same_as: int | None  # an earlier model that gives every locus the same probability
+    # Positions of loci, each with its weighted lead in log-probability over the best rival.
+    favouring: tuple[tuple[int, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    models: tuple[Compared, ...]  # each candidate in turn, under each length model in turn
+    best: int  # by BIC
+    ratio_tests: tuple[RatioTest, ...]
+    polytomy_tests: tuple[tuple[PolytomyTest, ...], ...]  # by candidate; empty if not asked for
+    classes: int  # the same in every fit
+    class_scores: tuple[ClassScore, ...]  # of the model that chose `classes`; empty if given
+    replicates: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def compare(
+    data: Dataset,
+    candidates: Sequence[Candidate],
+    models: Sequence[LengthModel] = (FREE,),
+    *,
+    classes: int | Literal["auto"] = "auto",
+    polytomy_test: bool = False,
+    replicates: int = REPLICATES,
+    optimizer: Optimizer = "lbfgs",
+    tolerance: float = 1e-8,
+    threads: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Comparison:
+    """`data` and `candidates` are as `load_candidates` gives them."""
+    pairs = [(candidate, model) for candidate in candidates for model in models]
+    names = [f"{c.name} ({model})" if len(models) > 1 else c.name for c, model in pairs]
+    _check(data, candidates, models, progress)
+
+    def fit_all(
+        chosen: list[_Pair], count: int | Literal["auto"], starts: Sequence[Fit] = ()
+    ) -> list[Fit]:
+        def fit_one(index: int, threads: int, progress: Progress) -> Fit:
+            return fit_lengths(
+                replace(data, tree=chosen[index][0].tree),
+                tolerance=tolerance,
+                threads=threads,
+                progress=progress,
+                classes=count,
+                model=chosen[index][1],
+                intervals=None,
+                optimizer=optimizer,
+                seed=seed,
+                start=starts[index].lengths if starts else None,
+            )
+
+        return fit_each(fit_one, range(len(chosen)), "Comparing", threads, progress)
+
+    fits = fit_all(pairs, 1 if classes == "auto" else classes)
+    notes: list[str] = []
+    scores: tuple[ClassScore, ...] = ()
+    if classes == "auto":
+        # Left to choose its own, a wrong tree would buy back its errors with more classes.
+        lead = int(np.argmax([fit.evaluation.log_likelihood for fit in fits]))
+        (chooser,) = fit_all([pairs[lead]], "auto", [fits[lead]])
+        classes, scores = len(chooser.weights), chooser.class_scores
+        if classes > 1:
+            del fits[lead]
+            fits = fit_all(pairs[:lead] + pairs[lead + 1 :], classes, fits)
+            fits.insert(lead, chooser)
+        notes.append(
+            f"Every model has {classes} locus class{'es' * (classes > 1)}, the number that BIC "
+            f"chose for {names[lead]}, the likeliest model with one."
+        )
+
+    by_branch = []
+    if polytomy_test:
+        free = [fit for fit, (_, model) in zip(fits, pairs, strict=True) if model == FREE]
+        free = (
+            free[:: models.count(FREE)]
+            if free
+            else fit_all([(c, FREE) for c in candidates], classes)
+        )
+        by_branch = [
+            polytomy_tests(
+                replace(data, tree=c.tree),
+                fit,
+                tolerance=tolerance,
+                threads=threads,
+                progress=progress,
+            )
+            for c, fit in zip(candidates, free, strict=True)
+        ]
+
+    if progress:
+        progress("Comparing: resampling loci")
+    per_locus, weights = np.array([fit.evaluation.per_locus for fit in fits]), data.loci.weights
+    tests = topology_tests(per_locus, weights, seed, replicates)
+    compared = _tabulate(names, pairs, fits, per_locus, weights, tests)
+    nested = ratio_tests(data, [candidate.tree for candidate, _ in pairs], fits)
+    notes += _gathered(names, [fit.notes for fit in fits]) + _notes(compared, by_branch)
+    warnings = _gathered(names, [fit.warnings for fit in fits])
+    return Comparison(
+        models=compared,
+        best=int(np.argmin([model.bic for model in compared])),
+        ratio_tests=nested,
+        polytomy_tests=tuple(by_branch),
+        classes=classes,
+        class_scores=scores,
+        replicates=replicates,
+        notes=tuple(notes),
+        warnings=(*warnings, *_warnings(compared, nested, by_branch, float(weights.sum()))),
+    )
+
+
+def _check(
+    data: Dataset,
+    candidates: Sequence[Candidate],
+    models: Sequence[LengthModel],
+    progress: Progress | None,
+) -> None:
+    """Raise every model's problems at once, and before any fit."""
+    problems = []
+    if not candidates or not models:
+        problems.append("Give at least one candidate tree and one length model")
+    for candidate in candidates:
+        if candidate.tree.names != data.tree.names:
+            raise ValueError(f"{candidate.name} does not number the species as the loci do")
+        matters = Engine(candidate.tree, data.loci, progress=progress).matters
+        for model in models:
+            try:
+                structure_of(
+                    candidate.tree, matters, model, loose_root=data.gene_roots == "outgroup"
+                )
+            except InputError as error:
+                problems += [f"in {candidate.name}, {problem}" for problem in error.problems]
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+
+
+def _tabulate(
+    names: list[str],
+    pairs: list[_Pair],
+    fits: list[Fit],
+    per_locus: Floats,
+    weights: Floats,
+    tests: TopologyTests,
+) -> tuple[Compared, ...]:
+    values = np.array([fit.evaluation.log_likelihood for fit in fits])
+    parameters = np.array([fit.parameters for fit in fits])
+    aic = 2 * parameters - 2 * values
+    bic = math.log(max(float(weights.sum()), 2.0)) * parameters - 2 * values
+    aic_weights, bic_weights = softmax(-aic / 2), softmax(-bic / 2)
+    # Only a locus's favourite leads, and only over the runner-up.
+    distinct = np.unique(tests.same_as)
+    ranked = np.sort(per_locus[distinct], axis=0)
+    lead = (ranked[-1] - ranked[-2:][0]) * weights
+    favourite, order = (
+        distinct[per_locus[distinct].argmax(axis=0)],
+        np.argsort(-lead, kind="stable"),
+    )
+    order = order[lead[order] > 1e-6]
+    return tuple(
+        Compared(
+            name=names[index],
+            candidate=candidate,
+            model=model,
+            fit=fits[index],
+            log_likelihood=float(values[index]),
+            parameters=int(parameters[index]),
+            aic=float(aic[index]),
+            bic=float(bic[index]),
+            aic_weight=float(aic_weights[index]),
+            bic_weight=float(bic_weights[index]),
+            p_kh=float(tests.p_kh[index]),
+            p_sh=float(tests.p_sh[index]),
+            p_au=float(tests.p_au[index]),
+            au_fitted=bool(tests.au_fitted[index]),
+            bootstrap=float(tests.bootstrap[index]),
+            same_as=None if tests.same_as[index] == index else int(tests.same_as[index]),
+            favouring=tuple(
+                (locus, float(lead[locus]))
+                for locus in order[favourite[order] == tests.same_as[index]][:FAVOURING].tolist()
+            ),
+        )
+        for index, (candidate, model) in enumerate(pairs)
+    )
+
+
+def _gathered(names: list[str], said: list[tuple[str, ...]]) -> list[str]:
+    """Each message once, with the models that it is about unless it is about them all."""
+    about: dict[str, list[str]] = {}
+    for name, messages in zip(names, said, strict=True):
+        for message in messages:
+            about.setdefault(message, []).append(name)
+    return [
+        message if len(which) == len(names) else f"{some_names(which)}: {message}"
+        for message, which in about.items()
+    ]
+
+
+def _notes(models: tuple[Compared, ...], by_branch: list[tuple[PolytomyTest, ...]]) -> list[str]:
+    notes = [
+        f"{model.name} and {models[model.same_as].name} give every locus the same probability, "
+        "so the KH, SH and AU tests take them as one."
+        for model in models
+        if model.same_as is not None
+    ]
+    if rough := [model.name for model in models if not model.au_fitted and model.p_au <= 1]:
+        notes.append(
+            f"{some_names(rough)} won or lost too few resamples to fit the AU test's curve, and "
+            "the KH p-value stands in for it."
+        )
+    if bounded := sum(test.statistic is None for tests in by_branch for test in tests):
+        notes.append(
+            f"The quartets alone rule out a polytomy at {bounded} branches. Those were not "
+            "refitted, and their p-values are upper bounds."
+        )
+    if by_branch and any(model.model != FREE for model in models):
+        notes.append("The polytomy tests use free lengths, whatever the length models.")
+    return notes
+
+
+def _warnings(
+    models: tuple[Compared, ...],
+    nested: tuple[RatioTest, ...],
+    by_branch: list[tuple[PolytomyTest, ...]],
+    loci: float,
+) -> list[str]:
+    warnings = [
+        f"{larger.name} includes {smaller.name} but fitted worse, so it stopped at a local "
+        "maximum. Try --optimizer bayes, or fewer classes."
+        for smaller, larger in ((models[test.null], models[test.alternative]) for test in nested)
+        if larger.log_likelihood < smaller.log_likelihood - 0.01
+    ]
+    if loci < _FEW_LOCI:
+        warnings.append(
+            f"The tests assume many loci, and these count as {loci:g}. Under {_FEW_LOCI}, their "
+            "p-values can be far too small."
+        )
+    if stalled := sum(not test.converged for tests in by_branch for test in tests):
+        warnings.append(
+            f"In {stalled} of the polytomy tests the refit did not converge, so the p-value may "
+            "be too small."
+        )
+    return warnings

@@ -1,0 +1,97 @@
+"""Find the models that are special cases of others, and test them by likelihood ratio.
+
+A model allows an affine set of lengths. With a coordinate for each clade, and 0 for a clade that
+a tree lacks, trees and length models nest in the same way: one set lies in the other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from stinfer.fitting.lengths import Fit
+from stinfer.fitting.structure import at_root
+from stinfer.model import Dataset, Floats, SpeciesTree
+
+# A statistic this small is the optimiser's slack.
+NO_GAIN = 1e-4
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    null: int  # positions among the models
+    alternative: int
+    statistic: float  # twice the gain in log-likelihood
+    df: int
+    zeros: int  # branches that the null holds at 0, the edge of their range
+    p_value: float  # with `df` and `zeros` both above 1, an upper bound
+
+
+def ratio_p_value(statistic: float, df: int, boundary: bool) -> float:
+    """The tail of chi-square, or on a boundary of its even mixture with one of `df - 1`.
+
+    That mixture is right where one length is at 0. With more, the weights depend on the
+    information matrix, and this is the greatest tail that they can give.
+    """
+    if statistic <= NO_GAIN:
+        return 1.0
+    tail = float(chdtrc(df, statistic))
+    if not boundary:
+        return tail
+    return (tail + (float(chdtrc(df - 1, statistic)) if df > 1 else 0.0)) / 2
+
+
+class _Space:
+    """The lengths that a model allows, by clade. A clade is a set of bits, one for a species."""
+
+    def __init__(self, tree: SpeciesTree, fit: Fit, sampled: list[bool], outgroup: bool) -> None:
+        clades = [present << number for number, present in enumerate(sampled)]
+        for left, right in tree.children[len(clades) :].tolist():
+            clades.append(clades[left] | clades[right])
+        both = np.column_stack(fit.structure.affine())
+        self.rows: dict[int, Floats] = {}  # the offset, then the slope in each parameter
+        for node in np.flatnonzero(np.abs(both).max(axis=1) > 1e-12).tolist():
+            self.rows[clades[node]] = self.rows.get(clades[node], 0.0) + both[node]
+        self.width = both.shape[1]
+        loose = at_root(tree) & fit.structure.matters & np.equal(fit.status, "not_estimable")
+        self.assumed = {clades[node] for node in np.flatnonzero(loose & outgroup).tolist()}
+
+    def zeros_within(self, larger: "_Space") -> int | None:
+        """How many of the larger model's moving branches are 0 here; None if not nested in it."""
+        # What rooting on the outgroup assumes cannot be tested.
+        if not (self.rows.keys() <= larger.rows.keys() and larger.assumed <= self.assumed):
+            return None
+        if not larger.rows:
+            return 0
+        outer = np.array(list(larger.rows.values()))
+        inner = np.array([self.rows.get(clade, np.zeros(self.width)) for clade in larger.rows])
+        inner[:, 0] -= outer[:, 0]
+        span = outer[:, 1:]
+        left = inner - span @ np.linalg.lstsq(span, inner, rcond=1e-10)[0]
+        if np.abs(left).max() > 1e-8 * max(np.abs(inner).max(), 1.0):
+            return None
+        return sum(
+            clade not in self.rows and bool(row[1:].any()) for clade, row in larger.rows.items()
+        )
+
+
+def ratio_tests(
+    data: Dataset, trees: Sequence[SpeciesTree], fits: Sequence[Fit]
+) -> tuple[RatioTest, ...]:
+    """A test for each model that is nested in one with more parameters."""
+    sampled = np.isin(np.arange(len(data.tree.names)), data.loci.species).tolist()
+    outgroup = data.gene_roots == "outgroup"
+    spaces = [_Space(tree, fit, sampled, outgroup) for tree, fit in zip(trees, fits, strict=True)]
+    tests = []
+    for null, alternative in permutations(range(len(fits)), 2):
+        df = fits[alternative].parameters - fits[null].parameters
+        if df > 0 and (zeros := spaces[null].zeros_within(spaces[alternative])) is not None:
+            gain = (
+                fits[alternative].evaluation.log_likelihood - fits[null].evaluation.log_likelihood
+            )
+            statistic = max(2 * gain, 0.0)
+            p_value = ratio_p_value(statistic, df, zeros > 0)
+            tests.append(RatioTest(null, alternative, statistic, df, zeros, p_value))
+    return tuple(tests)
