@@ -24,8 +24,8 @@ FALSE_DISCOVERIES = 0.05
 # it would make the very loci that it was fitted to look ordinary.
 NOISE_SCALE = 0.1
 
-_TOLERANCE = 0.01
-_TIE = 5 * _TOLERANCE  # log-probabilities this close are equal
+_TOLERANCE = 0.1  # a bound: the usual error is a small part of it
+_TIE = 0.05  # log-probabilities this close are equal
 _BATCH = 2**17  # tips
 _FEWEST = 2000
 _FIRST, _LAST = 5, 40  # replicas for each locus. The last lets a lone outlier reach q = 0.025

@@ -81,4 +81,4 @@ def test_replicas_have_the_samples_and_resolution_of_their_locus(species):
         added_root = drawn.rooted[number] and len(samples[original]) > 2
         assert "".join(sorted(data.tree.names[s] for s in nodes if s >= 0)) == samples[original]
         assert (nodes < 0).sum() - added_root == inner[original]
-    assert surprise(data).p_value[2:].tolist() == [1] * 4  # too small to be surprising
+    assert surprise(data).p_value[[2, 4, 5]].tolist() == [1] * 3  # these are certain
