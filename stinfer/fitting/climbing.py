@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
+from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.structure import LIMIT
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.shards import BUDGET
@@ -73,7 +74,8 @@ class Climber:
 
     def finish(self, point: Floats) -> Peak:
         surface = self.surface
-        point = self.improve(point, 1e-4, BUDGET / 4, 1e-4 if surface.classes == 1 else 5e-4).point
+        if surface.classes == 1:
+            point = self.improve(point, 1e-4, BUDGET / 4, 1e-4).point
         for _ in range(_MOST_ROUNDS):
             surface.plan(point, surface.engine.tolerance, BUDGET, final=True)
             peak = self.climb(point, 1e-3)
@@ -87,7 +89,9 @@ class Climber:
         """Plan once, and climb that plan."""
         point = np.where(self._steep & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
         self.surface.plan(point, max(tolerance, self.surface.engine.tolerance), budget)
-        self._rescale(point)
+        # With classes a gradient is dear, and the curvature changes little on the way.
+        if self.surface.classes == 1 or self._scale is self._usual:
+            self._rescale(point)
         return self.climb(point, flat)
 
     def spread(self, point: Floats) -> Floats:
@@ -134,9 +138,12 @@ class Climber:
             curvature[moved] = (self.slopes(nudged)[1] - slope)[moved] / step
         self._scale = np.maximum(self._scale * np.sqrt(np.abs(curvature)), self._least)
 
-    def climb(self, point: Floats, flat: float, keep: Floats | None = None) -> Peak:
-        """The peak of one plan, to slopes of `flat`, among points of the same `keep @ point`."""
-        surface, held = self.surface, self.held
+    @one_blas_thread()
+    def climb(
+        self, point: Floats, flat: float, keep: Floats | None = None, hold: Flags | None = None
+    ) -> Peak:
+        """The peak of one plan, to slopes of `flat`, keeping `keep @ point` and `point[hold]`."""
+        surface, held = self.surface, self.held if hold is None else self.held | hold
         rows = surface.constraints
         if keep is not None and (len(rows) or np.count_nonzero(keep) > 1):
             rows = np.vstack([rows, keep])

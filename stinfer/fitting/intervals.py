@@ -1,16 +1,29 @@
 """Standard errors and 95% intervals."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from stinfer.fitting.climbing import Climber
-from stinfer.fitting.ends import Settled
+from stinfer.fitting.ends import Settled, root_parameters
+from stinfer.fitting.information import covariance, distances, information
+from stinfer.fitting.profile import Profiler, Target
+from stinfer.fitting.skew import Z, below_limit, reach, skews
 from stinfer.fitting.status import Verdict
+from stinfer.fitting.structure import LIMIT
 from stinfer.model import Flags, Floats
 
+# auto: by profile likelihood wherever a check shows that the curvature is not enough.
+# sandwich: as auto, but widened or narrowed to the scatter of the loci's own gradients.
 IntervalMethod = Literal["auto", "profile", "sandwich"]
+
+_HIGHER = (
+    "The search for intervals met a log-likelihood {:.2f} higher than the fit's, so the fit is a "
+    "local maximum. Try --optimizer bayes, or other classes."
+)
+_UNSETTLED = "The search for {} of the interval ends did not settle; those ends are too wide."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,4 +43,142 @@ class Uncertainty:
 def uncertainty(
     climber: Climber, ends: Settled, verdict: Verdict, method: IntervalMethod
 ) -> Uncertainty:
-    return Uncertainty.unknown(len(verdict.estimable) + len(verdict.sums))
+    count = len(verdict.estimable)
+    found = Uncertainty.unknown(count + len(verdict.sums))
+    if not (verdict.estimable.any() or verdict.sums):
+        return found
+    climber.activity = "Intervals"
+    profiler = Profiler(climber, ends.point, bool(ends.found.lower_bound.any()))
+    shape = _Shape(profiler, ends, verdict, sandwich=method == "sandwich")
+    roots = [] if climber.surface.engine.survey.rooted.all() else root_parameters(climber)
+    guesses, trusted = shape.quick_ends(verdict.estimable)
+    trusted[roots] = False  # these trade off against each other, and can have a second peak
+    trusted &= method != "profile"
+
+    wanted = [(index, [index]) for index in np.flatnonzero(verdict.estimable).tolist()]
+    for index, members in [*wanted, *enumerate(verdict.sums, count)]:
+        target, error, widening = shape.target(members, verdict.idle)
+        value = float(ends.point[members].sum())
+        endless = bool(ends.endless[members].any()) or (len(members) > 1 and value >= LIMIT)
+        if value > 0 and not endless:
+            found.std_errors[index] = error * widening
+        else:
+            widening = 1.0
+        for end, side in enumerate((-1, 1)):
+            if endless and side > 0:
+                bound = math.inf
+            elif index < count and trusted[index, end]:
+                bound = guesses[index, end]
+            else:
+                guess = guesses[index, end] if index < count else math.nan
+                if math.isnan(guess):
+                    guess = shape.guess(target, side, error, endless)
+                bound = profiler.end(target, side, Z * widening, guess)
+                found.profiled[index] = True
+            found.intervals[index, end] = side * max(side * bound, side * value)
+        # A root branch that no locus contradicts can be likely again at the limit.
+        if index in roots and math.isfinite(found.intervals[index, 1]):
+            node = climber.surface.structure.first[index]
+            uncontradicted = climber.surface.engine.survey.conflict[node] == 0
+            if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
+                found.intervals[index, 1] = math.inf
+    if (gain := profiler.highest - profiler.peak.log_likelihood) > 0.25:
+        found.warnings.append(_HIGHER.format(gain))
+    if profiler.unsettled:
+        found.warnings.append(_UNSETTLED.format(profiler.unsettled))
+    return found
+
+
+class _Shape:
+    """The quadratic approximation at the maximum."""
+
+    def __init__(self, profiler: Profiler, ends: Settled, verdict: Verdict, sandwich: bool) -> None:
+        self.surface = surface = profiler.surface
+        self.peak, structure, climber = profiler.peak, surface.structure, profiler.climber
+        point, extra = self.peak.point, (0, 2 * surface.classes - 2)
+        self.endless, self.steps = np.pad(ends.endless, extra), distances(surface)
+        of_classes = np.arange(len(point)) >= structure.count
+        bounded = (point == surface.lower) | (point == surface.upper)
+        idle = np.pad(verdict.idle, extra) & (not structure.constrained)
+        chosen = np.pad(structure.seen, extra, constant_values=True) & ~self.endless & ~idle
+        chosen &= ~(of_classes & bounded)
+        nudges = 1e-4 * np.minimum(climber.spread(point), 10.0)
+        found = information(surface, point, chosen, nudges, self.steps, sandwich)
+        self.observed = found.observed
+        curvature = self.observed.diagonal()
+        # A branch at 0 adds to its neighbours' errors, unless the loci press it there.
+        pressed = bounded & ~self.endless & (self.peak.gradient**2 >= curvature)
+        free = (chosen | structure.constrained & ~of_classes) & ~pressed
+        at_zero = bounded & ~self.endless
+        for held in (pressed, at_zero, at_zero | of_classes):
+            self.covariance, failed = covariance(self.observed, free & ~held, surface.constraints)
+            self.known = free & ~held & ~failed
+            if not (failed & chosen).any():
+                break
+        self.robust = self.covariance
+        if sandwich and found.scatter is not None:
+            self.robust = self.covariance @ found.scatter @ self.covariance
+
+    def quick_ends(self, estimable: Flags) -> tuple[Floats, Flags]:
+        """Both ends for each parameter, NaN if none, and whether each can stand as it is."""
+        surface, point, structure = self.surface, self.peak.point, self.surface.structure
+        extra = (0, 2 * surface.classes - 2)
+        own = np.pad(estimable & ~structure.shared, extra)
+        variance, curvature = self.covariance.diagonal(), self.observed.diagonal()
+        inner = own & self.known & (point > 0) & (variance > 0)
+        width = Z * np.sqrt(np.maximum(self.robust.diagonal(), 0.0))[:, None]
+        if structure.constrained:
+            skew, trusted = (
+                np.zeros((len(point), 2)),
+                inner & (width[:, 0] < 0.1 * np.minimum(point, 2)),
+            )
+            trusted = np.tile(trusted[:, None], 2)
+        else:
+            skew = width * skews(surface, self.peak, self.observed, self.steps, inner)
+            # The skew was measured with the others held, so it must be small or they aloof.
+            coupling = 1.0 - 1.0 / np.where(inner, variance * curvature, 1.0)[:, None]
+            trusted = (np.abs(skew) < 1.0) & (np.abs(skew) * coupling < 0.15) & (coupling < 0.6)
+        ends = np.maximum(point[:, None] + np.array([-1, 1]) * width * reach(skew), 0.0)
+        ends[~inner] = np.nan
+        trusted &= ends < surface.upper[:, None]
+
+        if not structure.constrained:
+            unscaled = np.pad(surface.saturated[structure.first], extra) | (surface.classes == 1)
+            long = own & self.endless & unscaled
+            errors = np.sqrt(variance)
+            bounds, good = below_limit(surface, self.peak, self.steps, long, errors)
+            ends[long, 0], trusted[long, 0] = bounds[long], good[long]
+        return ends, trusted
+
+    def target(self, members: list[int], idle: Flags) -> tuple[Target, float, float]:
+        """What to profile, its standard error, and the sandwich's ratio to that."""
+        point = self.peak.point.copy()
+        row, held = np.zeros(len(point)), np.zeros(len(point), bool)
+        row[members] = 1.0
+        along = self.covariance @ row
+        variance, robust = float(row @ along), float(row[members] @ (self.robust[members] @ row))
+        known = variance > 0 and (self.known[members] | idle[members]).all()
+        if np.count_nonzero(~idle[members]) <= 1 < len(members) and not len(
+            self.surface.constraints
+        ):
+            # Nothing but the total counts, so one member can stand for it.
+            carrier, total = members[int(point[members].argmax())], point[members].sum()
+            point[members], row[members], held[members] = 0.0, 0.0, True
+            point[carrier], row[carrier] = min(total, self.surface.upper[carrier]), 1.0
+        if not known:
+            return Target(row, point, held, np.zeros(len(point)), 0.0), math.nan, 1.0
+        error = math.sqrt(variance)
+        target = Target(row, point, held, along / variance, min(3.0 * error, 2.0))
+        return target, error, math.sqrt(max(robust, 0.0) / variance)
+
+    def guess(self, target: Target, side: int, error: float, endless: bool) -> float:
+        """Where to begin the search for an end."""
+        if endless:
+            informing = self.surface.engine.informing[self.surface.structure.first]
+            loci = informing[target.row[: len(informing)] > 0].max()
+            return math.log(max(loci, 6.0) / 3.0)
+        index = int(target.row.argmax())
+        slope = max(-side * self.peak.gradient[index], 0.0) * (target.value == 0)
+        curvature = max(self.observed[index, index], 0.0) if math.isnan(error) else error**-2
+        steepness = slope + math.sqrt(slope**2 + Z**2 * curvature)
+        return target.value + side * Z**2 / max(steepness, Z**2 / 2.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stinfer.errors import InputError
 from stinfer.fitting import bayes
+from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.classes import ClassScore, choose_classes
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.confounding import confounded
@@ -59,6 +60,7 @@ class Fit:
     class_scores: tuple[ClassScore, ...]  # for each count of classes that was tried
 
 
+@one_blas_thread()
 def fit_lengths(
     data: Dataset,
     *,

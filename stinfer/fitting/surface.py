@@ -93,3 +93,15 @@ class Surface:
             ]
         )
         return found.log_likelihood, gradient
+
+    def scores(self, point: Floats, index: int) -> Floats:
+        """The gradient of each locus's log-probability together with being in one class."""
+        structure, lengths = self.structure, self.class_lengths(point)[index]
+        by_node, nodes = self.mixture.scores(index, lengths), structure.nodes
+        scores = np.zeros((len(by_node), len(point)))
+        terms = (by_node * self.stretch(point)[index] * structure.factor)[:, nodes]
+        np.add.at(scores.T, structure.parameter[nodes], terms.T)
+        scores[:, self.odds] = ((np.arange(self.classes) == index) - self.class_weights(point))[1:]
+        if index:
+            scores[:, structure.count + index - 1] = by_node @ (lengths * ~self.saturated)
+        return scores

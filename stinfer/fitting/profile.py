@@ -1,0 +1,148 @@
+"""Interval ends by profile likelihood: hold one length, and fit everything else again."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from stinfer.fitting.climbing import Climber, Peak
+from stinfer.fitting.structure import LIMIT
+from stinfer.likelihood.shards import BUDGET
+from stinfer.model import Flags, Floats
+
+_MOST_TRIALS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A parameter, or the sum of several."""
+
+    row: Floats  # its value is `row @ point`
+    point: Floats  # at the maximum
+    held: Flags  # coordinates that only repeat it
+    trace: Floats  # how the point is expected to move with the value, near the maximum
+    near: float  # how far that expectation holds
+
+    @property
+    def value(self) -> float:
+        return float(self.row @ self.point)
+
+
+class Profiler:
+    """Works on a plan that is coarse, but whose error over all loci is about 0.01."""
+
+    def __init__(self, climber: Climber, point: Floats, over_budget: bool) -> None:
+        self.climber, self.surface = climber, climber.surface
+        engine = self.surface.engine
+        self._tolerance = max(min(1e-3, 0.2 / engine.copies.sum()), engine.tolerance)
+        self._flat = 0.05 / math.sqrt(max(climber.unit, 1.0))
+        # Plan inside the intervals: long branches near their lower ends, short ones off zero.
+        self._longest = np.log(np.maximum(engine.informing / 2, 20.0))
+        errors = np.minimum(climber.spread(point) / math.sqrt(climber.unit), 0.3)
+        self._shortest = self.surface.structure.lengths(errors / np.maximum(self._paces(), 1.0))
+        self._shortest[~np.isnan(self.surface.structure.fixed)] = 0.0
+        if over_budget:
+            self._longest[:], self._shortest[:] = math.inf, 0.0
+        self._plan(point)
+        self.peak = climber.climb(point, self._flat)
+        self.highest = self.peak.log_likelihood
+        self.unsettled = 0  # ends that the search did not pin down
+
+    def _paces(self) -> Floats:
+        return np.pad(self.surface.structure.pace, (0, 2 * self.surface.classes - 2))
+
+    def _anchors_for(self, point: Floats) -> Floats:
+        shortest = self._shortest * self.surface.stretch(point)
+        return np.clip(self.surface.class_lengths(point), shortest, self._longest)
+
+    def _plan(self, point: Floats) -> None:
+        surface, self._anchors = self.surface, self._anchors_for(point)
+        lengths, weights = surface.class_lengths(point), surface.class_weights(point)
+        surface.mixture.plan(lengths, weights, self._tolerance, BUDGET, anchors=self._anchors)
+
+    def _is_far(self, point: Floats) -> bool:
+        """A beam is another function after each planning, so its plan stays."""
+        here, there = self._anchors, self._anchors_for(point)
+        far = (there < here - 1.0) | (np.minimum(there, 3.0) > 5.0 * here + 0.1)
+        far |= here > 5.0 * there + 0.5
+        return bool(far[:, self.surface.engine.matters].any()) and not (
+            self.surface.mixture.lower_bound
+        )
+
+    def _fit(self, target: Target, value: float, start: Floats) -> Peak:
+        """The maximum among points where the target has this value."""
+        surface, members = self.surface, target.row > 0
+        before, after = np.clip(
+            [target.row @ start - target.value, value - target.value], -target.near, target.near
+        )
+        point = np.clip(start + (after - before) * target.trace, surface.lower, surface.upper)
+        point[self.climber.held | target.held] = start[self.climber.held | target.held]
+        parts = point[members] + 1e-9
+        point[members] = value * (parts / (target.row[members] @ parts))
+        for _ in range(3):
+            if self._is_far(point):
+                self._plan(point)
+            peak = self.climber.climb(point, self._flat, target.row, target.held)
+            if not self._is_far(point := peak.point):
+                break
+        self.highest = max(self.highest, peak.log_likelihood)
+        return peak
+
+    def _slope(self, target: Target, peak: Peak) -> float:
+        """The profile's slope: the multiplier of the equation that holds the target."""
+        inside = (peak.point > self.surface.lower) & (peak.point < self.surface.upper)
+        inside |= (target.row > 0) & (np.count_nonzero(target.row) == 1)
+        rows = np.vstack([self.surface.constraints, target.row])[:, inside]
+        weights = np.minimum(self.climber.spread(peak.point)[inside], 10.0)
+        solved = np.linalg.lstsq((rows * weights).T, peak.gradient[inside] * weights, rcond=None)
+        return float(solved[0][-1])
+
+    def _edge(self, target: Target, side: int) -> tuple[float, float]:
+        """The furthest value to try, and the end of an interval that reaches it."""
+        structure = self.surface.structure
+        if not structure.constrained:
+            return (0.0, 0.0) if side < 0 else (self.surface.upper[target.row > 0].max(), math.inf)
+        extreme = linprog(
+            -side * target.row[: structure.count],
+            A_eq=structure.constraints,
+            b_eq=structure.totals,
+            bounds=(0, None),
+        )
+        if extreme.success:
+            return (max(-side * extreme.fun, 0.0),) * 2
+        return target.value + LIMIT, math.inf
+
+    def admits_edge(self, target: Target, side: int, cutoff: float) -> bool:
+        """Whether the far end of the range is as likely as the interval asks."""
+        peak = self._fit(target, self._edge(target, side)[0], target.point)
+        return self.peak.log_likelihood - peak.log_likelihood < cutoff**2 / 2
+
+    def end(self, target: Target, side: int, cutoff: float, guess: float) -> float:
+        """Where the root of twice the fall reaches `cutoff`, on the side -1 or 1.
+
+        That root is nearly straight, so Newton's method takes one or two fits.
+        """
+        (edge, beyond), centre, point = self._edge(target, side), target.value, target.point
+        span = side * (edge - centre)
+        if span <= 1e-12:
+            return beyond
+        inside, outside, away = 0.0, math.inf, min(max(side * (guess - centre), 1e-9), span)
+        for _ in range(_MOST_TRIALS):
+            peak = self._fit(target, max(centre + side * away, 0.0), point)
+            point, fall = peak.point, self.peak.log_likelihood - peak.log_likelihood
+            root, slope = math.sqrt(2.0 * max(fall, 0.0)), -side * self._slope(target, peak)
+            if root < cutoff and away >= span:
+                return beyond
+            inside, outside = (away, outside) if root < cutoff else (inside, away)
+            step = (cutoff - root) * root / slope if slope > 0 and root > 0.05 else math.inf
+            close = abs(root - cutoff) < 0.08 * cutoff and abs(step) < 0.3 * away
+            if close and inside <= away + step <= min(outside, span):
+                return centre + side * (away + step)
+            if outside - inside < 1e-3 * away:
+                return centre + side * outside
+            away = min(away + step, 5.0 * away, span)
+            if not inside < away < outside:
+                away = (inside + min(outside, span)) / 2
+        self.unsettled += 1
+        return centre + side * outside if outside < math.inf else beyond
