@@ -102,6 +102,12 @@ class Climber:
         spread: Floats = 1.0 / (rate * self._pace * self._scale)
         return spread
 
+    def learn(self, point: Floats, curvature: Floats) -> None:
+        """Take up the log-likelihood's curvature by each coordinate, wherever it is positive."""
+        measured = np.sqrt(np.maximum(curvature, 0.0) / self.unit) * self.spread(point)
+        scale = np.maximum(self._scale * measured, self._least)
+        self._scale = np.where(curvature > 0, scale, self._scale)
+
     def _warp(self, point: Floats) -> Floats:
         x: Floats = -self._pace * point
         x[self._steep] = np.exp(x[self._steep] / 2)

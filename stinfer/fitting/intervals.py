@@ -57,7 +57,7 @@ def uncertainty(
 
     wanted = [(index, [index]) for index in np.flatnonzero(verdict.estimable).tolist()]
     for index, members in [*wanted, *enumerate(verdict.sums, count)]:
-        target, error, widening = shape.target(members, verdict.idle)
+        target, error, widening = shape.target(members, verdict.idle, index not in roots)
         value = float(ends.point[members].sum())
         endless = bool(ends.endless[members].any()) or (len(members) > 1 and value >= LIMIT)
         if value > 0 and not endless:
@@ -106,6 +106,7 @@ class _Shape:
         found = information(surface, point, chosen, nudges, self.steps, sandwich)
         self.observed = found.observed
         curvature = self.observed.diagonal()
+        climber.learn(point, curvature)
         # A branch at 0 adds to its neighbours' errors, unless the loci press it there.
         pressed = bounded & ~self.endless & (self.peak.gradient**2 >= curvature)
         free = (chosen | structure.constrained & ~of_classes) & ~pressed
@@ -150,7 +151,7 @@ class _Shape:
             ends[long, 0], trusted[long, 0] = bounds[long], good[long]
         return ends, trusted
 
-    def target(self, members: list[int], idle: Flags) -> tuple[Target, float, float]:
+    def target(self, members: list[int], idle: Flags, steady: bool) -> tuple[Target, float, float]:
         """What to profile, its standard error, and the sandwich's ratio to that."""
         point = self.peak.point.copy()
         row, held = np.zeros(len(point)), np.zeros(len(point), bool)
@@ -165,10 +166,12 @@ class _Shape:
             carrier, total = members[int(point[members].argmax())], point[members].sum()
             point[members], row[members], held[members] = 0.0, 0.0, True
             point[carrier], row[carrier] = min(total, self.surface.upper[carrier]), 1.0
+        plain = steady and len(members) == 1 and not len(self.surface.constraints)
+        guide = self.covariance if plain and (known or variance == 0) else None
         if not known:
-            return Target(row, point, held, np.zeros(len(point)), 0.0), math.nan, 1.0
+            return Target(row, point, held, np.zeros(len(point)), 0.0, guide), math.nan, 1.0
         error = math.sqrt(variance)
-        target = Target(row, point, held, along / variance, min(3.0 * error, 2.0))
+        target = Target(row, point, held, along / variance, min(3.0 * error, 2.0), guide)
         return target, error, math.sqrt(max(robust, 0.0) / variance)
 
     def guess(self, target: Target, side: int, error: float, endless: bool) -> float:

@@ -23,6 +23,7 @@ class Target:
     held: Flags  # coordinates that only repeat it
     trace: Floats  # how the point is expected to move with the value, near the maximum
     near: float  # how far that expectation holds
+    covariance: Floats | None  # at the maximum; None if it is no guide away from there
 
     @property
     def value(self) -> float:
@@ -83,11 +84,38 @@ class Profiler:
         for _ in range(3):
             if self._is_far(point):
                 self._plan(point)
-            peak = self.climber.climb(point, self._flat, target.row, target.held)
+            peak = self._newton(target, point) or self.climber.climb(
+                point, self._flat, target.row, target.held
+            )
             if not self._is_far(point := peak.point):
                 break
         self.highest = max(self.highest, peak.log_likelihood)
         return peak
+
+    def _newton(self, target: Target, point: Floats) -> Peak | None:
+        """The peak by steps that reuse the curvature at the maximum; None if they falter."""
+        surface, climber, covariance = self.surface, self.climber, target.covariance
+        if covariance is None:
+            return None
+        along, members = covariance @ target.row, target.row > 0
+        unguided = (covariance.diagonal() == 0) & ~members & ~climber.held & ~target.held
+        before, gain = -math.inf, math.inf
+        for _ in range(5):
+            value, gradient = surface.slopes(point)
+            slope = float(target.trace @ gradient)
+            step = np.where(members, 0.0, covariance @ gradient - along * slope)
+            gain, earlier = 0.5 * float(step @ gradient), gain
+            moved, spread = point + step, climber.spread(point) / math.sqrt(climber.unit)
+            blocked = np.where(gradient > 0, point == surface.upper, point == surface.lower)
+            strays = np.abs(gradient * spread)[unguided & ~blocked].max(initial=0.0) > 0.1
+            outside = np.abs(moved - (point := np.clip(moved, surface.lower, surface.upper)))
+            if value < before or gain > 0.5 * earlier or strays or (outside > 0.1 * spread).any():
+                return None
+            if gain < 0.02:
+                last = slope if target.trace.any() else gradient[members][0]
+                return Peak(point, value + gain, target.row * last, True, gain)
+            before = value
+        return None
 
     def _slope(self, target: Target, peak: Peak) -> float:
         """The profile's slope: the multiplier of the equation that holds the target."""
