@@ -79,6 +79,9 @@ class Climber:
         for _ in range(_MOST_ROUNDS):
             surface.plan(point, surface.engine.tolerance, BUDGET, final=True)
             peak = self.climb(point, 1e-3)
+            if not peak.converged and surface.classes > 1:
+                self._rescale(peak.point)
+                peak = self.climb(peak.point, 1e-3)
             point = peak.point
             # A beam is another function after each planning, so only its gain can settle.
             if peak.gain < (0.01 if surface.mixture.lower_bound else 1e-5) or surface.holds(point):

@@ -19,6 +19,12 @@ from stinfer.model import Flags, Floats
 # sandwich: as auto, but widened or narrowed to the scatter of the loci's own gradients.
 IntervalMethod = Literal["auto", "profile", "sandwich"]
 
+_FEWEST_FOR_SANDWICH = 10
+
+_TOO_FEW = (
+    f"Fewer than {_FEWEST_FOR_SANDWICH} loci have no scatter to speak of, so the errors are those "
+    "of --intervals auto and not of the sandwich."
+)
 _HIGHER = (
     "The search for intervals met a log-likelihood {:.2f} higher than the fit's, so the fit is a "
     "local maximum. Try --optimizer bayes, or other classes."
@@ -49,6 +55,9 @@ def uncertainty(
         return found
     climber.activity = "Intervals"
     profiler = Profiler(climber, ends.point, bool(ends.found.lower_bound.any()))
+    if method == "sandwich" and climber.surface.engine.copies.sum() < _FEWEST_FOR_SANDWICH:
+        found.warnings.append(_TOO_FEW)
+        method = "auto"
     shape = _Shape(profiler, ends, verdict, sandwich=method == "sandwich")
     roots = [] if climber.surface.engine.survey.rooted.all() else root_parameters(climber)
     guesses, trusted = shape.quick_ends(verdict.estimable)
