@@ -10,8 +10,10 @@ from stinfer.errors import InputError, StinferWarning
 
 if TYPE_CHECKING:
     from stinfer.commands.check import check
+    from stinfer.commands.compare import compare
     from stinfer.commands.concordance import concordance
     from stinfer.commands.fit import fit
+    from stinfer.commands.infer import infer
     from stinfer.commands.objective import Evaluation, Likelihood
     from stinfer.commands.prob import prob
     from stinfer.commands.simulate import simulate
@@ -19,11 +21,22 @@ if TYPE_CHECKING:
         Branch,
         BranchSum,
         CheckResult,
+        ClassScore,
+        ComparedModel,
+        CompareResult,
         ConcordanceResult,
         FitResult,
+        FittedLocus,
+        InferResult,
         Locus,
         LocusClass,
+        LocusLead,
+        PolytomyTest,
         ProbResult,
+        Quartets,
+        RatioTest,
+        Resolution,
+        RootPosition,
         SimulateResult,
     )
 
@@ -33,19 +46,32 @@ __all__ = [
     "Branch",
     "BranchSum",
     "CheckResult",
+    "ClassScore",
+    "CompareResult",
+    "ComparedModel",
     "ConcordanceResult",
     "Evaluation",
     "FitResult",
+    "FittedLocus",
+    "InferResult",
     "InputError",
     "Likelihood",
     "Locus",
     "LocusClass",
+    "LocusLead",
+    "PolytomyTest",
     "ProbResult",
+    "Quartets",
+    "RatioTest",
+    "Resolution",
+    "RootPosition",
     "SimulateResult",
     "StinferWarning",
     "check",
+    "compare",
     "concordance",
     "fit",
+    "infer",
     "prob",
     "simulate",
 ]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-_CLADE_WIDTH = 60
+_CLADE_WIDTH = 44
 
 
 # Control characters, line separators, direction overrides, and undecodable bytes of file names.
@@ -28,4 +28,4 @@ def clade_name(clade: Sequence[str]) -> str:
     """A small clade in full; a large one by the two species whose common ancestor it is."""
     if len(clade) <= 2 or (len(clade) <= 5 and len(", ".join(clade)) <= _CLADE_WIDTH):
         return ", ".join(clade)
-    return f"{clade[0]} ... {clade[-1]} ({len(clade):,} species)"
+    return f"{clade[0]} ... {clade[-1]} ({len(clade):,})"

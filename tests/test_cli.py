@@ -55,10 +55,13 @@ def test_keywords_are_the_long_flags(name):
     [
         ("prob -s s.tre -g g.tre", lambda: stinfer.prob("s.tre", "g.tre")),
         ("fit -s s.tre -g g.tre --classes 1", lambda: stinfer.fit("s.tre", "g.tre", classes=1)),
+        ("compare -s s.tre -g g.tre", lambda: stinfer.compare("s.tre", "g.tre")),
+        ("simulate -s s.tre --loci 3", lambda: stinfer.simulate("s.tre", 3)),
         ("concordance -s s.tre --samples 1", lambda: stinfer.concordance("s.tre", samples=1)),
         ("check -s s.tre -g g.tre", lambda: stinfer.check("g.tre", "s.tre")),
     ],
 )
+@pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_command_and_function_give_the_same_result(line, call, command, folder):
     result = call()
     printed = command(line, "--json").json
@@ -74,7 +77,8 @@ def test_fit_has_the_promised_keys(command, folder):
     branches = {frozenset(branch["clade"]): branch for branch in result["branches"]}
     assert len(branches) == 8
     for clade, branch in branches.items():
-        assert (branch["std_error"], branch["interval"]) == (None, None)
+        assert (branch["std_error"] is None) == (branch["interval"] is None) == (len(clade) == 1)
+        assert branch["support"] is None
         assert branch["status"] == ("estimated" if len(clade) > 1 else "not_estimable")
         assert (branch["length"] is None) == (len(clade) == 1)
     assert result["tree"].count(":") == 3
@@ -120,8 +124,23 @@ def test_probability_too_small_for_a_float_is_printed(command):
         ("fit -s s.tre", "--genes"),
         ("fit -s s.tre -g absent.tre", "absent.tre"),
         ("fit -s s.tre -s g.tre -g g.tre", "twice"),
-        ("fit -s s.tre -g g.tre --classes 2", "one locus class"),
-        ("fit -s s.tre -g g.tre --classes auto", "one locus class"),
+        ("fit -s s.tre -g g.tre --classes 0", "--classes"),
+        ("fit -s s.tre -g g.tre --classes 99", "--classes"),
+        ("fit -s s.tre -g g.tre --classes many", "auto"),
+        ("fit -s s.tre -g g.tre --seed -1", "--seed"),
+        ("fit -s s.tre -g g.tre --model clock", "ultrametric"),
+        ("fit -s s.tre -g g.tre --model free --model equal", "twice"),
+        ("fit -s s.tre -g g.tre --fix fox,wlof=1", "wolf"),
+        ("fit -s s.tre -g g.tre --tie fox,wolf", "two or more"),
+        ("fit -s s.tre -g g.tre --intervals wide", "sandwich"),
+        ("infer -g g.tre --bootstrap -1", "--bootstrap"),
+        ("compare -s s.tre -g g.tre --model equal --model equal", "twice"),
+        ("compare -s s.tre -s '((fox,wolf),(lynx,elk));' -g g.tre", "lacks 'ibex'"),
+        ("simulate -s s.tre", "--loci"),
+        ("simulate -s s.tre --loci 0", "--loci"),
+        ("simulate -s s.tre --loci 5000000 --samples 100", "limit"),
+        ("simulate -s s.tre --loci 1 --samples 1 --counts c.txt", "either"),
+        ("simulate -s s.tre --loci 1 --samples 2", "s.tre: the branch above 'fox'"),
         ("fit -s s.tre -g g.tre --out-group elk", "Did you mean --outgroup"),
         ("fit -s s.tre -g g.tre --gene-roots maybe", "unknown"),
         ("fit -s s.tre -g g.tre --gene-roots outgroup", "--outgroup"),

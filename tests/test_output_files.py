@@ -12,7 +12,7 @@ import stinfer
 from support import SPECIES
 
 FIT = "fit -s s.tre -g g.tre"
-FIT_FILES = {"run.tre", "run.branches.tsv", "run.loci.tsv", "run.json"}
+FIT_FILES = {"run.tre", "run.nex", "run.branches.tsv", "run.loci.tsv", "run.json"}
 
 
 def contents(folder):
@@ -28,6 +28,8 @@ def rows(path):
     ("line", "names"),
     [
         (FIT, FIT_FILES),
+        ("compare -s s.tre -g g.tre", FIT_FILES | {"run.models.tsv"}),
+        ("simulate -s s.tre --loci 2", {"run.tre", "run.map.txt", "run.json"}),
         ("prob -s s.tre -g g.tre", {"run.loci.tsv", "run.json"}),
         ("concordance -s s.tre --samples 1", {"run.json"}),
     ],
@@ -72,6 +74,10 @@ def test_results_are_replaced_only_with_redo(command, folder):
         "fit -s link.tre -g g.tre -o s",
         "fit -s s.tre -g . -o g",
         "fit -s s.tre -g 'g.t*' -o g",
+        "infer -g g.tre --start s.tre -o s",
+        "infer -g g.tre --constraint s.tre -o s",
+        "compare -s g.tre s.tre -g g.tre -o s",
+        "simulate -s s.tre --loci 1 -o s",
         "prob -s s.tre -g g.tre -m m.json -o m",
         "concordance -s s.tre --counts m.json -o m",
     ],

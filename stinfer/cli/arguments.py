@@ -33,7 +33,7 @@ def _names(word: str) -> list[str]:
 
 
 class _Once(argparse.Action):
-    """Stores a file name, and refuses a second, which would silently displace the first."""
+    """Stores a value, and refuses a second, which would silently displace the first."""
 
     def __call__(
         self,
@@ -51,7 +51,8 @@ _PARSING: dict[Kind, dict[str, Any]] = {
     "path": {"action": _Once},
     "paths": {"action": "extend", "nargs": "+"},
     "names": {"action": "extend", "type": _names},
-    "text": {},
+    "text": {"action": _Once},
+    "texts": {"action": "append"},
     "integer": {"type": _integer},
     "number": {"type": _number},
     "switch": {"action": "store_true"},
@@ -75,7 +76,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add(group: "argparse._ActionsContainer", option: Option, *, required: bool = False) -> None:
-    settings = {**_PARSING[option.kind], "help": option.help, "required": required}
+    settings = {
+        **_PARSING[option.kind],
+        "help": option.help.replace("%", "%%"),
+        "required": required,
+    }
     if option.choices:
         settings["choices"] = option.choices
     elif option.metavar:

@@ -34,7 +34,7 @@ def concordance(
 
     Give `samples`, one number for every species, or `counts`, a file or mapping of numbers.
     """
-    validate(samples=samples, root_length=root_length, threads=threads)
+    validate("concordance", samples=samples, root_length=root_length, threads=threads)
     if (samples is None) == (counts is None):
         raise InputError(EITHER)
     species = rereadable(species)

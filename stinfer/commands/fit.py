@@ -1,28 +1,35 @@
 """`stinfer fit`."""
 
 import os
+from collections.abc import Sequence
 from typing import Unpack
 
-import numpy as np
-
 from stinfer import io
-from stinfer.commands import messages, records
+from stinfer.commands import messages
 from stinfer.commands.inputs import rereadable
+from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_TOLERANCE
+from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Intervals, Optimizer
 from stinfer.options.ranges import validate
+from stinfer.output.contents import annotated_tree
 from stinfer.output.prefix import Output
-from stinfer.results import Branch, BranchSum, FitResult, LocusClass
-
-_TREE_DIGITS = 6
+from stinfer.results import FitResult
 
 
 def fit(
     species: TreeSource,
     genes: TreeSource,
     *,
-    classes: int = 1,
+    classes: Classes = "auto",
+    model: str = "free",
+    fix: str | Sequence[str] = (),
+    tie: str | Sequence[str] = (),
+    intervals: Intervals = "auto",
+    support: bool = False,
+    outliers: bool = False,
+    optimizer: Optimizer = "lbfgs",
+    seed: int = DEFAULT_SEED,
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
     prefix: str | os.PathLike[str] | None = None,
@@ -34,47 +41,53 @@ def fit(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer fit`.
     """
-    validate(classes=classes, tolerance=tolerance, threads=threads)
+    validate(
+        "fit",
+        classes=classes,
+        model=model,
+        fix=fix,
+        tie=tie,
+        intervals=intervals,
+        support=support,
+        outliers=outliers,
+        optimizer=optimizer,
+        seed=seed,
+        tolerance=tolerance,
+        threads=threads,
+    )
+    seed, tolerance = int(seed), float(tolerance)
+    rule = LengthModel.parse(model, fix, tie)
     species, genes = rereadable(species), rereadable(genes)
     output = Output(FitResult, prefix, redo, inputs=[species, genes, options.get("map")])
     data = io.load(species, genes, estimating=True, **options)
+    rule.locate(data.tree)  # a misnamed branch need not wait for the engine
     messages.warn(data.warnings)
+    from stinfer.commands.describe.estimate import Settings, describe
     from stinfer.fitting.lengths import fit_lengths
 
-    with messages.blaming(data.species_source, io.source_name(genes)):
-        best = fit_lengths(data, tolerance=float(tolerance), threads=threads, progress=progress)
-    found = best.evaluation
-    warnings = (*best.warnings, *messages.over_budget(data.loci, found.lower_bound))
-    messages.warn(warnings)
-
-    clades = records.clades(data.tree)
-    estimates = np.where(np.isin(best.status, ("not_estimable", "sum_only")), np.nan, best.lengths)
-    result = FitResult(
-        log_likelihood=float(found.log_likelihood),
-        tree=io.newick(data.tree, estimates, digits=_TREE_DIGITS),
-        model_tree=io.newick(data.tree, best.lengths),
-        loci_used=len(data.loci),
-        converged=bool(best.converged),
-        evaluations=int(best.evaluations),
-        gene_roots=data.gene_roots,
-        tolerance=float(tolerance),
-        notes=data.notes,
-        warnings=data.warnings + warnings,
-        classes=(LocusClass(weight=1.0, scale=1.0),),
-        branches=tuple(
-            Branch(
-                clade=clades[node],
-                length=None if np.isnan(estimates[node]) else float(estimates[node]),
-                status=best.status[node],
-                reason=best.reasons.get(node),
-            )
-            for node in records.branches(data.tree)
-        ),
-        sums=tuple(
-            BranchSum(clades=tuple(clades[node] for node in nodes), length=float(total))
-            for nodes, total in best.sums
-        ),
-        loci=records.loci(data.loci, found.per_locus, best.concordant, found.lower_bound),
+    settings = Settings(
+        model=str(rule),
+        intervals=intervals,
+        optimizer=optimizer,
+        outliers=outliers,
+        tolerance=tolerance,
+        seed=seed,
+        threads=threads,
+        progress=progress,
     )
-    output.write(result)
+    with messages.blaming(data.species_source, io.source_name(genes)):
+        best = fit_lengths(
+            data,
+            classes=classes,
+            model=rule,
+            intervals=None if intervals == "none" else intervals,
+            optimizer=optimizer,
+            seed=seed,
+            tolerance=tolerance,
+            threads=threads,
+            progress=progress,
+        )
+        result = describe(data, best, settings, support=None)
+    messages.warn(result.warnings, said=data.warnings)
+    output.write(result, {".nex": annotated_tree(result, data.tree)})
     return result

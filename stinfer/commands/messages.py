@@ -1,7 +1,7 @@
 """Warnings and errors on their way to the user."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -24,10 +24,11 @@ def over_budget(given: Loci, bounded: Flags) -> tuple[str, ...]:
     )
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str], said: Container[str] = ()) -> None:
     """To be called directly from a public function, so that warnings point at its caller."""
     for message in messages:
-        warnings.warn(message, StinferWarning, stacklevel=3)
+        if message not in said:
+            warnings.warn(message, StinferWarning, stacklevel=3)
 
 
 @contextmanager
@@ -42,12 +43,13 @@ def collected() -> Iterator[list[str]]:
 
 @contextmanager
 def blaming(species: str, genes: str = "") -> Iterator[None]:
-    """Name the file in errors from code that never sees files: each is on a locus or a branch."""
+    """Name the file in errors on a locus or a branch, from code that never sees files."""
     try:
         yield
     except InputError as error:
-        placed = (
-            f"{genes if problem.startswith('locus ') else species}: {problem.removesuffix('.')}."
-            for problem in error.problems
-        )
+        placed = []
+        for problem in error.problems:
+            place = genes if problem.startswith("locus ") else species
+            sentence = f"{problem.removesuffix('.')}."
+            placed.append(sentence if problem.startswith("--") else f"{place}: {sentence}")
         raise InputError(*placed) from None

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stinfer import io
-from stinfer.commands import messages, records
+from stinfer.commands import messages
+from stinfer.commands.describe import records
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import MAX_LENGTH, Flags, Floats, Progress
@@ -47,7 +48,7 @@ class Likelihood:
         progress: Progress | None = None,
         **options: Unpack[InputOptions],
     ) -> None:
-        validate(root_length=root_length, tolerance=tolerance, threads=threads)
+        validate("prob", root_length=root_length, tolerance=tolerance, threads=threads)
         self._data = data = io.load(species, genes, estimating=False, **options)
         messages.warn(data.warnings)
         from stinfer.likelihood.engine import Engine

@@ -5,7 +5,8 @@ import os
 from typing import Unpack
 
 from stinfer import io
-from stinfer.commands import messages, records
+from stinfer.commands import messages
+from stinfer.commands.describe import records
 from stinfer.commands.inputs import rereadable
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
@@ -13,6 +14,7 @@ from stinfer.options.flags import DEFAULT_TOLERANCE
 from stinfer.options.ranges import validate
 from stinfer.output.prefix import Output
 from stinfer.results import (
+    Locus,
     ProbResult,
 )
 
@@ -33,7 +35,7 @@ def prob(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer prob`.
     """
-    validate(root_length=root_length, tolerance=tolerance, threads=threads)
+    validate("prob", root_length=root_length, tolerance=tolerance, threads=threads)
     species, genes = rereadable(species), rereadable(genes)
     output = Output(ProbResult, prefix, redo, inputs=[species, genes, options.get("map")])
     data = io.load(species, genes, estimating=False, **options)
@@ -52,6 +54,7 @@ def prob(
         found = engine.evaluate(data.tree.lengths)
     warnings = messages.over_budget(data.loci, found.lower_bound)
     messages.warn(warnings)
+    loci = records.loci(data.loci, found.per_locus, engine.concordant, found.lower_bound)
     result = ProbResult(
         log_likelihood=float(found.log_likelihood),
         gene_roots=data.gene_roots,
@@ -59,7 +62,7 @@ def prob(
         tolerance=float(tolerance),
         notes=data.notes,
         warnings=data.warnings + warnings,
-        loci=records.loci(data.loci, found.per_locus, engine.concordant, found.lower_bound),
+        loci=tuple(Locus(**fields) for fields in loci),
     )
     output.write(result)
     return result

@@ -33,7 +33,7 @@ def simulate(
 
     Each species has one sample, unless `samples` or `counts` says otherwise.
     """
-    validate(loci=loci, samples=samples, seed=seed)
+    validate("simulate", loci=loci, samples=samples, seed=seed)
     if samples is not None and counts is not None:
         raise InputError(EITHER)
     species = rereadable(species)

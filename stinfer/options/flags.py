@@ -1,12 +1,17 @@
 """Each option's name, kind and help."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 DEFAULT_TOLERANCE = 1e-8
 DEFAULT_SEED = 1
+MOST_CLASSES = 8
 
-Kind = Literal["path", "paths", "names", "text", "integer", "number", "switch"]
+Kind = Literal["path", "paths", "names", "text", "texts", "integer", "number", "switch"]
+
+Classes = int | Literal["auto"]
+Intervals = Literal["auto", "profile", "sandwich", "none"]
+Optimizer = Literal["lbfgs", "bayes"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ SPECIES = Option("species", "path", "SPECIES", "species tree, lengths in coalesc
 TOPOLOGY = replace(SPECIES, help="species tree; it needs no lengths")
 GENES = Option(
     "genes", "paths", "GENES", "gene trees: files, folders, or - for standard input", "-g"
+)
+CANDIDATES = replace(
+    SPECIES, kind="paths", help="candidate species trees: files of one or more; may be repeated"
 )
 SAMPLES = Option("samples", "integer", "N", "the number of samples of every species")
 LOCI = Option("loci", "integer", "N", "the number of gene trees to draw")
@@ -81,7 +89,58 @@ COLLAPSING = (
 
 INPUT = {"names": NAMES, "rooting": ROOTS, "weak gene branches": COLLAPSING}
 
-CLASSES = Option("classes", "integer", "N", "locus classes; this version fits only 1")
+CLASSES = Option(
+    "classes",
+    "integer",
+    "auto|N",
+    "locus classes, which absorb gene-tree error (default: auto, 1 to 3 by BIC)",
+)
+MODEL = Option(
+    "model",
+    "text",
+    "MODEL",
+    "lengths are free (default), fixed as given, scaled by one factor, equal or ultrametric",
+)
+MODELS = replace(
+    MODEL,
+    kind="texts",
+    help="free (default), fixed, scaled, equal or ultrametric, with any clauses such "
+    "as 'fix A,B=0' or 'tie A,B+C,D' after semicolons; may be repeated",
+)
+EXCEPTIONS = (
+    Option(
+        "fix",
+        "texts",
+        "A,B[=T]",
+        "hold the branch above the ancestor of A and B at T, or as given; may be repeated",
+    ),
+    Option("tie", "texts", "A,B+C,D", "give these branches one length; may be repeated"),
+)
+
+SEARCH = (
+    Option("start", "path", "TREE", "begin the search here (default: a tree built from the loci)"),
+    Option("constraint", "path", "TREE", "a tree whose clades the result must keep"),
+)
+
+INTERVALS = Option(
+    "intervals",
+    "text",
+    "",
+    "how 95% intervals are found (default: auto, by profile where curvature is a poor guide)",
+    choices=get_args(Intervals),
+)
+SUPPORT = Option("support", "switch", "", "weigh each branch against its two rivals")
+BOOTSTRAP = Option("bootstrap", "integer", "N", "repeat the search on N resamples of the loci")
+POLYTOMY_TEST = Option("polytomy_test", "switch", "", "test every branch against a length of 0")
+OUTLIERS = Option("outliers", "switch", "", "find loci that are improbable, by simulation; slow")
+
+OPTIMIZER = Option(
+    "optimizer",
+    "text",
+    "",
+    "bayes adds a global search of class scales and few lengths (default: lbfgs)",
+    choices=get_args(Optimizer),
+)
 ROOT_LENGTH = Option(
     "root_length",
     "number",
@@ -96,6 +155,8 @@ TOLERANCE = Option(
 )
 SEED = Option("seed", "integer", "N", f"fixes every random choice (default: {DEFAULT_SEED})")
 THREADS = Option("threads", "integer", "N", "cores to use (default: all available)")
+
+FITTING = (OPTIMIZER, SEED, TOLERANCE, THREADS)
 
 FILES = (
     Option("prefix", "path", "P", "also write the results to files whose names start with P", "-o"),

@@ -7,26 +7,46 @@ from typing import Any
 from stinfer.errors import InputError
 from stinfer.io.limits import MAX_LOCI
 from stinfer.model import MAX_LENGTH
+from stinfer.options.commands import COMMANDS
+from stinfer.options.flags import MOST_CLASSES, Option
 
 MAX_SEED = 2**53  # JSON readers keep whole numbers exact up to here
+MAX_REPLICATES = 100_000
 
 
-def validate(**settings: object) -> None:
-    """Raise one InputError that lists every setting with a value out of range."""
+def validate(command: str, /, **settings: object) -> None:
+    """Raise one InputError that lists each of a command's settings that it cannot use."""
+    options = {option.name: option for option in COMMANDS[command].options}
     problems = [
-        f"--{name.replace('_', '-')} cannot be {value!r}: {remedy}."
+        f"{options[name].flag} cannot be {value!r}: {remedy}."
         for name, value in settings.items()
-        if (remedy := _remedy(name, value))
+        if (remedy := _remedy(options[name], value))
     ]
     if problems:
         raise InputError(*problems)
 
 
-def _remedy(name: str, value: object) -> str | None:
+def _remedy(option: Option, value: object) -> str | None:
+    if option.choices:
+        allowed = isinstance(value, str) and value in option.choices
+        remedy = f"give {', '.join(option.choices[:-1])} or {option.choices[-1]}"
+    elif option.kind == "switch":
+        allowed, remedy = isinstance(value, bool), "give true or false"
+    elif option.kind == "text":
+        allowed, remedy = isinstance(value, str), "give text"
+    elif option.kind == "texts":
+        items = value if isinstance(value, list | tuple) else [value]
+        allowed, remedy = all(isinstance(item, str) for item in items), "give text, or a list of it"
+    else:
+        allowed, remedy = _ranges(value)[option.name]
+    return None if allowed else remedy
+
+
+def _ranges(value: object) -> dict[str, tuple[bool, str]]:
     number: Any = value if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     whole = isinstance(value, Integral) and number >= 0
     counting = whole and number >= 1
-    allowed, remedy = {
+    return {
         "tolerance": (0 <= number <= 1, "give a number from 0 to 1, such as 1e-8"),
         "root_length": (
             0 < number <= MAX_LENGTH or number == math.inf,
@@ -36,6 +56,12 @@ def _remedy(name: str, value: object) -> str | None:
         "samples": (value is None or counting, "give a whole number, 1 or more"),
         "loci": (counting and number <= MAX_LOCI, f"give a whole number from 1 to {MAX_LOCI:,}"),
         "seed": (whole and number <= MAX_SEED, "give a whole number from 0 to 2^53"),
-        "classes": (counting and number == 1, "this version fits one locus class, so give 1"),
-    }[name]
-    return None if allowed else remedy
+        "bootstrap": (
+            whole and number <= MAX_REPLICATES,
+            f"give a whole number from 0 to {MAX_REPLICATES:,}, such as 100",
+        ),
+        "classes": (
+            (counting and number <= MOST_CLASSES) or (isinstance(value, str) and value == "auto"),
+            f"give auto, or a whole number from 1 to {MOST_CLASSES}",
+        ),
+    }

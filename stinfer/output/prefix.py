@@ -45,11 +45,13 @@ class Output:
             tempfile.TemporaryFile(dir=next(filter(os.path.lexists, above), above[-1])).close()
 
     def write(self, result: Result, made: Mapping[str, str] | None = None) -> None:
+        """`made` holds, by suffix, the files that need more than the result to write them."""
         if not self._paths:
             return
         texts = {
-            path: (made or {}).get(suffix) or contents(result, suffix)
+            path: text
             for suffix, path in self._paths.items()
+            if (text := (made or {}).get(suffix, contents(result, suffix))) is not None
         }
         drafts = {path: self._folder / f".stinfer-{secrets.token_hex(8)}.tmp" for path in texts}
         with _uninterrupted(), self._explained():
@@ -61,6 +63,8 @@ class Output:
                         file.flush()
                         os.fsync(file.fileno())
                 self._check_free()  # another run may have finished meanwhile
+                for path in set(self._paths.values()) - drafts.keys():
+                    path.unlink(missing_ok=True)  # it would pass for part of this result
                 for path, draft in drafts.items():
                     draft.replace(path)
             finally:

@@ -2,8 +2,25 @@
 
 from stinfer.results.base import Result
 from stinfer.results.check import CheckResult
-from stinfer.results.estimate import FitResult
-from stinfer.results.parts import Branch, BranchSum, Locus, LocusClass
+from stinfer.results.comparison import (
+    ComparedModel,
+    CompareResult,
+    LocusLead,
+    PolytomyTest,
+    RatioTest,
+)
+from stinfer.results.estimate import FitResult, InferResult
+from stinfer.results.parts import (
+    Branch,
+    BranchSum,
+    ClassScore,
+    FittedLocus,
+    Locus,
+    LocusClass,
+    Quartets,
+    Resolution,
+    RootPosition,
+)
 from stinfer.results.probability import ConcordanceResult, ProbResult
 from stinfer.results.simulation import SimulateResult
 
@@ -11,11 +28,22 @@ __all__ = [
     "Branch",
     "BranchSum",
     "CheckResult",
+    "ClassScore",
+    "CompareResult",
+    "ComparedModel",
     "ConcordanceResult",
     "FitResult",
+    "FittedLocus",
+    "InferResult",
     "Locus",
     "LocusClass",
+    "LocusLead",
+    "PolytomyTest",
     "ProbResult",
+    "Quartets",
+    "RatioTest",
+    "Resolution",
     "Result",
+    "RootPosition",
     "SimulateResult",
 ]

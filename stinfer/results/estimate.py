@@ -1,9 +1,17 @@
-"""The result of `fit`."""
+"""The results of `fit` and `infer`."""
 
 from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
-from stinfer.results.parts import Branch, BranchSum, Locus, LocusClass, Rooting
+from stinfer.results.parts import (
+    Branch,
+    BranchSum,
+    ClassScore,
+    FittedLocus,
+    LocusClass,
+    Rooting,
+    RootPosition,
+)
 from stinfer.results.text import estimate
 
 
@@ -14,19 +22,41 @@ class FitResult(Result):
     _command = "fit"
 
     log_likelihood: float
-    tree: str  # Newick, with no length where none was estimated
+    tree: str  # Newick, with any support, and with no length where none was estimated
     model_tree: str = field(repr=False)  # with every fitted parameter, in full precision
     loci_used: int
     converged: bool
     evaluations: int
+    parameters: int  # those that can be estimated
+    model: str
+    factor: float | None  # what the scaled model multiplies the given lengths by
     gene_roots: Rooting
+    intervals: str
+    optimizer: str
     tolerance: float
+    seed: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    classes: tuple[LocusClass, ...]
+    length_meaning: str = field(repr=False)
+    classes: tuple[LocusClass, ...]  # from the largest scale down
+    class_scores: tuple[ClassScore, ...] = field(repr=False)
     branches: tuple[Branch, ...] = field(repr=False)
     sums: tuple[BranchSum, ...] = field(repr=False)
-    loci: tuple[Locus, ...] = field(repr=False)
+    loci: tuple[FittedLocus, ...] = field(repr=False)
 
     def __str__(self) -> str:
         return estimate.fit(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InferResult(FitResult):
+    """The best species tree that the search found, with its fit."""
+
+    _command = "infer"
+
+    rounds: int
+    roots: tuple[RootPosition, ...] = field(repr=False)  # best first; none under an outgroup
+    bootstrap_trees: tuple[str, ...] = field(repr=False)  # Newick
+
+    def __str__(self) -> str:
+        return estimate.infer(self)

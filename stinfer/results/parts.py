@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable"]
-
-
+Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable", "fixed"]
 Rooting = Literal["given", "outgroup", "unknown", "mixed"]
+Clade = tuple[str, ...]
+Interval = tuple[float, float | None]  # at 95%; None: the data set no upper end
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -22,23 +22,62 @@ class Locus:
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
+class FittedLocus(Locus):
+    """A locus under a fitted model. All but its class probabilities need `outliers`."""
+
+    class_probabilities: tuple[float, ...]
+    z: float | None  # standard deviations of log-probability below simulated loci like it
+    p_value: float | None
+    q_value: float | None  # adjusted for the number of loci
+    outlier: bool | None
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Resolution:
+    """One way to resolve a branch, named by the clade that it would make."""
+
+    clade: Clade
+    log_likelihood: float
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Quartets:
+    """The frequencies of AB|CD, AC|BD and AD|BC, where four groups surround a branch."""
+
+    groups: tuple[Clade, ...]  # A, B and C; D is the rest
+    loci: float  # each counted by its share of resolved quartets
+    observed: tuple[float, ...]
+    expected: tuple[float, ...] | None
+    p_minor: float  # that the last two frequencies are equal
+    p_minor_holm: float  # the same, adjusted for the number of branches
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Branch:
     """A branch of the species tree, named by the species under it."""
 
-    clade: tuple[str, ...]
-    length: float | None  # coalescent units; None unless the data give it a value
-    std_error: float | None = None
-    interval: tuple[float, float | None] | None = None
+    clade: Clade
+    length: float | None  # coalescent units; None unless the data or the model give it a value
+    std_error: float | None
+    interval: Interval | None
     status: Status
-    reason: str | None = None  # why there is no length
+    reason: str | None  # why there is no length
+    support: float | None  # the share of resamples of the loci that prefer it to both rivals
+    bootstrap: float | None  # the share of replicate searches that found the clade
+    resolutions: tuple[Resolution, ...] | None  # this one, then its two rivals
+    gcf: float | None  # the share of the decisive loci that have the branch
+    decisive_loci: float
+    quartets: Quartets | None
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class BranchSum:
     """Branches whose total length is estimated, though not how it divides."""
 
-    clades: tuple[tuple[str, ...], ...]
+    clades: tuple[Clade, ...]
     length: float
+    std_error: float | None
+    interval: Interval | None
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -47,3 +86,23 @@ class LocusClass:
 
     weight: float
     scale: float
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class ClassScore:
+    """How well one number of locus classes fits. The lowest `bic` is the best."""
+
+    classes: int
+    log_likelihood: float
+    parameters: int
+    bic: float
+    rough: bool  # it lost clearly, so its fit was stopped early
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class RootPosition:
+    """A place for the species tree's root, named by the species on one side of it."""
+
+    side: Clade
+    log_likelihood: float
+    support: float | None

@@ -1,65 +1,106 @@
-"""The text of `fit`."""
+"""The text of `fit` and `infer`."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from stinfer.results.text.layout import fields, page, paragraphs, table
+from stinfer.results.text import branches
+from stinfer.results.text.layout import fields, number, p_value, page, paragraphs, table
 from stinfer.results.text.probability import summary
-from stinfer.wording import clade_name, count, some
+from stinfer.wording import clade_name, count
 
 if TYPE_CHECKING:
-    from stinfer.results import Branch, FitResult
+    from stinfer.results import FitResult, FittedLocus, InferResult
 
-
-_STATUS_MEANS = {
-    "at_zero": "the likelihood is highest with no branch here.",
-    "at_limit": "the likelihood still rises at this length, so read it as long, not as a value.",
-}
+_MOST_ROWS = 10
 
 
 def fit(result: FitResult) -> str:
-    # With one sample for each species, half the rows would say the same nothing.
-    shown = [b for b in result.branches if len(b.clade) > 1 or b.status != "not_estimable"]
+    return _page(result, [], [])
+
+
+def infer(result: InferResult) -> str:
     rows = [
-        ("-" if b.length is None else f"{b.length:.4f}", b.status, clade_name(b.clade))
-        for b in shown
+        (number(root.log_likelihood), number(root.support), clade_name(root.side))
+        for root in result.roots[:_MOST_ROWS]
     ]
-    statuses = {branch.status for branch in shown}
-    legend = ["Lengths are in coalescent units."]
-    if any(row[2] != ", ".join(branch.clade) for row, branch in zip(rows, shown, strict=True)):
-        legend[0] += " 'A ... B' is the smallest clade that holds A and B."
-    legend += [f"{status}: {why}" for status, why in _STATUS_MEANS.items() if status in statuses]
-    legend += _reasons(result.branches)
-    legend += [
-        f"The branches above {' and '.join(f'[{clade_name(c)}]' for c in group.clades)} "
-        f"add up to {group.length:.4f}."
-        for group in result.sums
-    ]
+    roots = table(("log-likelihood", "support", "root position, by one of its sides"), rows)
+    about = [("Search", count(result.rounds, "round", "rounds"))]
+    if result.bootstrap_trees:
+        replicates = count(len(result.bootstrap_trees), "replicate", "replicates")
+        about.append(("Bootstrap", f"{replicates}; the tree's labels are support/bootstrap"))
+    return _page(result, roots + _more(len(result.roots)), about)
+
+
+def _page(result: FitResult, roots: list[str], search: list[tuple[str, str]]) -> str:
+    about = summary(result)
+    model = result.model + ("" if result.factor is None else f", by {result.factor:.4g}")
     evaluations = count(result.evaluations, "evaluation", "evaluations")
-    converged = ("Converged", f"{'yes' if result.converged else 'NO'}, after {evaluations}")
+    about += [
+        ("Length model", f"{model} ({count(result.parameters, 'parameter', 'parameters')})"),
+        ("Converged", f"{'yes' if result.converged else 'NO'}, after {evaluations}"),
+        *search,
+        ("Seed", str(result.seed)),
+    ]
     return page(
-        table(("length", "status", "clade"), rows) if rows else [],
-        paragraphs(legend),
-        fields([*summary(result), converged]),
+        *branches.lengths(result.branches, result.sums),
+        *branches.agreement(result.branches),
+        roots,
+        *classes(result),
+        paragraphs([result.length_meaning]),
+        *_outliers(result.loci),
+        fields(about),
         paragraphs(result.notes),
         [result.tree],
     )
 
 
-def _reasons(branches: Iterable[Branch]) -> list[str]:
-    """One sentence for each reason that branches have no length."""
-    groups: dict[tuple[str, str], list[tuple[str, ...]]] = defaultdict(list)
-    for branch in branches:
-        if branch.reason:
-            groups[branch.status, branch.reason].append(branch.clade)
-    lines = []
-    for (status, reason), clades in groups.items():
-        if len(clades) > 3 and all(len(clade) == 1 for clade in clades):
-            which = f"{len(clades):,} tip branches"
-        else:
-            which = some([f"[{clade_name(clade)}]" for clade in clades], 3)
-        lines.append(f"{status}, {which}: {reason}")
-    return lines
+def classes(result: FitResult) -> list[list[str]]:
+    scores = [
+        (
+            str(score.classes),
+            number(score.log_likelihood),
+            str(score.parameters),
+            number(score.bic),
+            "used" if score.classes == len(result.classes) else "stopped early" * score.rough,
+        )
+        for score in result.class_scores
+    ]
+    likeliest = [0] * len(result.classes)
+    for locus in result.loci:
+        likeliest[locus.class_probabilities.index(max(locus.class_probabilities))] += 1
+    rows = [
+        (str(index), number(part.weight, 3), number(part.scale, 3), f"{loci:,}", "")
+        for index, (part, loci) in enumerate(zip(result.classes, likeliest, strict=True), 1)
+    ]
+    tables = [
+        (("classes", "log-likelihood", "parameters", "BIC", ""), scores),
+        (("class", "weight", "scale", "loci most likely in it", ""), rows),
+    ]
+    return [table(header, body) for header, body in tables if len(body) > 1]
+
+
+def _outliers(loci: Sequence[FittedLocus]) -> list[list[str]]:
+    if loci[0].outlier is None:
+        return []
+    found = sorted((locus for locus in loci if locus.outlier), key=lambda locus: -(locus.z or 0))
+    rows = [
+        (number(locus.log_probability), number(locus.z, 1), p_value(locus.q_value), locus.name)
+        for locus in found[:_MOST_ROWS]
+    ]
+    verdict = (
+        f"Outliers: {count(len(found), 'locus is', 'loci are')} less probable than simulation "
+        "under the fitted model explains, at a false discovery rate of 5%."
+    )
+    if found:
+        verdict += (
+            " z is in standard deviations, and q is the adjusted p-value. Look for paralogs, "
+            "contamination or a poor alignment."
+        )
+    listing = table(("log-probability", "z", "q", "outlier"), rows) + _more(len(found))
+    return [listing, paragraphs([verdict])]
+
+
+def _more(total: int) -> list[str]:
+    return [f"... and {total - _MOST_ROWS:,} more; --json lists all."] * (total > _MOST_ROWS)

@@ -1,0 +1,87 @@
+"""From a comparison to its result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stinfer import io
+from stinfer.commands import messages
+from stinfer.commands.describe import records
+from stinfer.commands.describe.estimate import Settings, describe
+from stinfer.comparison.compare import Compared, Comparison
+from stinfer.model import Dataset
+from stinfer.results import ComparedModel, CompareResult, LocusLead, PolytomyTest, RatioTest
+
+
+def describe_comparison(
+    data: Dataset, candidates: Sequence[io.Candidate], found: Comparison, settings: Settings
+) -> CompareResult:
+    models, best = found.models, found.models[found.best]
+    bounded = np.logical_or.reduce([model.fit.evaluation.lower_bound for model in models])
+    return CompareResult(
+        best=best.name,
+        loci_used=len(data.loci),
+        gene_roots=data.gene_roots,
+        tolerance=settings.tolerance,
+        seed=settings.seed,
+        notes=data.notes + found.notes,
+        warnings=data.warnings + found.warnings + messages.over_budget(data.loci, bounded),
+        models=tuple(_model(data, model) for model in models),
+        ratio_tests=tuple(
+            RatioTest(
+                null=models[test.null].name,
+                alternative=models[test.alternative].name,
+                statistic=float(test.statistic),
+                df=int(test.df),
+                boundary=bool(test.zeros),
+                p_value=float(test.p_value),
+            )
+            for test in found.ratio_tests
+        ),
+        polytomy_tests=tuple(
+            PolytomyTest(
+                candidate=candidate.name,
+                clades=tuple(map(candidate.tree.clade, test.nodes)),
+                method=test.method,
+                statistic=None if test.statistic is None else float(test.statistic),
+                p_named=float(test.p_named),
+                p_value=float(test.p_value),
+                p_holm=float(test.p_holm),
+            )
+            for candidate, tests in zip(candidates, found.polytomy_tests, strict=False)
+            for test in tests
+        ),
+        best_fit=describe(
+            replace(data, tree=best.candidate.tree),
+            replace(best.fit, class_scores=found.class_scores or best.fit.class_scores),
+            replace(settings, model=str(best.model)),
+        ),
+    )
+
+
+def _model(data: Dataset, compared: Compared) -> ComparedModel:
+    tree, fit = compared.candidate.tree, compared.fit
+    return ComparedModel(
+        name=compared.name,
+        candidate=compared.candidate.name,
+        model=str(compared.model),
+        log_likelihood=compared.log_likelihood,
+        parameters=compared.parameters,
+        aic=compared.aic,
+        bic=compared.bic,
+        aic_weight=compared.aic_weight,
+        bic_weight=compared.bic_weight,
+        p_kh=records.known(compared.p_kh),
+        p_sh=records.known(compared.p_sh),
+        p_au=records.known(compared.p_au),
+        converged=bool(fit.converged),
+        tree=records.estimated_tree(tree, fit),
+        model_tree=io.newick(tree, fit.lengths),
+        factor=fit.factor,
+        classes=records.classes(fit),
+        favoured_by=tuple(
+            LocusLead(name=data.loci.names[locus], lead=lead) for locus, lead in compared.favouring
+        ),
+        log_probabilities=tuple(fit.evaluation.per_locus.tolist()),
+    )

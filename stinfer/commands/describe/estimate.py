@@ -1,0 +1,202 @@
+"""From a fit to its result, with the checks of the model that `fit` and `infer` share."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stinfer import io
+from stinfer.commands import messages
+from stinfer.commands.describe import records
+from stinfer.commands.describe.records import interval, known
+from stinfer.diagnostics.concordance import Concordance, branch_concordance
+from stinfer.diagnostics.quartets import QuartetFit, quartet_fit
+from stinfer.diagnostics.surprise import Surprise, locus_surprise
+from stinfer.fitting.lengths import Fit
+from stinfer.model import Dataset, Floats, Progress
+from stinfer.results import (
+    Branch,
+    BranchSum,
+    ClassScore,
+    FitResult,
+    FittedLocus,
+    Quartets,
+    Resolution,
+)
+from stinfer.results.parts import Clade
+
+if TYPE_CHECKING:
+    from stinfer.search.support import Support
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options that a result records, or that its checks need."""
+
+    model: str = "free"
+    intervals: str = "none"
+    optimizer: str
+    outliers: bool = False
+    tolerance: float
+    seed: int
+    threads: int | None
+    progress: Progress | None
+
+
+def describe(
+    data: Dataset,
+    fit: Fit,
+    settings: Settings,
+    *,
+    support: "Support | None" = None,
+    bootstrap: Floats | None = None,
+    notes: tuple[str, ...] = (),
+    warnings: tuple[str, ...] = (),
+) -> FitResult:
+    surprise = None
+    if settings.outliers:
+        surprise = locus_surprise(
+            data,
+            fit.class_lengths,
+            fit.weights,
+            fit.scales,
+            seed=settings.seed,
+            threads=settings.threads,
+            progress=settings.progress,
+        )
+        notes, warnings = notes + surprise.notes, warnings + surprise.warnings
+    warnings += support.warnings if support else ()
+    warnings += messages.over_budget(data.loci, fit.evaluation.lower_bound)
+    clades = records.clades(data.tree)
+    branches = _branches(data, fit, support, bootstrap, settings.progress)
+    labels = [_label(branches.get(node)) for node in range(len(clades))]
+    return FitResult(
+        log_likelihood=float(fit.evaluation.log_likelihood),
+        tree=records.estimated_tree(data.tree, fit, labels),
+        model_tree=io.newick(data.tree, fit.lengths),
+        loci_used=len(data.loci),
+        converged=bool(fit.converged),
+        evaluations=int(fit.evaluations),
+        parameters=int(fit.parameters),
+        model=settings.model,
+        factor=fit.factor,
+        gene_roots=data.gene_roots,
+        intervals=settings.intervals,
+        optimizer=settings.optimizer,
+        tolerance=settings.tolerance,
+        seed=settings.seed,
+        notes=tuple(dict.fromkeys(data.notes + fit.notes + notes)),
+        warnings=tuple(dict.fromkeys(data.warnings + fit.warnings + warnings)),
+        length_meaning=_length_meaning(fit),
+        classes=records.classes(fit),
+        class_scores=tuple(
+            ClassScore(
+                classes=int(score.classes),
+                log_likelihood=float(score.log_likelihood),
+                parameters=int(score.parameters),
+                bic=float(score.bic),
+                rough=bool(score.rough),
+            )
+            for score in fit.class_scores
+        ),
+        branches=tuple(branches.values()),
+        sums=tuple(
+            BranchSum(
+                clades=tuple(clades[node] for node in nodes),
+                length=float(total),
+                std_error=known(fit.sum_std_errors[index]),
+                interval=interval(fit.sum_intervals[index]),
+            )
+            for index, (nodes, total) in enumerate(fit.sums)
+        ),
+        loci=_loci(data, fit, surprise),
+    )
+
+
+def _branches(
+    data: Dataset,
+    fit: Fit,
+    support: "Support | None",
+    bootstrap: Floats | None,
+    progress: Progress | None,
+) -> dict[int, Branch]:
+    clades, lengths = records.clades(data.tree), records.estimates(fit)
+    use_roots = data.gene_roots == "given"
+    counted = branch_concordance(data.tree, data.loci, use_roots=use_roots, progress=progress)
+    quartets = quartet_fit(counted, fit.class_lengths, fit.weights)
+    return {
+        node: Branch(
+            clade=clades[node],
+            length=known(lengths[node]),
+            std_error=known(fit.std_errors[node]),
+            interval=interval(fit.intervals[node]),
+            status=fit.status[node],
+            reason=fit.reasons.get(node),
+            support=known(support.support[node]) if support else None,
+            bootstrap=None if bootstrap is None else known(bootstrap[node]),
+            resolutions=_resolutions(support, node, clades[node]),
+            gcf=known(counted.gcf[node]),
+            decisive_loci=float(counted.decisive[node]),
+            quartets=_quartets(counted, quartets, node, clades),
+        )
+        for node in records.branches(data.tree)
+    }
+
+
+def _resolutions(
+    support: "Support | None", node: int, clade: Clade
+) -> tuple[Resolution, ...] | None:
+    if support is None or np.isnan(support.log_likelihoods[node]).any():
+        return None
+    pairs = zip((clade, *support.rivals[node]), support.log_likelihoods[node], strict=True)
+    return tuple(Resolution(clade=made, log_likelihood=float(value)) for made, value in pairs)
+
+
+def _quartets(
+    counted: Concordance, tested: QuartetFit, node: int, clades: list[Clade]
+) -> Quartets | None:
+    if np.isnan(tested.observed[node]).any():
+        return None
+    expected = tested.expected[node]
+    return Quartets(
+        groups=tuple(clades[group] for group in counted.groups[node]),
+        loci=float(counted.quartet_loci[node]),
+        observed=tuple(tested.observed[node].tolist()),
+        expected=None if np.isnan(expected).any() else tuple(expected.tolist()),
+        p_minor=float(tested.p_minor[node]),
+        p_minor_holm=float(tested.p_minor_holm[node]),
+    )
+
+
+def _loci(data: Dataset, fit: Fit, surprise: Surprise | None) -> tuple[FittedLocus, ...]:
+    found = fit.evaluation
+    common = records.loci(data.loci, found.per_locus, fit.concordant, found.lower_bound)
+    return tuple(
+        FittedLocus(
+            **fields,
+            class_probabilities=tuple(fit.class_probabilities[i].tolist()),
+            z=known(surprise.z[i]) if surprise else None,
+            p_value=known(surprise.p_value[i]) if surprise else None,
+            q_value=known(surprise.q_value[i]) if surprise else None,
+            outlier=bool(surprise.outlier[i]) if surprise else None,
+        )
+        for i, fields in enumerate(common)
+    )
+
+
+def _label(branch: Branch | None) -> str | None:
+    """A node's label, with two measures joined as IQ-TREE joins them."""
+    if branch is None:
+        return None
+    support = "" if branch.support is None else f"{branch.support:.3f}"
+    return support if branch.bootstrap is None else f"{support}/{branch.bootstrap:.3f}"
+
+
+def _length_meaning(fit: Fit) -> str:
+    if len(fit.weights) == 1:
+        return "Lengths are in coalescent units, and one set of them serves every locus."
+    return (
+        f"Lengths are in coalescent units, and are those of class 1, the {fit.weights[0]:.0%} of "
+        "loci that are least discordant; each other class has the same lengths times its scale, "
+        "which absorbs the extra discordance that gene-tree error causes."
+    )

@@ -1,0 +1,111 @@
+"""`stinfer infer`."""
+
+import os
+from typing import Unpack
+
+import numpy as np
+
+from stinfer import io
+from stinfer.commands import messages
+from stinfer.commands.describe.records import known
+from stinfer.commands.inputs import rereadable
+from stinfer.io import InputOptions, TreeSource
+from stinfer.model import Progress
+from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Intervals, Optimizer
+from stinfer.options.ranges import validate
+from stinfer.output.contents import annotated_tree
+from stinfer.output.prefix import Output
+from stinfer.results import InferResult, RootPosition
+
+
+def infer(
+    genes: TreeSource,
+    *,
+    start: TreeSource | None = None,
+    constraint: TreeSource | None = None,
+    classes: Classes = "auto",
+    intervals: Intervals = "auto",
+    bootstrap: int = 0,
+    outliers: bool = False,
+    optimizer: Optimizer = "lbfgs",
+    seed: int = DEFAULT_SEED,
+    tolerance: float = DEFAULT_TOLERANCE,
+    threads: int | None = None,
+    prefix: str | os.PathLike[str] | None = None,
+    redo: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[InputOptions],
+) -> InferResult:
+    """Search for the likeliest species tree: its topology, root, lengths and support.
+
+    Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer infer`.
+    """
+    validate(
+        "infer",
+        classes=classes,
+        intervals=intervals,
+        bootstrap=bootstrap,
+        outliers=outliers,
+        optimizer=optimizer,
+        seed=seed,
+        tolerance=tolerance,
+        threads=threads,
+    )
+    genes = rereadable(genes)
+    output = Output(InferResult, prefix, redo, [genes, start, constraint, options.get("map")])
+    from stinfer.search.problem import read_problem
+
+    problem = read_problem(genes, start=start, constraint=constraint, **options)
+    messages.warn(problem.warnings)
+    from stinfer.commands.describe.estimate import Settings, describe
+    from stinfer.search.infer import infer_tree
+
+    settings = Settings(
+        intervals=intervals,
+        outliers=outliers,
+        optimizer=optimizer,
+        tolerance=float(tolerance),
+        seed=int(seed),
+        threads=threads,
+        progress=progress,
+    )
+    source = io.source_name(genes)
+    with messages.blaming(source, source):
+        found = infer_tree(
+            problem,
+            classes=classes,
+            intervals=None if intervals == "none" else intervals,
+            optimizer=optimizer,
+            bootstrap=int(bootstrap),
+            seed=settings.seed,
+            tolerance=settings.tolerance,
+            threads=threads,
+            progress=progress,
+        )
+        fitted = describe(
+            found.data,
+            found.fit,
+            settings,
+            support=found.support,
+            bootstrap=found.bootstrap,
+            notes=problem.notes + found.notes,
+            warnings=problem.warnings + found.warnings,
+        )
+    result = InferResult(
+        **vars(fitted),
+        rounds=int(found.rounds),
+        roots=tuple(
+            RootPosition(
+                side=tuple(root.side),
+                log_likelihood=float(root.log_likelihood),
+                support=known(root.support),
+            )
+            for root in found.roots
+        ),
+        bootstrap_trees=tuple(
+            io.newick(tree, np.full(len(tree.children), np.nan)) for tree in found.replicates
+        ),
+    )
+    messages.warn(result.warnings, said=problem.warnings)
+    output.write(result, {".nex": annotated_tree(result, found.data.tree)})
+    return result

@@ -1,0 +1,89 @@
+"""The result of `compare`."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from stinfer.results.base import Result
+from stinfer.results.estimate import FitResult
+from stinfer.results.parts import Clade, LocusClass, Rooting
+from stinfer.results.text import comparison
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class LocusLead:
+    """A locus that prefers one model, and by how much log-likelihood over the next."""
+
+    name: str
+    lead: float
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class ComparedModel:
+    """One candidate tree under one length model. A small p-value rejects it."""
+
+    name: str
+    candidate: str
+    model: str
+    log_likelihood: float
+    parameters: int  # those that can be estimated
+    aic: float
+    bic: float
+    aic_weight: float
+    bic_weight: float
+    p_kh: float | None  # None with under two loci to resample
+    p_sh: float | None
+    p_au: float | None
+    converged: bool
+    tree: str = field(repr=False)
+    model_tree: str = field(repr=False)
+    factor: float | None
+    classes: tuple[LocusClass, ...] = field(repr=False)
+    favoured_by: tuple[LocusLead, ...] = field(repr=False)  # the largest leads first
+    log_probabilities: tuple[float, ...] = field(repr=False)  # of the loci, in input order
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class RatioTest:
+    """A likelihood-ratio test of a model against one that includes it."""
+
+    null: str
+    alternative: str
+    statistic: float
+    df: int
+    boundary: bool  # the null holds a length at 0, and the p-value allows for it
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class PolytomyTest:
+    """A test that a branch has length 0."""
+
+    candidate: str
+    clades: tuple[Clade, ...]  # one branch, or those of which only the sum can be estimated
+    method: Literal["likelihood_ratio", "quartet_bound"]
+    statistic: float | None  # None for a bound
+    p_named: float  # for a branch that was named before the loci were seen
+    p_value: float  # allows for its being the best of the polytomy's resolutions
+    p_holm: float  # allows for the number of branches too
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareResult(Result):
+    """Candidate trees and length models, fitted to the same loci and weighed against each other."""
+
+    _command = "compare"
+
+    best: str  # the name of the model with the lowest BIC
+    loci_used: int
+    gene_roots: Rooting
+    tolerance: float
+    seed: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    models: tuple[ComparedModel, ...]  # each candidate in turn, under each length model in turn
+    ratio_tests: tuple[RatioTest, ...] = field(repr=False)
+    polytomy_tests: tuple[PolytomyTest, ...] = field(repr=False)
+    best_fit: FitResult = field(repr=False)  # with no intervals
+
+    def __str__(self) -> str:
+        return comparison.compare(self)

@@ -1,0 +1,105 @@
+"""The branch tables of `fit` and `infer`, each with its legend."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from stinfer.results.parts import Branch, BranchSum, Interval
+from stinfer.results.text.layout import NOTHING, number, p_value, paragraphs, table
+from stinfer.wording import clade_name, some
+
+_STATUS_MEANS = {
+    "at_zero": "the likelihood is highest with no branch here.",
+    "at_limit": "the likelihood still rises at a length of 20, so the branch is long, and the "
+    "data do not say how long.",
+}
+
+
+def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[str]]:
+    # With one sample for each species, half the rows would say the same nothing.
+    shown = [b for b in branches if len(b.clade) > 1 or b.status != "not_estimable"]
+    rows = [
+        (
+            b.status if b.status in (*_STATUS_MEANS, "sum_only") else number(b.length, 4),
+            number(b.std_error, 3),
+            "fixed" if b.status == "fixed" else _interval(b.interval),
+            number(b.support),
+            number(_lead(b), 1),
+            number(b.bootstrap),
+            clade_name(b.clade),
+        )
+        for b in shown
+    ]
+    header = ("length", "s.e.", "95% interval", "support", "lead", "boot", "clade")
+    legend = []
+    if any(row[-1] != ", ".join(b.clade) for row, b in zip(rows, shown, strict=True)):
+        legend.append("'A ... B (n)' is the smallest clade that holds A and B, with n species.")
+    if any(b.support is not None for b in shown):
+        legend.append(
+            "support: the share of resamples of the loci that prefer the branch to both its "
+            "rivals. lead: its log-likelihood less that of the better rival."
+        )
+    if any(b.bootstrap is not None for b in shown):
+        legend.append("boot: the share of bootstrap searches that found the clade.")
+    statuses = {branch.status for branch in shown}
+    legend += [f"{status}: {why}" for status, why in _STATUS_MEANS.items() if status in statuses]
+    legend += _reasons(branches)
+    legend += [
+        f"The branches above {' and '.join(f'[{clade_name(c)}]' for c in group.clades)} "
+        f"add up to {group.length:.4f}"
+        + (f" (95% interval {_interval(group.interval)})." if group.interval else ".")
+        for group in sums
+    ]
+    return [table(header, rows), paragraphs(legend)]
+
+
+def agreement(branches: Sequence[Branch]) -> list[list[str]]:
+    rows = [
+        (number(b.gcf), *_quartets(b), clade_name(b.clade)) for b in branches if b.gcf is not None
+    ]
+    legend = ["gCF: the share of loci that have the branch, of those that could."] if rows else []
+    if any(branch.quartets for branch in branches):
+        legend.append(
+            "q1, q2, q3: the frequencies of the branch's quartet and its two rivals. The model "
+            "expects q2 = q3; p tests that, adjusted for the number of branches (Holm). A small p "
+            "suggests gene flow, or a bias in the gene trees."
+        )
+    header = ("gCF", "q1", "q2", "q3", "expected q1", "p", "clade")
+    return [table(header, rows), paragraphs(legend)]
+
+
+def _quartets(branch: Branch) -> list[str]:
+    found = branch.quartets
+    if found is None:
+        return [NOTHING] * 5
+    expected = found.expected[0] if found.expected else None
+    return [*map(number, found.observed), number(expected), p_value(found.p_minor_holm)]
+
+
+def _interval(interval: Interval | None) -> str:
+    if interval is None:
+        return NOTHING
+    low, high = interval
+    return f"above {low:.3f}" if high is None else f"{low:.3f}-{high:.3f}"
+
+
+def _lead(branch: Branch) -> float | None:
+    if not branch.resolutions:
+        return None
+    own, *rivals = (resolution.log_likelihood for resolution in branch.resolutions)
+    return round(own - max(rivals), 1) + 0.0  # no -0.0
+
+
+def _reasons(branches: Iterable[Branch]) -> list[str]:
+    """One sentence for each reason that branches have no length."""
+    groups: dict[tuple[str, str], list[tuple[str, ...]]] = defaultdict(list)
+    for branch in branches:
+        if branch.reason:
+            groups[branch.status, branch.reason].append(branch.clade)
+    lines = []
+    for (status, reason), clades in groups.items():
+        if len(clades) > 3 and all(len(clade) == 1 for clade in clades):
+            which = f"{len(clades):,} tip branches"
+        else:
+            which = some([f"[{clade_name(clade)}]" for clade in clades], 3)
+        lines.append(f"{status}, {which}: {reason}")
+    return lines
