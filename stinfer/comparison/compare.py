@@ -145,7 +145,7 @@ def compare(
     tests = topology_tests(per_locus, weights, seed, replicates)
     compared = _tabulate(names, pairs, fits, per_locus, weights, tests)
     nested = ratio_tests(data, [candidate.tree for candidate, _ in pairs], fits)
-    notes += _gathered(names, [fit.notes for fit in fits]) + _notes(compared, by_branch)
+    notes += _gathered(names, [fit.notes for fit in fits]) + _notes(compared, nested, by_branch)
     warnings = _gathered(names, [fit.warnings for fit in fits])
     return Comparison(
         models=compared,
@@ -246,7 +246,11 @@ def _gathered(names: list[str], said: list[tuple[str, ...]]) -> list[str]:
     ]
 
 
-def _notes(models: tuple[Compared, ...], by_branch: list[tuple[PolytomyTest, ...]]) -> list[str]:
+def _notes(
+    models: tuple[Compared, ...],
+    nested: tuple[RatioTest, ...],
+    by_branch: list[tuple[PolytomyTest, ...]],
+) -> list[str]:
     notes = [
         f"{model.name} and {models[model.same_as].name} give every locus the same probability, "
         "so the KH, SH and AU tests take them as one."
@@ -257,6 +261,12 @@ def _notes(models: tuple[Compared, ...], by_branch: list[tuple[PolytomyTest, ...
         notes.append(
             f"{some_names(rough)} won or lost too few resamples to fit the AU test's curve, and "
             "the KH p-value stands in for it."
+        )
+    kept = {test.null for test in nested} - {test.null for test in nested if test.p_value <= 0.05}
+    if unfair := [models[index].name for index in sorted(kept) if models[index].p_au <= 0.05]:
+        notes.append(
+            f"The AU test rejects {some_names(unfair)} and no likelihood-ratio test does. Between "
+            "nested models trust the latter, as the larger one fits better even by chance."
         )
     if bounded := sum(test.statistic is None for tests in by_branch for test in tests):
         notes.append(

@@ -14,7 +14,7 @@ from stinfer.diagnostics.quartets import holm
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.models import LengthModel
-from stinfer.fitting.structure import LIMIT, structure_of
+from stinfer.fitting.structure import LIMIT, at_root, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.shards import BUDGET
@@ -24,6 +24,7 @@ from stinfer.model import Dataset, Floats, Progress
 MANY_BRANCHES = 20
 BEYOND_DOUBT = 1e-10
 
+_LONG = 2.0
 _SLACK = 0.02  # what truncation may take from a refit's log-likelihood
 
 
@@ -96,9 +97,17 @@ def _loss_at_zero(
     structure = structure_of(tree, engine.matters, model)
     surface = Surface(engine, structure, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT)
     # From the full fit, a weak branch's null is a few steps away.
-    start = surface.point(structure.nearest(fit.lengths), fit.scales, fit.weights)
+    starts = [fit.lengths]
+    plateau = at_root(tree) & (fit.lengths > _LONG)
+    if plateau.any() and not data.loci.rooted.all():
+        # With unknown roots, a long branch at the root has no slope to bring it back.
+        starts.append(np.where(at_root(tree), np.minimum(fit.lengths, 0.5), fit.lengths))
     climber = Climber(surface)
-    peak = climber.improve(climber.approach(start).point, tolerance, BUDGET, 2e-3)
+    points = [surface.point(structure.nearest(start), fit.scales, fit.weights) for start in starts]
+    near = max(map(climber.approach, points), key=lambda peak: peak.log_likelihood)
+    peak = climber.improve(near.point, tolerance, BUDGET, 2e-3)
+    if not peak.converged:
+        peak = climber.improve(peak.point, tolerance, BUDGET, 2e-3)
     return max(2 * (fit.evaluation.log_likelihood - peak.log_likelihood), 0.0), peak.converged
 
 

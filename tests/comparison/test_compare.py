@@ -161,6 +161,28 @@ def test_the_quick_refit_finds_the_maximum_of_a_full_one(mixed, classes):
     )
 
 
+def test_the_quick_refit_leaves_a_plateau_at_an_unknown_root():
+    rng = random.Random(4)
+    species = trees.random_species(rng, 6, 0.7)
+    samples = trees.samples_of(species, 1)
+    genes = trees.write(
+        *(trees.coalesce(rng, species, samples) for _ in range(rng.choice([30, 150])))
+    )
+    quick = run([str(species)], genes, rooting="unknown", polytomy_test=True)
+    tests, tree = quick.polytomy_tests[0], quick.models[0].candidate.tree
+    nulls = ["; ".join(f"fix {','.join(tree.clade(n))}=0" for n in t.nodes) for t in tests]
+    full = run([str(species)], genes, nulls, rooting="unknown")
+    losses = [2 * (quick.models[0].log_likelihood - m.log_likelihood) for m in full.models]
+    assert [t.statistic for t in tests] == pytest.approx(losses, abs=0.04)
+
+
+def test_a_note_says_when_only_extra_parameters_make_au_reject():
+    species = "((((a:1,b:1):0.5,c:1):0.5,d:1):0.5,((e:1,f:1):0.5,(g:1,h:1):0.5):0.5);"
+    found = run([species], simulated(species, 100, each=2), ["fixed", "free"])
+    assert found.models[0].p_au < 0.05 < found.ratio_tests[0].p_value
+    assert "trust the latter" in found.notes[-1]
+
+
 def test_only_clear_branches_skip_the_refit_and_their_bound_holds(mixed, monkeypatch):
     full = run([mixed[0].format(1, 1)], mixed[1], polytomy_test=True).polytomy_tests[0]
     monkeypatch.setattr(polytomy, "MANY_BRANCHES", 0)
