@@ -42,7 +42,7 @@ def tasks_for(loci: Loci, facts: Survey, chosen: Longs, tolerance: float, budget
     return tasks
 
 
-def _genes(loci: Loci) -> Genes:
+def gene_arrays(loci: Loci) -> Genes:
     return Genes(plain(loci.parent, np.int32), plain(loci.species, np.int32))
 
 
@@ -86,7 +86,7 @@ class Planner:
 
     def __init__(self, tree: SpeciesTree, loci: Loci, facts: Survey, finite_root: bool) -> None:
         self._tree, self._loci, self._facts, self._finite_root = tree, loci, facts, finite_root
-        self._species, self._genes = species_arrays(tree), _genes(loci)
+        self._species, self._genes = species_arrays(tree), gene_arrays(loci)
         self._tips = int(facts.tips.max())
 
     def shards(
@@ -129,7 +129,7 @@ class Planner:
             part = _with_small_polytomies(self._loci, chosen[0], most)
             allowed = LARGEST_BUDGET if most == 2 else budget
             task = tasks_for(part, survey(self._tree, part), np.arange(1), tolerance, allowed)
-            genes = _genes(part)
+            genes = gene_arrays(part)
             shard, work, _ = self._shard(table, genes, chosen, task, 1)
         if not shard:
             raise InputError(

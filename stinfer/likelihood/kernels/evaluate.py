@@ -150,8 +150,8 @@ def descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
 
 
 @step
-def part(plan: Plan, values: Values, node: Any) -> None:
-    """Pass a node's bottom futures to its children's top states."""
+def part(plan: Plan, values: Values, node: Any, right: float) -> None:
+    """Pass a node's bottom futures to its children's top states; the right one's times `right`."""
     top, future = values.top, values.future
     first_pair = unsigned(node.first_pair)
     for index in range(node.first_block, node.end_block):
@@ -163,7 +163,7 @@ def part(plan: Plan, values: Values, node: Any) -> None:
             pair = plan.pairs[at]
             onward = weight * pair.factor * future[start + pair.state]
             future[pair.left] += onward * top[pair.right]
-            future[pair.right] += onward * top[pair.left]
+            future[pair.right] += right * onward * top[pair.left]
         first_pair = block.end_pair
 
 
@@ -199,6 +199,18 @@ def forward(plan: Plan, table: Table, values: Values, log_probability: Floats) -
         first = end
 
 
+@step
+def seed_futures(plan: Plan, values: Values, log_probability: Floats, weights: Floats) -> None:
+    for state in range(plan.levels[len(plan.levels) - 1].end):
+        values.future[state] = 0.0
+    for at in range(len(plan.terms)):
+        term = plan.terms[at]
+        level = plan.nodes[term.node].first
+        log_share = (values.top_scale[level] + term.constant) * math.log(2.0)
+        share = math.exp(log_share - log_probability[term.locus])
+        values.future[plan.levels[level].start] += term.sign * weights[term.locus] * share
+
+
 @kernel
 def backward(
     plan: Plan,
@@ -209,16 +221,9 @@ def backward(
     gradient: Floats,
 ) -> None:
     """After `forward`, add the gradient of the weighted log-likelihood to `gradient`."""
-    for state in range(plan.levels[len(plan.levels) - 1].end):
-        values.future[state] = 0.0
-    for at in range(len(plan.terms)):
-        term = plan.terms[at]
-        level = plan.nodes[term.node].first
-        log_share = (values.top_scale[level] + term.constant) * math.log(2.0)
-        share = math.exp(log_share - log_probability[term.locus])
-        values.future[plan.levels[level].start] += term.sign * weights[term.locus] * share
+    seed_futures(plan, values, log_probability, weights)
     for index in range(len(plan.nodes) - 1, 0, -1):
         node = plan.nodes[index]
         if node.live:
             gradient[node.branch] += descend(plan, table, values, node)
-            part(plan, values, node)
+            part(plan, values, node, 1.0)

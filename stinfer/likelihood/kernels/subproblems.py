@@ -153,13 +153,8 @@ def plan_node(
     ):
         raise Full
     node = plan.nodes[used.nodes]
-    node.branch, node.left, node.right, node.slots, node.live = (
-        max(key[0], 0),
-        key[1],
-        key[2],
-        slots,
-        0,
-    )
+    node.branch, node.left, node.right = max(key[0], 0), key[1], key[2]
+    node.slots, node.live = slots, 0
     node.precision = max(plan.nodes[node.left].precision, plan.nodes[node.right].precision)
     node.first_block, node.first_pair = used.blocks, used.pairs
     if samples:

@@ -21,6 +21,7 @@ USED = record(
     states="i8",
     cells="i8",
     moves="i8",
+    trials="i8",
     lattice="i8",  # the largest level, with its columns
     loci="i8",  # how many are finished
     needed="i8",  # the lineage count that a table was too small for

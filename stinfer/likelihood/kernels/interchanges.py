@@ -1,0 +1,261 @@
+"""Score nearest-neighbour interchanges from a plan of the current tree.
+
+Let branch X join A and B, and its parent P join X and C. Interchange `2 X + i` pairs C with
+child `i` of X instead. That changes the subproblems at X and P alone, and the slots at P stay
+the same. So a *trial* plans two nodes, from the top states of A, B and C, and weighs the top
+states of its P by the futures of the current one.
+"""
+
+from typing import Any, NamedTuple
+
+from stinfer.likelihood.kernels.catalogue import Full, clear, number
+from stinfer.likelihood.kernels.evaluate import climb, descend, meet, part, seed_futures
+from stinfer.likelihood.kernels.gene import Species
+from stinfer.likelihood.kernels.jit import inline, kernel, signed, step
+from stinfer.likelihood.kernels.meeting import FINAL
+from stinfer.likelihood.kernels.plan import EMPTY, Plan, Records, Values, record
+from stinfer.likelihood.kernels.slots import JOIN, KEEP, POOL
+from stinfer.likelihood.kernels.subproblems import Walk, plan_node, write_program
+from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.wide import NOTHING, power
+from stinfer.likelihood.kernels.workspace import Workspace
+from stinfer.model import Flags, Floats, Ints
+
+TRIAL = record(interchange="i4", current="i4", inner="i4", outer="i4")
+
+
+class Trials(NamedTuple):
+    trials: Records
+    match: Ints  # by top state of an outer node: the same state of the current one, or -1
+    locus: Ints  # by node
+    names: Ints  # (3, slots): the gene node of each register, as programs are read back
+
+
+@inline
+def _new_vertex(vertices: Records, index: int) -> None:
+    # While programs are read back, `clade` is the vertex that this one turned out to be.
+    vertex = vertices[index]
+    vertex.parent, vertex.children, vertex.polytomy, vertex.holder = -1, 1, 0, -1
+    vertex.clade = index
+
+
+@inline
+def _resolved(vertices: Records, index: int) -> int:
+    while vertices[index].clade != index:
+        index = vertices[index].clade
+    return index
+
+
+@step
+def _read_back(walk: Walk, key: int, names: Ints, count: int) -> int:
+    """Rebuild the piece of gene tree that a program closes. Returns the new vertex count."""
+    cells, vertices = walk.known.cells, walk.vertices
+    for at in range(walk.known.start[key] + 3, walk.known.start[key + 1], 3):
+        operation, target = cells[at], cells[at + 1]
+        vertex, other = vertices[names[target]], vertices[names[cells[at + 2]]]
+        if operation == KEEP:
+            names[target] = names[cells[at + 2]]
+            continue
+        if operation == JOIN or operation == POOL:  # noqa: SIM109 (a tuple compiles slowly)
+            other.clade, vertex.polytomy = names[target], operation == POOL
+            vertex.children += other.children
+        if operation != POOL:
+            _new_vertex(vertices, count)
+            vertex.parent = names[target] = count
+            count += 1
+    return count
+
+
+@step
+def _rebuild(
+    nodes: Records, walk: Walk, names: Ints, outer: int, inner: int, on_left: bool, third: int
+) -> None:
+    """The gene nodes that `inner` and `outer` close, above the slots of A, B and C in order.
+
+    Leaves those of the outer node's slots in `names[0]`. The two are one where C and all
+    beyond have no sample.
+    """
+    pair = 0 if inner == EMPTY else nodes[nodes[inner].left].slots + nodes[nodes[inner].right].slots
+    count, vertices, kept = signed(pair + nodes[third].slots), walk.vertices, nodes[inner].slots
+    for index in range(count):
+        _new_vertex(vertices, index)
+        names[1, index] = index
+    if inner != EMPTY:
+        count = _read_back(walk, signed(nodes[inner].key), names[1], count)
+    for index in range(kept):
+        names[0, index + (0 if on_left else nodes[third].slots)] = names[1, index]
+    for index in range(nodes[third].slots):
+        names[0, index + (kept if on_left else 0)] = pair + index
+    if outer != inner:
+        count = _read_back(walk, signed(nodes[outer].key), names[0], count)
+    for index in range(count):
+        vertex = vertices[index]
+        if vertex.parent >= 0:
+            vertex.parent = _resolved(vertices, signed(vertex.parent))
+        else:
+            vertex.children += 1  # it stays open
+
+
+@step
+def _match(space: Workspace, walk: Walk, trials: Trials, current: Any, outer: Any) -> None:
+    """Find each top state of a trial's outer node among those of the current one."""
+    levels, scratch, slots = space.plan.levels, space.scratch, signed(current.slots)
+    order = trials.names[1]
+    for slot in range(slots):
+        walk.vertices[walk.open[slot].vertex].waiting = slot
+    for slot in range(slots):
+        order[slot] = walk.vertices[trials.names[0, slot]].waiting
+    for index in range(outer.top_first, outer.end):
+        level = levels[index]
+        twin = current.end - 1 - (level.total - levels[current.end - 1].total)
+        clear(scratch.level)
+        if current.top_first <= twin < current.end:
+            for state in range(levels[twin].start, levels[twin].end):
+                start = current.cells + (state - signed(levels[current.first].start)) * slots
+                for slot in range(slots):
+                    scratch.registers[slot] = space.cells[start + slot]
+                number(scratch.level, scratch.registers, slots)
+        count = scratch.level.header[0]
+        for state in range(level.start, level.end):
+            start = outer.cells + (state - signed(levels[outer.first].start)) * slots
+            for slot in range(slots):
+                scratch.registers[slot] = space.cells[start + order[slot]]
+            found = number(scratch.level, scratch.registers, slots)
+            trials.match[state] = levels[twin].start + found if found < count else -1
+
+
+@kernel
+def plan_trials(
+    space: Workspace,
+    walk: Walk,
+    trials: Trials,
+    table: Table,
+    tree: Species,
+    wanted: Flags,
+    anchor: int,
+    finest: float,
+) -> None:
+    """After `plan_loci` with the loci apart, plan the wanted interchanges for each live node.
+
+    Their inner nodes are planned on the table's branch `anchor`.
+    """
+    used, nodes, key, stage = space.used[0], space.plan.nodes, walk.program, walk.stages[0]
+    for current in range(1, used.nodes):
+        node = nodes[current]
+        if not node.live or node.left == node.right:
+            continue
+        branch = walk.known.cells[walk.known.start[node.key]]
+        at = branch if branch >= 0 else tree.parent[nodes[node.left].branch]
+        # The last node of a locus is also the X of an interchange whose C has no sample.
+        for side in range(2 + (branch == FINAL)):
+            moved, inner, third = at, current, signed(EMPTY)
+            if side < 2:
+                moved = tree.children[at, side]
+                inner = signed(node.right if side else node.left)
+                third = signed(node.left if side else node.right)
+            if not (wanted[2 * moved] or wanted[2 * moved + 1]):
+                continue
+            _rebuild(nodes, walk, trials.names, current, inner, side != 1, third)
+            first = EMPTY if inner == EMPTY else nodes[inner].left
+            second = EMPTY if inner == EMPTY else nodes[inner].right
+            starts = (0, signed(nodes[first].slots), signed(nodes[first].slots + nodes[second].slots))
+            for which in range(2):
+                if not wanted[2 * moved + which]:
+                    continue
+                if used.trials == len(trials.trials):
+                    raise Full
+                trial, used.work = trials.trials[used.trials], 0.0
+                trial.interchange, trial.current, trial.outer = 2 * moved + which, current, EMPTY
+                stage.first_slot, stage.slots, below = 0, 0, signed(EMPTY)
+                # Gather the staying child, C, and then the other child.
+                for turn in range(3):
+                    source = 2 if turn == 1 else which if turn == 0 else 1 - which
+                    child = signed(third if source == 2 else second if source else first)
+                    for slot in range(nodes[child].slots):
+                        waiting = walk.open[stage.slots]
+                        waiting.vertex = _resolved(walk.vertices, starts[source] + slot)
+                        waiting.children = 1
+                        stage.slots += 1
+                    if turn and stage.slots:
+                        length = write_program(walk.vertices, walk.open, stage, key)
+                        key[0], key[1], key[2] = anchor if turn == 1 else branch, below, child
+                        precision, slots = max(node.precision, finest), signed(stage.slots)
+                        child = plan_node(space, table, key, length, slots, signed(0), precision)
+                    trial.inner, trial.outer, below = below, child, child
+                if branch == FINAL:
+                    state = space.plan.levels[nodes[trial.outer].first].start
+                    trials.match[state] = space.plan.levels[node.first].start
+                else:
+                    _match(space, walk, trials, node, nodes[trial.outer])
+                used.trials += 1
+
+
+@inline
+def _weigh(plan: Plan, values: Values, node: Any, scales: Floats) -> float:
+    """Sum value times future over a node's top, the futures being for the given scales."""
+    total = 0.0
+    for index in range(node.top_first, node.end):
+        level, weighed = plan.levels[index], 0.0
+        for state in range(level.start, level.end):
+            weighed += values.top[state] * values.future[state]
+        if weighed != 0.0:
+            total += weighed * power(values.top_scale[index] - scales[index - node.top_first])
+    return total
+
+
+@kernel
+def score_trials(
+    plan: Plan,
+    table: Table,
+    values: Values,
+    trials: Trials,
+    log_probability: Floats,
+    ones: Floats,
+    branches: Ints,
+    scales: Floats,
+    ratios: Floats,
+) -> None:
+    """After `forward`: by how much each interchange multiplies each locus's probability.
+
+    `ratios[locus, interchange, i]` is for a new branch as long as `branches[interchange, i]`
+    of the table. It comes in as -1, and stays so where the locus is indifferent.
+    """
+    seed_futures(plan, values, log_probability, ones)
+    for index in range(len(plan.terms)):
+        trials.locus[plan.terms[index].node] = plan.terms[index].locus
+    at = len(trials.trials) - 1
+    for index in range(len(plan.nodes) - 1, 0, -1):
+        node = plan.nodes[index]
+        if not node.live:
+            continue
+        locus = trials.locus[node.left] = trials.locus[node.right] = trials.locus[index]
+        while at >= 0 and trials.trials[at].current == index:
+            trial = trials.trials[at]
+            at -= 1
+            inner, outer = plan.nodes[trial.inner], plan.nodes[trial.outer]
+            for again in range(trial.inner == EMPTY, 2):
+                meet(plan, values, outer if again else inner)
+                climb(plan, table, values, outer if again else inner)
+            ratio = 0.0
+            for top in range(outer.top_first, outer.end):
+                level = plan.levels[top]
+                twin = node.end - 1 - (level.total - plan.levels[node.end - 1].total)
+                for state in range(level.start, level.end):
+                    if trials.match[state] >= 0 and values.top_scale[twin] > NOTHING:
+                        shift = power(values.top_scale[top] - values.top_scale[twin])
+                        values.future[state] = values.future[trials.match[state]] * shift
+                        ratio += values.future[state] * values.top[state]
+            if trial.inner != EMPTY:
+                descend(plan, table, values, outer)
+                part(plan, values, outer, 0.0)
+                for top in range(inner.top_first, inner.end):
+                    scales[top - inner.top_first] = values.top_scale[top]
+            for point in range(branches.shape[1]):
+                if trial.inner != EMPTY:
+                    inner.branch = branches[trial.interchange, point]
+                    climb(plan, table, values, inner)
+                    ratio = _weigh(plan, values, inner, scales)
+                so_far = ratios[locus, trial.interchange, point]
+                ratios[locus, trial.interchange, point] = ratio + (so_far != -1.0) * so_far
+        descend(plan, table, values, node)
+        part(plan, values, node, 1.0)
