@@ -15,7 +15,7 @@ from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.plan import new_values
 from stinfer.likelihood.kernels.survey import informs, samples_under, survey
 from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, Tables, entry_count
-from stinfer.likelihood.shards import BUDGET, Planner, Shard
+from stinfer.likelihood.shards import BUDGET, Planner, Shard, runs_of
 from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Progress, SpeciesTree
 from stinfer.parallel import Workers, memory_size
 
@@ -96,8 +96,7 @@ class Engine:
         self.distinct = np.unique(facts.topology, return_index=True)[1]
         self.copies = np.bincount(facts.topology, loci.weights).astype(np.float64)
         # The runs do not depend on the thread count, and so nor does any sum.
-        count = len(self.distinct)
-        runs = np.array_split(self.distinct, -(-count // min(max(count // 48, 6), 256)))
+        runs = runs_of(loci, self.distinct)
         self.spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, runs)]))]
         self._planned: Planned | None = None
         self._memory = memory_size() // 4

@@ -34,6 +34,14 @@ class Shard:
     lower_bound: bool
 
 
+def runs_of(loci: Loci, chosen: Longs) -> list[Longs]:
+    """Parts of the loci: enough to keep cores busy, and each worth a call to a kernel."""
+    sizes = loci.start[chosen + 1] - loci.start[chosen]
+    # A few large loci can take as long as thousands of small ones.
+    parts = max(sizes.sum() // 3000 + 1, min(sizes.max() // 10, 8))
+    return np.array_split(chosen, min(parts, len(chosen), max(256, len(chosen) // 1000)))
+
+
 def tasks_for(loci: Loci, facts: Survey, chosen: Longs, tolerance: float, budget: float) -> Records:
     tasks = np.empty(len(chosen), TASK)
     tasks["start"], tasks["end"] = loci.start[chosen], loci.start[chosen + 1]

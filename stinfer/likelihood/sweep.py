@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import logsumexp
 
 from stinfer.likelihood.bench import SHARD_SIZE, Bench, NeedsRows
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.evaluate import forward
-from stinfer.likelihood.kernels.interchanges import TRIAL, Trials, plan_trials, score_trials
+from stinfer.likelihood.kernels.interchanges import INNER, TRIAL, Trials, plan_trials, score_trials
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.plan import Plan, Records
 from stinfer.likelihood.kernels.rootings import MARGIN, PROBE, mark_live
@@ -20,8 +19,8 @@ from stinfer.likelihood.kernels.slots import OverBudget
 from stinfer.likelihood.kernels.survey import species_arrays
 from stinfer.likelihood.kernels.table import Table, Tables
 from stinfer.likelihood.kernels.workspace import TableTooSmall
-from stinfer.likelihood.shards import BUDGET, gene_arrays, tasks_for
-from stinfer.model import Flags, Floats, Ints, Longs
+from stinfer.likelihood.shards import BUDGET, gene_arrays, runs_of, tasks_for
+from stinfer.model import Flags, Floats, Ints, Longs, SpeciesTree
 
 Summary = TypeVar("Summary")
 
@@ -32,48 +31,71 @@ _BEAMS = (256, 16, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """Locus classes. The plain model has one."""
+class Classes:
+    """Locus classes, the first with the tree's own lengths. The plain model has one."""
 
     weights: Floats
     scales: Floats
-    lengths: Floats  # (classes, nodes)
+    saturated: Flags  # the branches that have the same length in every class
+    shares: Floats  # (loci, classes): the probability that a locus is in a class
+
+    def stretch(self, which: int) -> Floats:
+        return np.where(self.saturated, 1.0, self.scales[which])
 
 
 @dataclass(frozen=True, eq=False)
 class _Class:
     anchor: Table
     table: Table
+    branches: Ints
+    stretch: Floats  # (interchanges, 1, 5)
+
+
+def touched_branches(tree: SpeciesTree) -> Longs:
+    """For each interchange: the child that stays, C, the child that leaves, X, and P."""
+    node = np.repeat(np.arange(len(tree.children)), 2)
+    above = tree.parent[node]
+    other = tree.children[above].sum(axis=1) - node
+    five = [tree.children.ravel(), other, tree.children[:, ::-1].ravel(), node, above]
+    return np.clip(np.stack(five, axis=1), 0, tree.root)
 
 
 class Sweep:
     """Interchange `2 X + i` pairs the sibling of X with child `i` of X, under a new branch."""
 
     def __init__(
-        self, engine: Engine, mixture: Mixture, wanted: Flags, trial: Floats, tolerance: float
+        self, engine: Engine, classes: Classes, wanted: Flags, trial: Floats, slopes: bool = False
     ) -> None:
-        """`trial[interchange]` holds the lengths at which to try its new branch."""
-        self._engine, self._mixture, self._wanted = engine, mixture, wanted
-        self._tolerance, self._tips = tolerance, int(engine.survey.tips.max())
+        """`trial` is (wanted, points, 5): lengths to try, in the order of `touched_branches`.
+
+        The other lengths are those of the engine's tree. Without `slopes`, the points of an
+        interchange may differ in the length of X alone.
+        """
+        self._engine, self._classes, self._wanted, self._trial = engine, classes, wanted, trial
+        self._tips, self._width = int(engine.survey.tips.max()), 6 if slopes else 1
         self._species, self._genes = species_arrays(engine.tree), gene_arrays(engine.loci)
-        self._trial, index = np.unique(trial, return_inverse=True)
-        # The table has the tree's branches, then the anchor of the new ones, then these.
+        # The table has the tree's branches, then the anchor of the new ones, then the trials'.
         self._anchor = len(engine.tree.children)
-        self._branches: Ints = (self._anchor + 1 + index.reshape(trial.shape)).astype(np.int32)
         self.rough = False  # whether a locus was over the budget
 
     def map(self, summarise: Callable[[Longs, Floats], Summary]) -> list[Summary]:
-        """Summarise runs of distinct loci from their (locus, interchange, length) log-ratios."""
+        """Summarise runs of distinct loci, from an array of (locus, wanted, point, width).
+
+        Its last axis has the change in log-probability, and then any slopes.
+        """
         engine, rows = self._engine, 64
-        distinct = np.unique(engine.survey.topology, return_index=True)[1]
-        size = min(max(len(distinct) // 48, 6), max(2**20 // self._branches.size, 1))
-        runs = np.array_split(distinct, -(-len(distinct) // size))
+        most = max(2**20 // (len(self._wanted) * self._trial.shape[1] * self._width), 1)
+        runs = [
+            part
+            for run in runs_of(engine.loci, engine.distinct)
+            for part in np.array_split(run, -(-len(run) // most))
+        ]
         while True:
             with announcing(engine.progress):
-                classes = [self._tables(rows, which) for which in range(len(self._mixture.scales))]
+                classes = [self._tables(rows, which) for which in range(len(self._classes.scales))]
 
                 def work(run: Longs, classes: list[_Class] = classes) -> Summary:
-                    return summarise(run, self._log_ratios(classes, run))
+                    return summarise(run, self._changes(classes, run))
 
                 try:
                     return engine.workers.map(work, runs)
@@ -81,39 +103,48 @@ class Sweep:
                     rows = max(2 * rows, short.lineages)
 
     def _tables(self, rows: int, which: int) -> _Class:
-        engine, scale = self._engine, self._mixture.scales[which]
-        tree, tips = engine.tree, len(engine.tree.names)
-        sizes = np.full(self._anchor + 1 + len(self._trial), min(rows, self._tips))
-        sizes[: self._anchor] = np.minimum(engine.most, rows)
+        engine, scale = self._engine, self._classes.scales[which]
+        tree, tips, largest = engine.tree, len(engine.tree.names), min(rows, self._tips)
+        sizes = np.append(np.minimum(engine.most, rows), largest)
         sizes[:tips] = engine.most[:tips]
-        # A length that does not matter here can under a rival.
-        lengths = np.where(tree.collapsed, 0.0, np.nan_to_num(self._mixture.lengths[which], nan=1.0))
+        lengths = np.nan_to_num(tree.lengths, nan=1.0) * self._classes.stretch(which)
         anchor = np.maximum(lengths, np.minimum(1e-3, 1.0 / np.maximum(engine.most, 1) ** 2))
         anchor[tips:] = np.minimum(anchor[tips:], _LONGEST_ANCHOR)
-        new = [_NEW_ANCHOR * scale]
+
+        five = touched_branches(tree)[self._wanted, None]
+        stretch, size = self._classes.stretch(which)[five], sizes[five]
+        stretch[..., INNER], size[..., INNER] = scale, largest
+        # Equal lengths share a table.
+        tried, index = np.unique(self._trial * stretch + 1j * size, return_inverse=True)
+        branches = np.zeros((len(self._wanted), *self._trial.shape[1:]), np.int32)
+        branches[self._wanted] = len(sizes) + index.reshape(self._trial.shape)
+        every = Tables(np.append(sizes, tried.imag.astype(np.int64)), engine.workers)
         return _Class(
-            Tables(sizes[: self._anchor + 1], engine.workers).at(np.concatenate([anchor, new])),
-            Tables(sizes, engine.workers).at(np.concatenate([lengths, new, self._trial * scale])),
+            Tables(sizes, engine.workers).at(np.append(anchor, _NEW_ANCHOR * scale)),
+            every.at(np.concatenate([lengths, [0.0], tried.real])),
+            branches,
+            stretch,
         )
 
-    def _log_ratios(self, classes: list[_Class], run: Longs) -> Floats:
-        engine = self._engine
-        tasks = tasks_for(engine.loci, engine.survey, run, self._tolerance, BUDGET / 4)
+    def _changes(self, classes: list[_Class], run: Longs) -> Floats:
+        engine, shares = self._engine, self._classes.shares[run]
         bench = Bench.borrow(len(engine.tree.children), self._tips)
-        found = [
-            [np.concatenate(part) for part in zip(*self._pieces(bench, one, tasks), strict=True)]
-            for one in classes
-        ]
+        total = np.zeros((len(run), *self._trial.shape[:2], self._width))
+        for share, one in zip(shares.T, classes, strict=True):
+            # A rival can raise a class's share, so small shares still get some precision.
+            needed = share > 1e-3 * engine.tolerance
+            tasks = tasks_for(engine.loci, engine.survey, run[needed], 0.0, BUDGET / 4)
+            tasks["tolerance"] = np.minimum(engine.tolerance / share[needed] ** 0.8, 1.0)
+            if needed.any():
+                ratios = np.concatenate(list(self._pieces(bench, one, tasks)))
+                ratios[..., 1:] *= one.stretch[..., : self._width - 1]
+                total[needed] += share[needed, None, None, None] * ratios
+            total[~needed, ..., 0] += share[~needed, None, None]
         bench.give_back()
-        joint = np.log(self._mixture.weights)[:, None] + [part[0] for part in found]
-        posterior = np.exp(joint - logsumexp(joint, axis=0))
-        ratios = sum(
-            share[:, None, None] * np.where(part[1] == -1.0, 1.0, part[1])
-            for share, part in zip(posterior, found, strict=True)
-        )
-        return np.log(np.clip(ratios, 1e-300, 1e300))
+        ratio = np.clip(total[..., :1], 1e-300, 1e300)
+        return np.concatenate([np.log(ratio), total[..., 1:] / ratio], axis=-1)
 
-    def _pieces(self, bench: Bench, one: _Class, tasks: Records) -> Iterator[tuple[Floats, Floats]]:
+    def _pieces(self, bench: Bench, one: _Class, tasks: Records) -> Iterator[Floats]:
         most = len(tasks)
         while len(tasks):
             piece = self._piece(bench, one, tasks[:most], math.inf)
@@ -123,14 +154,14 @@ class Sweep:
             for beam in _BEAMS:
                 if piece is None:
                     self.rough, piece = True, self._piece(bench, one, tasks[:1], beam)
-            piece = piece or (np.full(1, -1e300), np.ones((1, *self._branches.shape)))
+            if piece is None:
+                piece = np.zeros((1, *self._trial.shape[:2], self._width))
+                piece[..., 0] = 1.0
             yield piece
-            tasks = tasks[len(piece[0]) :]
+            tasks = tasks[len(piece) :]
 
-    def _piece(
-        self, bench: Bench, one: _Class, tasks: Records, beam: float
-    ) -> tuple[Floats, Floats] | None:
-        """Log-probabilities and ratios of the first loci, or None if one is over the budget."""
+    def _piece(self, bench: Bench, one: _Class, tasks: Records, beam: float) -> Floats | None:
+        """The ratios of the first loci, or None if one is over the budget."""
         while True:
             try:
                 trials = self._plan(bench, one.anchor, tasks, beam)
@@ -144,12 +175,17 @@ class Sweep:
         parts = zip(Plan._fields, space.plan, strict=True)
         plan = Plan(*(array[: used[name]] for name, array in parts))
         log_probability, ones = np.empty(used.loci), np.ones(used.loci)
-        ratios = np.full((used.loci, *self._branches.shape), -1.0)
+        ratios = np.zeros((used.loci, *one.branches.shape[:2], self._width))
+        touched = np.zeros(ratios.shape[:2], bool)
         forward(plan, one.table, space.values, log_probability)
+        own = space.values._replace(
+            top=np.empty(used.states), future=np.empty(used.states), top_scale=np.empty(used.levels)
+        )
         trials = trials._replace(trials=trials.trials[: used.trials])
-        rest = (log_probability, ones, self._branches, space.scratch.scores, ratios)
-        score_trials(plan, one.table, space.values, trials, *rest)
-        return log_probability, ratios
+        rest = (log_probability, ones, one.branches, space.scratch.scores, ratios, touched)
+        score_trials(plan, one.table, space.values, own, trials, *rest)
+        ratios[~touched, :, 0] = 1.0
+        return ratios[:, self._wanted]
 
     def _plan(self, bench: Bench, table: Table, tasks: Records, beam: float) -> Trials:
         arguments = (table, self._species, self._genes, tasks, beam)
@@ -163,7 +199,7 @@ class Sweep:
             np.empty(len(space.plan.nodes), np.int32),
             np.empty((2, self._tips + 1), np.int32),
         )
-        finest = min(self._tolerance * MARGIN / self._tips, PROBE)
+        finest = min(tasks["tolerance"].min() * MARGIN / self._tips, PROBE)
         try:
             plan_trials(
                 space, bench.walk, trials, table, self._species, self._wanted, self._anchor, finest

@@ -7,7 +7,6 @@ import numpy as np
 from stinfer.model import Loci, Progress, SpeciesTree
 from stinfer.search.climb import Search
 from stinfer.search.problem import Problem
-from stinfer.search.roots import walk_root
 from stinfer.search.scoring import COARSE, FINE, FINEST, Candidate, Scorer
 
 # In the scorer's notional seconds.
@@ -39,7 +38,7 @@ def search(
     if cheap := best.cost < _CHEAP:
         first = searcher(Scorer(loci, FINEST, threads, progress))
         best = first.scorer.fit(best.tree)
-    effort = max(_LEAST_EFFORT, 12 * best.cost) * (1 if thorough else 0.2)
+    effort = max(_LEAST_EFFORT, 6 * best.cost) * (1 if thorough else 0.2)
     best = first.ascend(best, effort / 2)
     if thorough:
         best = first.escape(best, effort)

@@ -5,15 +5,18 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from stinfer.model import Flags, Floats, Progress, SpeciesTree
+from stinfer.likelihood.kernels.interchanges import INNER
+from stinfer.likelihood.sweep import touched_branches
+from stinfer.model import Floats, Progress, SpeciesTree
 from stinfer.search import moves
 from stinfer.search.moves import Clade
+from stinfer.search.rivals import Rivals, refine, score
 from stinfer.search.roots import walk_root
 from stinfer.search.scoring import Candidate, Scorer
 
-# In log-likelihood: a rival this near may win once its neighbours' lengths are refitted; one
+# In log-likelihood: a rival this near may win once all the lengths are refitted; one
 # this near is worth a kick; one this far is not scored again until its surroundings change.
-_NEAR, _WEAK, _FAR = 1.5, 6.0, 30.0
+_NEAR, _WEAK, _FAR = 1.5, 6.0, 40.0
 _KICKS = 3  # that fail in a row
 _SMALL = 7  # species, up to which every regraft is tried
 _REACH = 0.6  # coalescent units, the furthest that a subtree is moved in a larger tree
@@ -32,7 +35,8 @@ class Search:
         self._required, self._fixed_root, self._rng = set(required), fixed_root, rng
         self._progress = progress or (lambda _: None)
         self._far: set[tuple[Clade, Clade, Clade]] = set()
-        self._gains: dict[bytes, tuple[Floats, Floats]] = {}
+        self._rivals: dict[bytes, Rivals] = {}
+        self._refinements: dict[bytes, Rivals] = {}
         self._highest = -math.inf
 
     def ascend(self, best: Candidate, patience: float) -> Candidate:
@@ -82,59 +86,73 @@ class Search:
                 return found
         return best
 
-    def _scored(self, current: Candidate) -> tuple[Floats, Floats]:
-        """The gain and the new length of each interchange that may be made below the root."""
+    def _scored(self, current: Candidate) -> Rivals:
+        """Each interchange that may be made below the root, with its new branch fitted."""
         tree = current.tree
-        if (known := tree.children.tobytes()) not in self._gains:
+        if (known := tree.children.tobytes()) not in self._rivals:
             own, wanted = moves.clades(tree), np.zeros(2 * len(tree.children), bool)
             names = {}
             for node in range(len(tree.names), tree.root):
                 if tree.parent[node] != tree.root and own[node] not in self._required:
-                    for stays, child in enumerate(tree.children[node]):
-                        name = own[child], own[node], own[tree.parent[node]]
-                        names[2 * node + stays], wanted[2 * node + stays] = name, name not in self._far
+                    for move, child in enumerate(tree.children[node], 2 * node):
+                        names[move] = own[child], own[node], own[tree.parent[node]]
+                        wanted[move] = names[move] not in self._far
             self.rounds += 1
             self._report(current, "scoring interchanges")
-            self._gains[known] = gains, _ = self.scorer.gains(current, wanted)
-            far = wanted & (gains < -_FAR * self.scorer.unit)
-            self._far.update(names[index] for index in np.flatnonzero(far).tolist())
-        return self._gains[known]
+            found = self._rivals[known] = score(self.scorer.engine(tree), current.classes, wanted)
+            self.scorer.spent += current.cost * (0.4 + 2.0 * wanted.mean())
+            far = wanted & (found.gains < -_FAR * self.scorer.unit)
+            self._far.update(names[move] for move in np.flatnonzero(far).tolist())
+        return self._rivals[known]
+
+    def _refined(self, current: Candidate) -> Rivals:
+        """The same, with the branches around the near rivals fitted too."""
+        if (known := current.tree.children.tobytes()) not in self._refinements:
+            rough, engine = self._scored(current), self.scorer.engine(current.tree)
+            near = rough.gains > -_FAR * self.scorer.unit
+            self._refinements[known] = refine(engine, current.classes, rough, near)[0]
+            self.scorer.spent += current.cost * (0.4 + 6.0 * near.mean())
+        return self._refinements[known]
 
     def _interchange(self, best: Candidate) -> Candidate:
         """Make all the good interchanges at once, or as many as the full likelihood confirms."""
         while True:
-            gains, lengths = self._scored(best)
-            good = _ranked(gains, gains > self.scorer.precision.gain * self.scorer.unit)
-            apart = _apart(best.tree, good)
-            sets = [apart[: len(apart) >> half] for half in range(len(apart).bit_length())]
-            sets += [[move] for move in good]
-            trees = (_applied(best.tree, chosen, lengths) for chosen in sets)
-            if (found := self._first_better(best, trees, math.inf)) is best:
+            for scoring in (self._scored, self._refined):
+                rivals = scoring(best)
+                good = _ranked(rivals.gains, self.scorer.precision.gain * self.scorer.unit)
+                apart = _apart(best.tree, good)
+                sets = [apart[: len(apart) >> half] for half in range(len(apart).bit_length())]
+                sets += [[move] for move in good]
+                trees = (_applied(best.tree, chosen, rivals) for chosen in sets)
+                if (found := self._first_better(best, trees, math.inf)) is not best:
+                    break
+            else:
                 return best
             best = found
 
     def _near_misses(self, best: Candidate) -> Iterable[SpeciesTree]:
-        gains, lengths = self._scored(best)
-        near = _ranked(gains, (gains > -_NEAR * self.scorer.unit) & (lengths > 0))
-        return (_applied(best.tree, [move], lengths) for move in near)
+        rivals = self._refined(best)
+        near = _ranked(rivals.gains, -_NEAR * self.scorer.unit)
+        # With a new branch of zero, a rival is the current tree at a worse length.
+        return (_applied(best.tree, [m], rivals) for m in near if rivals.lengths[m, INNER] > 0)
 
     def _kick(self, best: Candidate, until: float) -> Candidate:
         """Rearrange the weak branches at random, and climb from there."""
-        gains, lengths = self._scored(best)
-        weak = np.flatnonzero(gains > -_WEAK * self.scorer.unit)
-        for _ in range(_KICKS if len(weak) else 0):
+        rivals = self._refined(best)
+        weak = _ranked(rivals.gains, -_WEAK * self.scorer.unit)
+        for _ in range(_KICKS if weak else 0):
             if self.scorer.spent > until:
                 break
             chosen = _apart(best.tree, self._rng.permutation(weak).tolist())
-            found = self._interchange(self.scorer.fit(_applied(best.tree, chosen, lengths)))
+            found = self._interchange(self.scorer.fit(_applied(best.tree, chosen, rivals)))
             if self.scorer.better(found, best):
                 return found
         return best
 
 
-def _ranked(gains: Floats, chosen: Flags) -> list[int]:
+def _ranked(gains: Floats, least: float) -> list[int]:
     order = np.argsort(-gains, kind="stable")
-    return list(order[chosen[order]].tolist())
+    return list(order[gains[order] > least].tolist())
 
 
 def _apart(tree: SpeciesTree, interchanges: list[int]) -> list[int]:
@@ -149,5 +167,8 @@ def _apart(tree: SpeciesTree, interchanges: list[int]) -> list[int]:
     return chosen
 
 
-def _applied(tree: SpeciesTree, chosen: list[int], lengths: Floats) -> SpeciesTree:
-    return moves.interchanged(tree, [(move, lengths[move]) for move in chosen])
+def _applied(tree: SpeciesTree, chosen: list[int], rivals: Rivals) -> SpeciesTree:
+    lengths, touched = tree.lengths.copy(), touched_branches(tree)
+    for move in reversed(chosen):
+        lengths[touched[move]] = rivals.lengths[move]
+    return moves.interchanged(tree, chosen, lengths)

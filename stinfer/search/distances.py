@@ -20,7 +20,13 @@ def _add_distances(
     scratch: Longs,
 ) -> None:
     """Sum over pairs of tips, in either order. The last column is for the root."""
-    depth, head, tail, following, samples = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    depth, head, tail, following, samples = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+    )
     for locus in range(len(weights)):
         parent, tip = parents[start[locus] : start[locus + 1]], species[start[locus] :]
         size, root, inner = len(parent), len(total) - 1, 0

@@ -59,15 +59,14 @@ def _replace(children: Ints, parent: int, old: int, new: int) -> None:
     children[parent, int(children[parent, 1] == old)] = new
 
 
-def interchanged(tree: SpeciesTree, moves: Iterable[tuple[int, float]]) -> SpeciesTree:
-    """Apply interchanges on branches that do not touch, each with its new length."""
-    children, lengths = tree.children.copy(), tree.lengths.copy()
-    for interchange, length in moves:
+def interchanged(tree: SpeciesTree, interchanges: Iterable[int], lengths: Floats) -> SpeciesTree:
+    """Apply interchanges on branches that do not touch. `lengths` is by node of `tree`."""
+    children = tree.children.copy()
+    for interchange in interchanges:
         node, stays = divmod(interchange, 2)
         other, leaves = sibling(tree, node), tree.children[node, 1 - stays]
         _replace(children, node, leaves, other)
         _replace(children, tree.parent[node], other, leaves)
-        lengths[node] = length
     return assemble(tree.names, children, lengths, tree.root)
 
 

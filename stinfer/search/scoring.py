@@ -3,28 +3,29 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-from stinfer.fitting.optimise import Optimiser, starting_lengths
+from stinfer.fitting.climbing import Climber
+from stinfer.fitting.optimise import starting_lengths
+from stinfer.fitting.structure import LIMIT, structure_of
+from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.shards import BUDGET
-from stinfer.likelihood.sweep import Mixture, Sweep
-from stinfer.model import Flags, Floats, Loci, Longs, Progress, SpeciesTree
-
-# The lengths at which a new branch is tried; a spline finds the best between them.
-_GRID = np.array([0.0, 0.01, 0.04, 0.12, 0.3, 0.7, 1.5, 4.0])
+from stinfer.likelihood.sweep import Classes
+from stinfer.model import Floats, Loci, Progress, SpeciesTree
 
 
 @dataclass(frozen=True)
 class Precision:
     tolerance: float
     flat: float  # the slope at which the optimiser stops
+    near: float  # the gain within one plan that calls for no other
     gain: float  # the least gain that counts
 
 
-COARSE = Precision(1e-2, 0.1, 0.02)
-FINE = Precision(1e-4, 0.01, 2e-3)
-FINEST = Precision(1e-7, 1e-3, 2e-5)
+COARSE = Precision(0.1, 0.1, 8.0, 0.05)
+FINE = Precision(1e-3, 0.02, 4.0, 2e-3)
+FINEST = Precision(1e-7, 1e-3, 4.0, 2e-5)
+_MOST_PLANS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +33,22 @@ class Candidate:
     tree: SpeciesTree  # with a length on every branch, so that any move has one to start from
     log_likelihood: float
     per_locus: Floats
-    mixture: Mixture
+    classes: Classes
     cost: float
 
 
 class Scorer:
     def __init__(
-        self, loci: Loci, precision: Precision, threads: int | None, progress: Progress | None
+        self,
+        loci: Loci,
+        precision: Precision,
+        threads: int | None,
+        progress: Progress | None,
+        classes: Classes | None = None,
     ) -> None:
-        self.loci, self.precision, self._threads, self._progress = loci, precision, threads, progress
+        """Each fit has as many classes as `classes`, and starts from its scales and weights."""
+        self.loci, self.precision, self._classes = loci, precision, classes
+        self._threads, self._progress = threads, progress
         self.unit = float(loci.weights.mean())
         # Work in notional seconds. A clock would make the result depend on the machine.
         self.spent = 0.0
@@ -73,56 +81,32 @@ class Scorer:
         return self._fitted[tree.children.tobytes()]
 
     def _fit(self, tree: SpeciesTree) -> Candidate:
-        engine, precision = self.engine(tree), self.precision
-        optimiser = Optimiser(engine)
+        engine, precision, like = self.engine(tree), self.precision, self._classes
         lengths = np.where(np.isnan(tree.lengths), starting_lengths(engine), tree.lengths)
-        lengths, plans = np.where(engine.matters, lengths, np.nan), 1
-        if not engine.matters.any():
-            engine.evaluate(lengths)
-        while engine.matters.any():
-            before = lengths
-            lengths = optimiser.improve(
-                lengths, precision.tolerance, BUDGET / 10, precision.flat
-            ).lengths
+        lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
+        saturated = (lengths == LIMIT) & (engine.survey.conflict == 0)
+        scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
+        surface = Surface(engine, structure_of(tree, engine.matters), len(scales), saturated)
+        climber, point = Climber(surface), surface.point(lengths[engine.matters], scales, weights)
+        plans = 1
+        if not len(point):
+            surface.plan(point, precision.tolerance, BUDGET / 10)
+        while len(point):
+            peak = climber.improve(point, precision.tolerance, BUDGET / 10, precision.flat)
+            point = peak.point
             # A plan is only good near the lengths that it was made at.
-            moved = np.abs(np.exp(-lengths) - np.exp(-before)) / (1.1 - np.exp(-before))
-            if plans == 4 or np.nanmax(moved) < 1.0:
+            if plans == _MOST_PLANS or peak.gain < precision.near:
                 break
             plans += 1
-        found = engine.evaluate_planned(lengths)
-        size = sum(shard.size for shard in engine.planned.shards)
-        lengths = np.where(engine.matters, lengths, np.nan_to_num(tree.lengths, nan=1.0))
+        weights = surface.class_weights(point)
+        found = surface.mixture.evaluate(surface.class_lengths(point), weights)
+        evaluation, shares = surface.mixture.by_locus(found)
+        lengths[engine.matters] = point[: surface.structure.count]
+        size = sum(shard.size for planned in surface.mixture.plans for shard in planned.shards)
         return Candidate(
             replace(tree, lengths=lengths),
-            found.log_likelihood,
-            found.per_locus,
-            Mixture(np.ones(1), np.ones(1), lengths[None]),
-            (optimiser.evaluations + 7 * plans) * (5e-4 + 6e-10 * size),
+            evaluation.log_likelihood,
+            evaluation.per_locus,
+            Classes(weights, surface.class_scales(point), saturated, shares),
+            (surface.evaluations + 7 * plans + 8) * (4e-4 + 8e-10 * size),
         )
-
-    def gains(self, current: Candidate, wanted: Flags) -> tuple[Floats, Floats]:
-        """What each wanted interchange gains with the other lengths held, and its best length."""
-        gains, lengths = np.full(len(wanted), -np.inf), np.zeros(len(wanted))
-        if not wanted.any():
-            return gains, lengths
-        engine = self.engine(current.tree)
-        topology = engine.survey.topology
-        weights = np.bincount(topology, self.loci.weights)
-
-        def add_up(run: Longs, log_ratios: Floats) -> Floats:
-            return np.asarray(np.einsum("l,lig->ig", weights[topology[run]], log_ratios))
-
-        trial = np.tile(_GRID, (len(wanted), 1))
-        sweep = Sweep(engine, current.mixture, wanted, trial, self.precision.tolerance)
-        totals = np.sum(sweep.map(add_up), axis=0)[wanted]
-        self.spent += current.cost * (0.4 + 2.0 * wanted.mean())
-        # Between its best point's neighbours only: far off, a spline can swing wildly.
-        place = np.log(_GRID + 0.05)
-        best = totals.argmax(axis=1)
-        dense = np.linspace(place[0], place[-1], 200)
-        low, high = place[np.maximum(best - 1, 0)], place[np.minimum(best + 1, len(place) - 1)]
-        curve = CubicSpline(place, totals, axis=1)(dense)
-        curve[(dense < low[:, None]) | (dense > high[:, None])] = -np.inf
-        gains[wanted] = curve.max(axis=1)
-        lengths[wanted] = np.maximum(np.exp(dense[curve.argmax(axis=1)]) - 0.05, 0.0).round(9)
-        return gains, lengths

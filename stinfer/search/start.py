@@ -56,7 +56,9 @@ def start_tree(problem: Problem, loci: Loci, given: SpeciesTree | None) -> Speci
     size, required = len(problem.species), problem.required
     everything, distance = (1 << size) - 1, internode_distances(loci, size)
     if given:
-        wished = {clade for clade, gone in zip(clades(given), given.collapsed, strict=True) if not gone}
+        wished = {
+            clade for clade, gone in zip(clades(given), given.collapsed, strict=True) if not gone
+        }
     else:
         splits = _splits(distance)
         if problem.outgroup:

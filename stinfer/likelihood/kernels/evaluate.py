@@ -150,8 +150,8 @@ def descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
 
 
 @step
-def part(plan: Plan, values: Values, node: Any, right: float) -> None:
-    """Pass a node's bottom futures to its children's top states; the right one's times `right`."""
+def part(plan: Plan, values: Values, node: Any) -> None:
+    """Pass a node's bottom futures to its children's top states."""
     top, future = values.top, values.future
     first_pair = unsigned(node.first_pair)
     for index in range(node.first_block, node.end_block):
@@ -163,7 +163,7 @@ def part(plan: Plan, values: Values, node: Any, right: float) -> None:
             pair = plan.pairs[at]
             onward = weight * pair.factor * future[start + pair.state]
             future[pair.left] += onward * top[pair.right]
-            future[pair.right] += right * onward * top[pair.left]
+            future[pair.right] += onward * top[pair.left]
         first_pair = block.end_pair
 
 
@@ -226,4 +226,4 @@ def backward(
         node = plan.nodes[index]
         if node.live:
             gradient[node.branch] += descend(plan, table, values, node)
-            part(plan, values, node, 1.0)
+            part(plan, values, node)

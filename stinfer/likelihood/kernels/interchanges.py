@@ -22,6 +22,7 @@ from stinfer.likelihood.kernels.workspace import Workspace
 from stinfer.model import Flags, Floats, Ints
 
 TRIAL = record(interchange="i4", current="i4", inner="i4", outer="i4")
+INNER = 3  # the place of the new branch among the five that an interchange touches
 
 
 class Trials(NamedTuple):
@@ -158,7 +159,11 @@ def plan_trials(
             _rebuild(nodes, walk, trials.names, current, inner, side != 1, third)
             first = EMPTY if inner == EMPTY else nodes[inner].left
             second = EMPTY if inner == EMPTY else nodes[inner].right
-            starts = (0, signed(nodes[first].slots), signed(nodes[first].slots + nodes[second].slots))
+            starts = (
+                0,
+                signed(nodes[first].slots),
+                signed(nodes[first].slots + nodes[second].slots),
+            )
             for which in range(2):
                 if not wanted[2 * moved + which]:
                     continue
@@ -203,24 +208,76 @@ def _weigh(plan: Plan, values: Values, node: Any, scales: Floats) -> float:
     return total
 
 
+@step
+def _try(
+    plan: Plan,
+    table: Table,
+    values: Values,
+    own: Values,
+    match: Ints,
+    trial: Any,
+    branches: Ints,
+    found: Floats,
+) -> None:
+    """Add a trial's ratio, and its slopes by the five lengths, to `found`.
+
+    `own` has tops and futures of its own, so that the current tree's stay as they are.
+    """
+    inner, outer, current = plan.nodes[trial.inner], plan.nodes[trial.outer], plan.nodes[trial.current]
+    five = (inner.left, inner.right, outer.right, trial.inner, trial.outer)
+    for place in range(5):
+        if five[place] != EMPTY:
+            node = plan.nodes[five[place]]
+            kept, node.branch = node.branch, branches[place]
+            if place >= INNER:
+                meet(plan, own, node)
+            climb(plan, table, own, node)
+            node.branch = kept
+            for state in range(plan.levels[node.first].start, plan.levels[node.end - 1].end):
+                own.future[state] = 0.0
+    for top in range(outer.top_first, outer.end):
+        level = plan.levels[top]
+        twin = current.end - 1 - (level.total - plan.levels[current.end - 1].total)
+        for state in range(level.start, level.end):
+            if match[state] >= 0 and values.top_scale[twin] > NOTHING:
+                shift = power(own.top_scale[top] - values.top_scale[twin])
+                own.future[state] = values.future[match[state]] * shift
+                found[0] += own.future[state] * own.top[state]
+    for place in range(4, -1, -1):
+        # Without slopes, only the inner node's futures are wanted.
+        if five[place] != EMPTY and (place > INNER or len(found) > 1):
+            node = plan.nodes[five[place]]
+            kept, node.branch = node.branch, branches[place]
+            slope = descend(plan, table, own, node)
+            node.branch = kept
+            if len(found) > 1:
+                found[1 + place] += slope
+            if place >= INNER:
+                part(plan, own, node)
+
+
 @kernel
 def score_trials(
     plan: Plan,
     table: Table,
     values: Values,
+    own: Values,
     trials: Trials,
     log_probability: Floats,
     ones: Floats,
     branches: Ints,
     scales: Floats,
     ratios: Floats,
+    touched: Flags,
 ) -> None:
     """After `forward`: by how much each interchange multiplies each locus's probability.
 
-    `ratios[locus, interchange, i]` is for a new branch as long as `branches[interchange, i]`
-    of the table. It comes in as -1, and stays so where the locus is indifferent.
+    `branches[interchange, point]` names five tables: those of the child that stays, C, the
+    child that leaves, the new branch, and P. `ratios[locus, interchange, point]` takes the ratio
+    and, if it has room, five slopes. Without slopes, points differ in the new branch alone.
     """
     seed_futures(plan, values, log_probability, ones)
+    own.top[EMPTY], own.top_scale[EMPTY] = 1.0, 0.0
     for index in range(len(plan.terms)):
         trials.locus[plan.terms[index].node] = plan.terms[index].locus
     at = len(trials.trials) - 1
@@ -232,30 +289,17 @@ def score_trials(
         while at >= 0 and trials.trials[at].current == index:
             trial = trials.trials[at]
             at -= 1
-            inner, outer = plan.nodes[trial.inner], plan.nodes[trial.outer]
-            for again in range(trial.inner == EMPTY, 2):
-                meet(plan, values, outer if again else inner)
-                climb(plan, table, values, outer if again else inner)
-            ratio = 0.0
-            for top in range(outer.top_first, outer.end):
-                level = plan.levels[top]
-                twin = node.end - 1 - (level.total - plan.levels[node.end - 1].total)
-                for state in range(level.start, level.end):
-                    if trials.match[state] >= 0 and values.top_scale[twin] > NOTHING:
-                        shift = power(values.top_scale[top] - values.top_scale[twin])
-                        values.future[state] = values.future[trials.match[state]] * shift
-                        ratio += values.future[state] * values.top[state]
-            if trial.inner != EMPTY:
-                descend(plan, table, values, outer)
-                part(plan, values, outer, 0.0)
-                for top in range(inner.top_first, inner.end):
-                    scales[top - inner.top_first] = values.top_scale[top]
+            inner, found = plan.nodes[trial.inner], ratios[locus, trial.interchange]
+            touched[locus, trial.interchange] = True
             for point in range(branches.shape[1]):
-                if trial.inner != EMPTY:
-                    inner.branch = branches[trial.interchange, point]
-                    climb(plan, table, values, inner)
-                    ratio = _weigh(plan, values, inner, scales)
-                so_far = ratios[locus, trial.interchange, point]
-                ratios[locus, trial.interchange, point] = ratio + (so_far != -1.0) * so_far
+                five = branches[trial.interchange, point]
+                if point == 0 or ratios.shape[3] > 1 or trial.inner == EMPTY:
+                    _try(plan, table, values, own, trials.match, trial, five, found[point])
+                    for top in range(inner.top_first, inner.end):
+                        scales[top - inner.top_first] = own.top_scale[top]
+                else:
+                    inner.branch = five[INNER]
+                    climb(plan, table, own, inner)
+                    found[point, 0] += _weigh(plan, own, inner, scales)
         descend(plan, table, values, node)
-        part(plan, values, node, 1.0)
+        part(plan, values, node)

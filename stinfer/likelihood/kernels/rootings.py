@@ -107,6 +107,7 @@ def plan_loci(
         0,
         1,
     )
+    node.left = node.right = EMPTY
     level.total, level.start, level.end = 0, 0, 1
     rank.state, rank.value, rank.tail = EMPTY, 1.0, 1.0
     space.values.top[EMPTY], space.values.top_scale[EMPTY] = 1.0, 0.0
