@@ -1,49 +1,53 @@
 """The whole search, from a start tree to the best tree found."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from stinfer.likelihood.sweep import Classes
 from stinfer.model import Loci, Progress, SpeciesTree
 from stinfer.search.climb import Search
 from stinfer.search.problem import Problem
-from stinfer.search.scoring import COARSE, FINE, FINEST, Candidate, Scorer
+from stinfer.search.scoring import COARSE, FINE, FINEST, Scorer
 
 # In the scorer's notional seconds.
-_CHEAP = 0.03  # one fit, below which precision costs next to nothing
-_LEAST_EFFORT = 1.5
+_CHEAP = 0.04  # one fit, below which precision costs next to nothing
+_LEAST_EFFORT = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    best: Candidate
-    scorer: Scorer
-    rounds: int
+class Ascent:
+    """One search. `best` is the best tree so far."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        loci: Loci,
+        start: SpeciesTree,
+        rng: np.random.Generator,
+        threads: int | None,
+        progress: Progress | None,
+    ) -> None:
+        self._scorer = partial(Scorer, loci, threads=threads, progress=progress)
+        coarse = self._scorer(COARSE)
+        self.search = Search(coarse, problem.required, bool(problem.outgroup), rng, progress)
+        self.best = coarse.fit(start)
 
-def search(
-    problem: Problem,
-    loci: Loci,
-    start: SpeciesTree,
-    rng: np.random.Generator,
-    threads: int | None,
-    progress: Progress | None,
-    thorough: bool = True,
-) -> Found:
-    def searcher(scorer: Scorer) -> Search:
-        return Search(scorer, problem.required, bool(problem.outgroup), rng, progress)
+    @property
+    def effort(self) -> float:
+        return max(_LEAST_EFFORT, 5 * self.best.cost)
 
-    first = searcher(Scorer(loci, COARSE, threads, progress))
-    best = first.scorer.fit(start)
-    if cheap := best.cost < _CHEAP:
-        first = searcher(Scorer(loci, FINEST, threads, progress))
-        best = first.scorer.fit(best.tree)
-    effort = max(_LEAST_EFFORT, 6 * best.cost) * (1 if thorough else 0.2)
-    best = first.ascend(best, effort / 2)
-    if thorough:
-        best = first.escape(best, effort)
-    if cheap or not thorough:
-        return Found(best, first.scorer, first.rounds)
-    last = searcher(Scorer(loci, FINE, threads, progress))
-    last.rounds = first.rounds
-    return Found(last.ascend(last.scorer.fit(best.tree), 0.0), last.scorer, last.rounds)
+    def climb(self, tree: SpeciesTree, classes: Classes | None, thorough: bool) -> None:
+        """From a tree with lengths. Unless `thorough`, the first peak will do."""
+        search, cheap = self.search, self.best.cost < _CHEAP
+        search.forget()
+        search.rescore(self._scorer(FINEST if cheap else COARSE, classes=classes))
+        patience = self.effort / (2 if thorough else 10)
+        self.best = search.ascend(search.scorer.fit(tree), patience)
+        if thorough:
+            self.best = search.escape(self.best, self.effort)
+
+    def polish(self) -> None:
+        """Settle the choices that were too close for a coarse score."""
+        if (search := self.search).scorer.precision is COARSE:
+            search.rescore(self._scorer(FINE, classes=self.best.classes))
+            self.best = search.ascend(search.scorer.fit(self.best.tree), 0.0)

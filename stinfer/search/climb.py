@@ -14,12 +14,14 @@ from stinfer.search.rivals import Rivals, refine, score
 from stinfer.search.roots import walk_root
 from stinfer.search.scoring import Candidate, Scorer
 
-# In log-likelihood: a rival this near may win once all the lengths are refitted; one
-# this near is worth a kick; one this far is not scored again until its surroundings change.
-_NEAR, _WEAK, _FAR = 1.5, 6.0, 40.0
+# Losses of log-likelihood. A rival this near may win once all the lengths are refitted; one
+# this near is worth a kick; one this near may win with its neighbours refitted, and is the
+# furthest that a regraft goes; one beyond this is not scored until its surroundings change.
+_NEAR, _WEAK, _REFINED, _FAR = 0.5, 3.0, 15.0, 30.0
 _KICKS = 3  # that fail in a row
-_SMALL = 7  # species, up to which every regraft is tried
-_REACH = 0.6  # coalescent units, the furthest that a subtree is moved in a larger tree
+_RETRIES = 3  # single interchanges that the full likelihood may refuse in a round
+
+Name = tuple[Clade, Clade, Clade]  # of an interchange: the child that stays, X and P
 
 
 class Search:
@@ -34,20 +36,26 @@ class Search:
         self.scorer, self.rounds = scorer, 0
         self._required, self._fixed_root, self._rng = set(required), fixed_root, rng
         self._progress = progress or (lambda _: None)
-        self._far: set[tuple[Clade, Clade, Clade]] = set()
-        self._rivals: dict[bytes, Rivals] = {}
-        self._refinements: dict[bytes, Rivals] = {}
+        self._last: dict[Name, float] = {}  # what each interchange gained when last scored
+        self._peaks: dict[bytes, Rivals] = {}
         self._highest = -math.inf
+
+    def rescore(self, scorer: Scorer) -> None:
+        """Go on at another precision, or under other classes."""
+        self.scorer, self._peaks, self._highest = scorer, {}, -math.inf
+
+    def forget(self) -> None:
+        self._last.clear()
 
     def ascend(self, best: Candidate, patience: float) -> Candidate:
         """To a tree that no interchange and no move of the root improves."""
         while True:
-            best = self._interchange(best)
+            best = self._interchange(best, math.inf)
             if self._fixed_root:
                 return best
             self._report(best, "placing the root")
             moved = walk_root(self.scorer, best, self._required, patience)[0]
-            if moved is best:
+            if moved is best and self._crossing(best.tree)[best.tree.children[-1]].sum() < _FAR:
                 moved = self._first_better(best, moves.across_the_root(best.tree), math.inf)
             if moved is best:
                 return best
@@ -55,24 +63,29 @@ class Search:
 
     def escape(self, best: Candidate, effort: float) -> Candidate:
         """Try bolder moves, until they fail or `effort` work has brought no better tree."""
-        while True:
-            begun = self.scorer.spent
+        end = self.scorer.spent + 2 * effort
+        while (begun := self.scorer.spent) < end:
             self._report(best, "looking beyond a local optimum")
-            found = self._first_better(best, self._near_misses(best), begun + effort / 3)
+            found = self._first_better(best, self._near_misses(best), begun + effort / 6)
             if found is best:
-                found = self._kick(best, begun + 2 * effort / 3)
+                found = self._kick(best, begun + effort / 2)
             if found is best:
-                small = len(best.tree.names) <= _SMALL
-                options = moves.regrafts(best.tree, math.inf if small else _REACH)
+                options = moves.regrafts(best.tree, self._crossing(best.tree), _REFINED)
                 trees = (moves.regrafted(best.tree, node, target) for _, node, target in options)
-                found = self._first_better(best, trees, math.inf if small else begun + effort)
+                found = self._first_better(best, trees, begun + effort)
             if found is best:
-                return best
+                break
             best = self.ascend(found, effort / 3)
+        return best
 
     def _report(self, best: Candidate, doing: str) -> None:
         self._highest = max(self._highest, best.log_likelihood)
         self._progress(f"Search round {self.rounds}: log-likelihood {self._highest:.2f}, {doing}")
+
+    def _crossing(self, tree: SpeciesTree) -> Floats:
+        """About what the loss of each branch costs, were they all rooted triples."""
+        excess: Floats = np.expm1(-np.nan_to_num(tree.lengths))
+        return 0.5 * len(self.scorer.loci) * excess**2 + 0.1
 
     def _first_better(
         self, best: Candidate, trees: Iterable[SpeciesTree], until: float
@@ -86,68 +99,74 @@ class Search:
                 return found
         return best
 
-    def _scored(self, current: Candidate) -> Rivals:
-        """Each interchange that may be made below the root, with its new branch fitted."""
-        tree = current.tree
-        if (known := tree.children.tobytes()) not in self._rivals:
-            own, wanted = moves.clades(tree), np.zeros(2 * len(tree.children), bool)
-            names = {}
-            for node in range(len(tree.names), tree.root):
-                if tree.parent[node] != tree.root and own[node] not in self._required:
-                    for move, child in enumerate(tree.children[node], 2 * node):
-                        names[move] = own[child], own[node], own[tree.parent[node]]
-                        wanted[move] = names[move] not in self._far
-            self.rounds += 1
-            self._report(current, "scoring interchanges")
-            found = self._rivals[known] = score(self.scorer.engine(tree), current.classes, wanted)
-            self.scorer.spent += current.cost * (0.4 + 2.0 * wanted.mean())
-            far = wanted & (found.gains < -_FAR * self.scorer.unit)
-            self._far.update(names[move] for move in np.flatnonzero(far).tolist())
-        return self._rivals[known]
+    def _score(self, current: Candidate, within: float) -> Rivals:
+        """Score the interchanges that are new, or that last lost less than `within`."""
+        tree, own, names = current.tree, moves.clades(current.tree), {}
+        for node in range(len(tree.names), tree.root):
+            if tree.parent[node] != tree.root and own[node] not in self._required:
+                for move, child in enumerate(tree.children[node].tolist(), 2 * node):
+                    name = own[child], own[node], own[tree.parent[node]]
+                    if self._last.get(name, 0.0) > -within * self.scorer.unit:
+                        names[move] = name
+        wanted = np.isin(np.arange(2 * len(tree.children)), list(names))
+        self.rounds += 1
+        self._report(current, "scoring interchanges")
+        rivals = score(self.scorer.engine(tree), current.classes, wanted)
+        self.scorer.spent += current.cost * (0.4 + 3.0 * wanted.mean())
+        self._last.update((name, rivals.gains[move]) for move, name in names.items())
+        return rivals
 
-    def _refined(self, current: Candidate) -> Rivals:
-        """The same, with the branches around the near rivals fitted too."""
-        if (known := current.tree.children.tobytes()) not in self._refinements:
-            rough, engine = self._scored(current), self.scorer.engine(current.tree)
-            near = rough.gains > -_FAR * self.scorer.unit
-            self._refinements[known] = refine(engine, current.classes, rough, near)[0]
-            self.scorer.spent += current.cost * (0.4 + 6.0 * near.mean())
-        return self._refinements[known]
+    def _refine(self, current: Candidate, rivals: Rivals) -> Rivals:
+        near = rivals.gains > -_REFINED * self.scorer.unit
+        self.scorer.spent += current.cost * (0.4 + 8.0 * near.mean())
+        return refine(self.scorer.engine(current.tree), current.classes, rivals, near)[0]
 
-    def _interchange(self, best: Candidate) -> Candidate:
+    def _interchange(self, best: Candidate, until: float) -> Candidate:
+        """Lengths are refitted, and rivals refined, only when cheaper scoring finds no more."""
+        while best.tree.children.tobytes() not in self._peaks and self.scorer.spent < until:
+            rivals = self._score(best, _FAR if best.fitted else _NEAR)
+            found = self._confirm(best, rivals)
+            if found is best and best.fitted:
+                found = self._confirm(best, rivals := self._refine(best, rivals))
+                if found is best:
+                    self._peaks[best.tree.children.tobytes()] = rivals
+            best = self.scorer.refit(best) if found is best else found
+        return self.scorer.refit(best)
+
+    def _confirm(self, best: Candidate, rivals: Rivals) -> Candidate:
         """Make all the good interchanges at once, or as many as the full likelihood confirms."""
-        while True:
-            for scoring in (self._scored, self._refined):
-                rivals = scoring(best)
-                good = _ranked(rivals.gains, self.scorer.precision.gain * self.scorer.unit)
-                apart = _apart(best.tree, good)
-                sets = [apart[: len(apart) >> half] for half in range(len(apart).bit_length())]
-                sets += [[move] for move in good]
-                trees = (_applied(best.tree, chosen, rivals) for chosen in sets)
-                if (found := self._first_better(best, trees, math.inf)) is not best:
-                    break
-            else:
-                return best
-            best = found
+        good = _ranked(rivals.gains, self.scorer.precision.gain * self.scorer.unit)
+        apart = _apart(best.tree, good)
+        sets = [apart[: len(apart) >> half] for half in range(len(apart).bit_length())]
+        for chosen in sets + [[move] for move in good[1:_RETRIES]]:
+            found = self.scorer.evaluate(_applied(best.tree, chosen, rivals), best.classes)
+            if self.scorer.better(found, best):
+                return found
+        return best
 
     def _near_misses(self, best: Candidate) -> Iterable[SpeciesTree]:
-        rivals = self._refined(best)
+        rivals = self._peaks[best.tree.children.tobytes()]
         near = _ranked(rivals.gains, -_NEAR * self.scorer.unit)
         # With a new branch of zero, a rival is the current tree at a worse length.
         return (_applied(best.tree, [m], rivals) for m in near if rivals.lengths[m, INNER] > 0)
 
     def _kick(self, best: Candidate, until: float) -> Candidate:
         """Rearrange the weak branches at random, and climb from there."""
-        rivals = self._refined(best)
+        rivals = self._peaks[best.tree.children.tobytes()]
         weak = _ranked(rivals.gains, -_WEAK * self.scorer.unit)
         for _ in range(_KICKS if weak else 0):
             if self.scorer.spent > until:
                 break
             chosen = _apart(best.tree, self._rng.permutation(weak).tolist())
-            found = self._interchange(self.scorer.fit(_applied(best.tree, chosen, rivals)))
-            if self.scorer.better(found, best):
+            kicked = self.scorer.evaluate(_applied(best.tree, chosen, rivals), best.classes)
+            found = self._interchange(kicked, until + best.cost)
+            if self.scorer.better(found, best) and not _same(found.tree, best.tree):
                 return found
         return best
+
+
+def _same(one: SpeciesTree, other: SpeciesTree) -> bool:
+    return np.array_equal(one.children, other.children)
 
 
 def _ranked(gains: Floats, least: float) -> list[int]:

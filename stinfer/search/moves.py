@@ -123,10 +123,10 @@ def regrafted(tree: SpeciesTree, node: int, target: int) -> SpeciesTree:
     return assemble(tree.names, children, lengths, root)
 
 
-def regrafts(tree: SpeciesTree, most: float) -> list[tuple[float, int, int]]:
-    """(length crossed, node, target) of each regraft that crosses no more than `most`."""
+def regrafts(tree: SpeciesTree, crossing: Floats, most: float) -> list[tuple[float, int, int]]:
+    """(cost, node, target) of each regraft over branches that cost no more than `most` in all."""
     tips, found = len(tree.names), []
-    cost = (np.nan_to_num(tree.lengths) + 0.05).tolist()  # a branch of zero is a step too
+    cost = crossing.tolist()
     parent, children = tree.parent.tolist(), tree.children.tolist()
     for node in range(tree.root):
         joint, other = parent[node], sibling(tree, node)

@@ -27,7 +27,9 @@ class Rivals:
 
 def _totals(engine: Engine, sweep: Sweep) -> Floats:
     def add_up(run: Longs, changes: Floats) -> Floats:
-        return np.asarray(np.einsum("l,l...->...", engine.copies[engine.survey.topology[run]], changes))
+        return np.asarray(
+            np.einsum("l,l...->...", engine.copies[engine.survey.topology[run]], changes)
+        )
 
     return np.asarray(np.sum(sweep.map(add_up), axis=0))
 
@@ -51,7 +53,9 @@ def score(engine: Engine, classes: Classes, wanted: Flags) -> Rivals:
     return Rivals(gains, lengths)
 
 
-def refine(engine: Engine, classes: Classes, rivals: Rivals, wanted: Flags) -> tuple[Rivals, Floats]:
+def refine(
+    engine: Engine, classes: Classes, rivals: Rivals, wanted: Flags
+) -> tuple[Rivals, Floats]:
     """Take a Newton step in each rival's five lengths. Also returns the gains before the step.
 
     The four branches around a new one take up much of what it changes, so a rival can lose

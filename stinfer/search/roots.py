@@ -3,8 +3,13 @@
 import heapq
 from collections.abc import Collection
 
+import numpy as np
+
+from stinfer.fitting.lengths import Fit
+from stinfer.io.findings import some_names
+from stinfer.model import Dataset, Progress
 from stinfer.search.moves import Clade, clades, next_roots, rerooted
-from stinfer.search.scoring import Candidate, Scorer
+from stinfer.search.scoring import COARSE, Candidate, Scorer, classes_of, fitted_tree
 
 # A root is a branch too far once it has lost this much: the loss only grows along a path.
 _HOPELESS = 10.0
@@ -13,7 +18,7 @@ _HOPELESS = 10.0
 def root_split(candidate: Candidate) -> Clade:
     """The side of the root that holds species 0."""
     tree = candidate.tree
-    sides = [clades(tree)[child] for child in tree.children[tree.root]]
+    sides: list[Clade] = [clades(tree)[child] for child in tree.children[tree.root]]
     return sides[0] if sides[0] & 1 else sides[1]
 
 
@@ -38,10 +43,47 @@ def walk_root(
             tree = rerooted(here.tree, node)
             if side in found or not set(required).issubset(clades(tree)):
                 continue
+            before = scorer.spent
             found[side] = there = scorer.fit(tree)
             heapq.heappush(waiting, (-there.log_likelihood, side))
-            since += there.cost
+            since += scorer.spent - before
             if scorer.better(there, best):
                 best, since = there, 0.0
     others = sorted(found.values(), key=lambda one: -one.log_likelihood)
     return [best, *(one for one in others if one is not best)]
+
+
+def smaller_side(candidate: Candidate) -> tuple[str, ...]:
+    tree = candidate.tree
+    return min((tree.clade(child) for child in tree.children[tree.root]), key=len)
+
+
+def root_warnings(
+    data: Dataset, fit: Fit, *, threads: int | None = None, progress: Progress | None = None
+) -> tuple[str, ...]:
+    """Say so if the root is clearly worse than one next to it.
+
+    Gene trees that were rooted on the outgroup only repeat the answer, and are not asked.
+    """
+    tree = fitted_tree(data.tree, fit)
+    if data.gene_roots == "outgroup" or len(tree.names) < 3:
+        return ()
+    if progress:
+        progress("Trying the roots next to the given one")
+    scorer, weights = (
+        Scorer(data.loci, COARSE, threads, progress, classes_of(fit)),
+        data.loci.weights,
+    )
+    given = scorer.fit(tree)
+    rivals = [scorer.fit(rerooted(given.tree, node)) for node in next_roots(tree)]
+    best = max(rivals, key=lambda rival: rival.log_likelihood)
+    gain, gaps = best.log_likelihood - given.log_likelihood, best.per_locus - given.per_locus
+    spread = np.sqrt(weights @ (gaps - gain / weights.sum()) ** 2)
+    if gain < max(2.0, 2.0 * spread):
+        return ()
+    return (
+        f"The root may be misplaced: one between {some_names(smaller_side(best))} and the other "
+        f"species raises the log-likelihood by about {gain:.1f} (standard error {spread:.1f}). "
+        "ASTRAL's roots are arbitrary: root the tree with --outgroup, or estimate the root with "
+        "stinfer infer. Errors in the gene trees can also mislead this test.",
+    )

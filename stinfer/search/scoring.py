@@ -1,10 +1,12 @@
 """Fit candidate trees just well enough to compare them, and count the work."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stinfer.fitting.climbing import Climber
+from stinfer.fitting.lengths import Fit
 from stinfer.fitting.optimise import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
@@ -18,14 +20,15 @@ from stinfer.model import Floats, Loci, Progress, SpeciesTree
 class Precision:
     tolerance: float
     flat: float  # the slope at which the optimiser stops
-    near: float  # the gain within one plan that calls for no other
     gain: float  # the least gain that counts
 
 
-COARSE = Precision(0.1, 0.1, 8.0, 0.05)
-FINE = Precision(1e-3, 0.02, 4.0, 2e-3)
-FINEST = Precision(1e-7, 1e-3, 4.0, 2e-5)
+COARSE = Precision(3e-2, 0.1, 0.1)
+FINE = Precision(1e-3, 0.02, 5e-3)
+FINEST = Precision(1e-7, 1e-3, 2e-5)
 _MOST_PLANS = 6
+# The gains on one plan after which it is made again: to climb further, and to evaluate.
+_FAR, _NEAR = 8.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,19 @@ class Candidate:
     log_likelihood: float
     per_locus: Floats
     classes: Classes
-    cost: float
+    fitted: bool
+    cost: float  # of a typical fit
+
+
+def classes_of(fit: Fit) -> Classes:
+    return Classes(
+        fit.weights, fit.scales, fit.class_lengths.min(axis=0) >= LIMIT, fit.class_probabilities
+    )
+
+
+def fitted_tree(tree: SpeciesTree, fit: Fit) -> SpeciesTree:
+    """The tree with the first class's lengths, and any polytomy as branches of zero."""
+    return replace(tree, lengths=fit.lengths, collapsed=np.zeros_like(tree.collapsed))
 
 
 class Scorer:
@@ -71,42 +86,50 @@ class Scorer:
     def better(self, one: Candidate, other: Candidate) -> bool:
         return one.log_likelihood > other.log_likelihood + self.precision.gain * self.unit
 
-    def knows(self, tree: SpeciesTree) -> bool:
-        return tree.children.tobytes() in self._fitted
-
     def fit(self, tree: SpeciesTree) -> Candidate:
-        if not self.knows(tree):
-            found = self._fitted[tree.children.tobytes()] = self._fit(tree)
-            self.spent += found.cost
-        return self._fitted[tree.children.tobytes()]
+        """The tree with its best lengths, found from those that it has."""
+        known = self._fitted.get(key := tree.children.tobytes())
+        return known or self._fitted.setdefault(key, self._score(tree, self._classes, fit=True))
 
-    def _fit(self, tree: SpeciesTree) -> Candidate:
-        engine, precision, like = self.engine(tree), self.precision, self._classes
+    def refit(self, candidate: Candidate) -> Candidate:
+        if candidate.fitted:
+            return candidate
+        found = self._score(candidate.tree, candidate.classes, fit=True)
+        self._fitted[candidate.tree.children.tobytes()] = found
+        return found
+
+    def evaluate(self, tree: SpeciesTree, classes: Classes) -> Candidate:
+        """The full likelihood at the tree's own lengths."""
+        return self._score(tree, classes, fit=False)
+
+    def _score(self, tree: SpeciesTree, like: Classes | None, fit: bool) -> Candidate:
+        engine, precision, budget = self.engine(tree), self.precision, BUDGET / 10
         lengths = np.where(np.isnan(tree.lengths), starting_lengths(engine), tree.lengths)
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
         saturated = (lengths == LIMIT) & (engine.survey.conflict == 0)
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
         surface = Surface(engine, structure_of(tree, engine.matters), len(scales), saturated)
         climber, point = Climber(surface), surface.point(lengths[engine.matters], scales, weights)
-        plans = 1
-        if not len(point):
-            surface.plan(point, precision.tolerance, BUDGET / 10)
-        while len(point):
-            peak = climber.improve(point, precision.tolerance, BUDGET / 10, precision.flat)
-            point = peak.point
-            # A plan is only good near the lengths that it was made at.
-            if plans == _MOST_PLANS or peak.gain < precision.near:
-                break
+        # A plan is only good near the lengths that it was made at.
+        plans, gain = 0, math.inf
+        while fit and len(point) and plans < _MOST_PLANS and gain > _FAR:
+            peak = climber.improve(point, precision.tolerance, budget, precision.flat)
+            point, gain, plans = peak.point, peak.gain, plans + 1
+        if gain > _NEAR:
+            surface.plan(point, precision.tolerance, budget)
             plans += 1
         weights = surface.class_weights(point)
         found = surface.mixture.evaluate(surface.class_lengths(point), weights)
         evaluation, shares = surface.mixture.by_locus(found)
         lengths[engine.matters] = point[: surface.structure.count]
         size = sum(shard.size for planned in surface.mixture.plans for shard in planned.shards)
+        pace = 4e-4 + 1.2e-9 * size
+        self.spent += (surface.evaluations + 8 * plans) * pace
         return Candidate(
             replace(tree, lengths=lengths),
             evaluation.log_likelihood,
             evaluation.per_locus,
             Classes(weights, surface.class_scales(point), saturated, shares),
-            (surface.evaluations + 7 * plans + 8) * (4e-4 + 8e-10 * size),
+            fit,
+            30 * pace,
         )

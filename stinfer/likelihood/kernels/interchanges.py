@@ -223,7 +223,11 @@ def _try(
 
     `own` has tops and futures of its own, so that the current tree's stay as they are.
     """
-    inner, outer, current = plan.nodes[trial.inner], plan.nodes[trial.outer], plan.nodes[trial.current]
+    inner, outer, current = (
+        plan.nodes[trial.inner],
+        plan.nodes[trial.outer],
+        plan.nodes[trial.current],
+    )
     five = (inner.left, inner.right, outer.right, trial.inner, trial.outer)
     for place in range(5):
         if five[place] != EMPTY:

@@ -1,0 +1,151 @@
+"""Infer the species tree: its topology, root, lengths and support."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from stinfer.comparison.rell import rell_support
+from stinfer.fitting.lengths import Fit, IntervalMethod, Optimizer, fit_lengths
+from stinfer.io.findings import some_names
+from stinfer.likelihood.kernels.jit import announcing
+from stinfer.model import Dataset, Floats, Progress, SpeciesTree
+from stinfer.search.best import Ascent
+from stinfer.search.bootstrap import frequencies, replicate_trees
+from stinfer.search.problem import Problem
+from stinfer.search.roots import smaller_side, walk_root
+from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
+from stinfer.search.start import start_tree
+from stinfer.search.support import Support, branch_support
+
+_FIRM = 0.9  # the support below which a root gets a warning
+
+
+@dataclass(frozen=True)
+class RootPosition:
+    side: tuple[str, ...]
+    log_likelihood: float
+    support: float
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    data: Dataset  # on the best tree
+    fit: Fit
+    support: Support
+    roots: tuple[RootPosition, ...]  # best first; none under an outgroup
+    bootstrap: Floats | None  # by node
+    replicates: tuple[SpeciesTree, ...]
+    rounds: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def infer_tree(
+    problem: Problem,
+    *,
+    classes: int | Literal["auto"] = 1,
+    intervals: IntervalMethod | None = "auto",
+    optimizer: Optimizer = "lbfgs",
+    bootstrap: int = 0,
+    seed: int = 0,
+    tolerance: float = 1e-8,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Inference:
+    loci, (own, *seeds) = problem.loci, np.random.SeedSequence(seed).spawn(1 + bootstrap)
+
+    def dataset(tree: SpeciesTree) -> Dataset:
+        bare = replace(tree, lengths=np.full(len(tree.lengths), np.nan))
+        return Dataset(
+            bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings
+        )
+
+    def fitted(tree: SpeciesTree, start: Floats, final: bool) -> Fit:
+        return fit_lengths(
+            dataset(tree),
+            tolerance=tolerance if final else max(tolerance, 1e-3),
+            threads=threads,
+            progress=progress,
+            classes=classes,
+            intervals=intervals if final else None,
+            optimizer=optimizer if final else "lbfgs",
+            seed=seed,
+            start=start,
+        )
+
+    with announcing(progress or (lambda _: None)):
+        start = start_tree(problem, loci, problem.start)
+    ascent = Ascent(problem, loci, start, np.random.default_rng(own), threads, progress)
+    ascent.climb(ascent.best.tree, None, thorough=True)
+    plain = ascent.best
+    if classes != 1:
+        rough = fitted(plain.tree, plain.tree.lengths, final=False)
+        if len(rough.scales) > 1:
+            ascent.climb(fitted_tree(plain.tree, rough), classes_of(rough), thorough=False)
+    ascent.polish()
+    scorer, rootings = ascent.search.scorer, [ascent.best]
+    if not problem.outgroup:
+        rootings = walk_root(scorer, ascent.best, problem.required, ascent.effort / 2)
+    tree = rootings[0].tree
+    data = dataset(tree)
+    same = np.array_equal(tree.children, plain.tree.children)
+    single = len(rootings[0].classes.scales) == 1
+    begin = (
+        tree.lengths
+        if single
+        else plain.tree.lengths
+        if same
+        else np.full(len(tree.lengths), np.nan)
+    )
+    fit = fitted(tree, begin, final=True)
+
+    alike = len(fit.scales) == len(rootings[0].classes.scales)
+    if not alike and not problem.outgroup:
+        # The final fit chose another count of classes, so the roots are scored under that.
+        scorer = Scorer(loci, FINE, threads, progress, classes_of(fit))
+        rootings = [scorer.fit(rooting.tree) for rooting in rootings]
+    support = branch_support(
+        data, fit, seed=seed, threads=threads, progress=progress, scorer=scorer if alike else None
+    )
+    roots: tuple[RootPosition, ...] = ()
+    if not problem.outgroup:
+        per_locus = np.array([rooting.per_locus for rooting in rootings])
+        shares = rell_support(per_locus, loci.weights, seed, noise=2e-5)
+        offset = fit.evaluation.log_likelihood - rootings[0].log_likelihood
+        roots = tuple(
+            RootPosition(smaller_side(rooting), rooting.log_likelihood + offset, float(share))
+            for rooting, share in zip(rootings, shares, strict=True)
+        )
+    replicates = replicate_trees(problem, classes_of(fit), seeds, threads, progress)
+    return Inference(
+        data,
+        fit,
+        support,
+        roots,
+        frequencies(tree, replicates) if bootstrap else None,
+        replicates,
+        ascent.search.rounds,
+        *_about_the_root(problem, roots),
+    )
+
+
+def _about_the_root(
+    problem: Problem, roots: tuple[RootPosition, ...]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """A note, and any warning."""
+    if not roots:
+        return ("The species tree is rooted on the outgroup.",), ()
+    places = 2 * len(problem.species) - 3
+    note = f"The root was estimated; {len(roots):,} of its {places:,} positions were fitted."
+    if not problem.loci.rooted.all():
+        note += (
+            " Unrooted gene trees place a root weakly, and their errors can misplace it with "
+            "high support, so prefer --outgroup where you have one."
+        )
+    if roots[0].support >= _FIRM:
+        return (note,), ()
+    return (note,), (
+        f"The root is weakly placed: the best position, beside {some_names(roots[0].side)}, has "
+        f"support {roots[0].support:.2f}. Give --outgroup if you know one.",
+    )

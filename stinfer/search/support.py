@@ -1,0 +1,113 @@
+"""Support for each branch: its three resolutions, and how often each wins on resampled loci."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stinfer.comparison.rell import rell_support
+from stinfer.fitting.lengths import Fit
+from stinfer.likelihood.sweep import Sweep, touched_branches
+from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
+from stinfer.search.moves import rerooted
+from stinfer.search.rivals import refine, score
+from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
+
+_NEAR = 40.0  # a rival that loses less than this takes a second Newton step
+_NOISE = 2e-5  # in a locus's log-probability, at the precision of the last pass
+
+_ROUGH = (
+    "Some loci were too tangled to score the rival resolutions within the work budget, so the "
+    "support values are rough."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    support: Floats  # by node; NaN where there is none
+    log_likelihoods: Floats  # (nodes, 3): this resolution, then its rivals
+    rivals: dict[int, tuple[tuple[str, ...], tuple[str, ...]]]  # their clades
+    warnings: tuple[str, ...]
+
+
+def branch_support(
+    data: Dataset,
+    fit: Fit,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    scorer: Scorer | None = None,
+) -> Support:
+    """A rival refits its own branch and the four around it; at the root, it refits them all.
+
+    `scorer` may know the fits of the rival roots already.
+    """
+    tree, say = fitted_tree(data.tree, fit), progress or (lambda _: None)
+    node = np.arange(len(tree.children))
+    hidden = data.tree.collapsed
+    # Three groups meet only where neither end of the branch is a polytomy.
+    scored = (node >= len(tree.names)) & (node < tree.root) & ~hidden
+    scored &= ~hidden[tree.children].any(axis=1) & ~hidden[tree.parent]
+    scored &= ~hidden[touched_branches(tree)[::2, 1]]
+    at_root = scored & (tree.parent == tree.root)
+    if data.gene_roots == "outgroup":
+        scored, at_root = scored & ~at_root, np.zeros_like(at_root)
+
+    say("Scoring the rival resolutions of each branch")
+    changes = np.zeros((len(node), 3, len(data.loci)))
+    changes[scored & ~at_root, 1:], rough = _below_the_root(
+        data, fit, tree, np.repeat(scored & ~at_root, 2), threads, progress
+    )
+    scorer = scorer or Scorer(data.loci, FINE, threads, progress, classes_of(fit))
+    for branch in np.flatnonzero(at_root):
+        say("Scoring the rival roots")
+        given = scorer.fit(tree)
+        for stays in range(2):
+            rival = scorer.fit(rerooted(given.tree, tree.children[branch, 1 - stays]))
+            changes[branch, 1 + stays] = rival.per_locus - given.per_locus
+
+    support, weights = np.full(len(node), np.nan), data.loci.weights
+    if scored.any():
+        support[scored] = rell_support(changes[scored], weights, seed, noise=_NOISE)[:, 0]
+    totals = np.where(scored[:, None], fit.evaluation.log_likelihood + changes @ weights, np.nan)
+    five = touched_branches(tree)
+
+    def rival_clade(move: int) -> tuple[str, ...]:
+        return tree.clade(five[move, 0]) + tree.clade(five[move, 1])
+
+    rivals = {
+        branch: (rival_clade(2 * branch), rival_clade(2 * branch + 1))
+        for branch in np.flatnonzero(scored).tolist()
+    }
+    return Support(support, totals, rivals, (_ROUGH,) * rough)
+
+
+def _below_the_root(
+    data: Dataset,
+    fit: Fit,
+    tree: SpeciesTree,
+    wanted: Flags,
+    threads: int | None,
+    progress: Progress | None,
+) -> tuple[Floats, bool]:
+    """Each locus's change under each wanted rival, as (branches, 2, loci); and if it is rough."""
+    if not wanted.any():
+        return np.zeros((0, 2, len(data.loci))), False
+    classes, unit = classes_of(fit), float(data.loci.weights.mean())
+    coarse, fine = (
+        Scorer(data.loci, replace(FINE, tolerance=tolerance), threads, progress).engine(tree)
+        for tolerance in (1e-2, 1e-5)
+    )
+    rivals = refine(coarse, classes, score(coarse, classes, wanted), wanted)[0]
+    rivals = refine(coarse, classes, rivals, rivals.gains > -_NEAR * unit)[0]
+    sweep, topology = (
+        Sweep(fine, classes, wanted, rivals.lengths[wanted, None]),
+        fine.survey.topology,
+    )
+    distinct = np.empty((len(fine.distinct), np.count_nonzero(wanted)))
+
+    def keep(run: Longs, changes: Floats) -> None:
+        distinct[topology[run]] = changes[:, :, 0, 0]
+
+    sweep.map(keep)
+    return distinct[topology].T.reshape(-1, 2, len(topology)), sweep.rough
