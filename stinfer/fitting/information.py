@@ -13,7 +13,7 @@ from stinfer.model import Flags, Floats, Longs
 # Branches this many steps apart are moved in the same gradient. The gap widens where that
 # proves too close, as it can across very short branches.
 _FIRST_GAP = 7
-_WORST_ASYMMETRY = 0.02  # as a correlation
+_WORST_ASYMMETRY = 0.06  # as a correlation, which enters a variance squared
 
 
 def distances(surface: Surface) -> Floats:

@@ -54,7 +54,7 @@ def uncertainty(
     if not (verdict.estimable.any() or verdict.sums):
         return found
     climber.activity = "Intervals"
-    profiler = Profiler(climber, ends.point, bool(ends.found.lower_bound.any()))
+    profiler = Profiler(climber, ends.point, ends.found)
     if method == "sandwich" and climber.surface.engine.copies.sum() < _FEWEST_FOR_SANDWICH:
         found.warnings.append(_TOO_FEW)
         method = "auto"
@@ -91,8 +91,8 @@ def uncertainty(
             uncontradicted = climber.surface.engine.survey.conflict[node] == 0
             if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
                 found.intervals[index, 1] = math.inf
-    if (gain := profiler.highest - profiler.peak.log_likelihood) > 0.25:
-        found.warnings.append(_HIGHER.format(gain))
+    if profiler.excess > 0.25:
+        found.warnings.append(_HIGHER.format(profiler.excess))
     if profiler.unsettled:
         found.warnings.append(_UNSETTLED.format(profiler.unsettled))
     return found

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from stinfer.fitting.climbing import Climber, Peak
 from stinfer.fitting.structure import LIMIT
+from stinfer.likelihood.mixture import Mixed
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
 
@@ -31,23 +32,30 @@ class Target:
 
 
 class Profiler:
-    """Works on a plan that is coarse, but whose error over all loci is about 0.01."""
+    """Works on coarse plans, whose error is about a twentieth of their tolerance.
 
-    def __init__(self, climber: Climber, point: Floats, over_budget: bool) -> None:
+    Falls within the first plan share its error, which need only leave the peak in place. Later
+    plans are compared with the exact maximum, and so keep their whole error near 0.01.
+    """
+
+    def __init__(self, climber: Climber, point: Floats, exact: Mixed) -> None:
         self.climber, self.surface = climber, climber.surface
         engine = self.surface.engine
-        self._tolerance = max(min(1e-3, 0.2 / engine.copies.sum()), engine.tolerance)
+        loci = float(engine.copies.sum())
+        self._fine = max(min(1e-3, 0.2 / loci), engine.tolerance)
+        coarse = max(min(1e-4 * loci, 0.2 / math.sqrt(loci)), self._fine)
         self._flat = 0.05 / math.sqrt(max(climber.unit, 1.0))
         # Plan inside the intervals: long branches near their lower ends, short ones off zero.
         self._longest = np.log(np.maximum(engine.informing / 2, 20.0))
         errors = np.minimum(climber.spread(point) / math.sqrt(climber.unit), 0.3)
         self._shortest = self.surface.structure.lengths(errors / np.maximum(self._paces(), 1.0))
         self._shortest[~np.isnan(self.surface.structure.fixed)] = 0.0
-        if over_budget:
+        if exact.lower_bound.any():
             self._longest[:], self._shortest[:] = math.inf, 0.0
-        self._plan(point)
+        self._plan(point, coarse)
         self.peak = climber.climb(point, self._flat)
-        self.highest = self.peak.log_likelihood
+        self._top, self._exact = self.peak.log_likelihood, exact.log_likelihood
+        self.excess = 0.0  # the most by which any trial beat the maximum
         self.unsettled = 0  # ends that the search did not pin down
 
     def _paces(self) -> Floats:
@@ -57,10 +65,10 @@ class Profiler:
         shortest = self._shortest * self.surface.stretch(point)
         return np.clip(self.surface.class_lengths(point), shortest, self._longest)
 
-    def _plan(self, point: Floats) -> None:
+    def _plan(self, point: Floats, tolerance: float) -> None:
         surface, self._anchors = self.surface, self._anchors_for(point)
         lengths, weights = surface.class_lengths(point), surface.class_weights(point)
-        surface.mixture.plan(lengths, weights, self._tolerance, BUDGET, anchors=self._anchors)
+        surface.mixture.plan(lengths, weights, tolerance, BUDGET, anchors=self._anchors)
 
     def _is_far(self, point: Floats) -> bool:
         """A beam is another function after each planning, so its plan stays."""
@@ -83,13 +91,14 @@ class Profiler:
         point[members] = value * (parts / (target.row[members] @ parts))
         for _ in range(3):
             if self._is_far(point):
-                self._plan(point)
+                self._plan(point, self._fine)
+                self._top = self._exact
             peak = self._newton(target, point) or self.climber.climb(
                 point, self._flat, target.row, target.held
             )
             if not self._is_far(point := peak.point):
                 break
-        self.highest = max(self.highest, peak.log_likelihood)
+        self.excess = max(self.excess, peak.log_likelihood - self._top)
         return peak
 
     def _newton(self, target: Target, point: Floats) -> Peak | None:
@@ -144,7 +153,7 @@ class Profiler:
     def admits_edge(self, target: Target, side: int, cutoff: float) -> bool:
         """Whether the far end of the range is as likely as the interval asks."""
         peak = self._fit(target, self._edge(target, side)[0], target.point)
-        return self.peak.log_likelihood - peak.log_likelihood < cutoff**2 / 2
+        return self._top - peak.log_likelihood < cutoff**2 / 2
 
     def end(self, target: Target, side: int, cutoff: float, guess: float) -> float:
         """Where the root of twice the fall reaches `cutoff`, on the side -1 or 1.
@@ -158,7 +167,7 @@ class Profiler:
         inside, outside, away = 0.0, math.inf, min(max(side * (guess - centre), 1e-9), span)
         for _ in range(_MOST_TRIALS):
             peak = self._fit(target, max(centre + side * away, 0.0), point)
-            point, fall = peak.point, self.peak.log_likelihood - peak.log_likelihood
+            point, fall = peak.point, self._top - peak.log_likelihood
             root, slope = math.sqrt(2.0 * max(fall, 0.0)), -side * self._slope(target, peak)
             if root < cutoff and away >= span:
                 return beyond
