@@ -40,6 +40,7 @@ def main(folder: Path) -> None:
     (folder / "species.tre").write_text(SPECIES + "\n")
     (folder / "genes.tre").write_text("".join(f"[&R] {gene}\n" for gene in genes))
     (folder / "counts.txt").write_text("".join(f"{s} {n}\n" for s, n in SAMPLES.items()))
+    (folder / "map.txt").write_text("".join(f"{t} {t.rpartition('_')[0]}\n" for t in tips))
 
 
 if __name__ == "__main__":

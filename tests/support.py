@@ -1,6 +1,8 @@
 """Where the tests' files are, and what several test modules share."""
 
+import csv
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -41,3 +43,21 @@ def python(*arguments: object, **settings: Any) -> subprocess.CompletedProcess[b
     """Run this Python in a process of its own, and capture what it prints."""
     settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **settings}
     return subprocess.run([sys.executable, *map(str, arguments)], check=False, **settings)
+
+
+def rows(path: Path) -> list[dict[str, str]]:
+    """A tab-separated file, as another program would read it."""
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def triplets(ab: int, ac: int, bc: int) -> str:
+    """So many rooted loci of each shape. On ((a,b):t,c), a minor one has chance exp(-t) / 3."""
+    return "[&R] ((a,b),c);\n" * ab + "[&R] ((a,c),b);\n" * ac + "[&R] ((b,c),a);\n" * bc
+
+
+def best_triplet_fit(major: int, minor: int) -> float:
+    """The highest log-likelihood of triplets, of which `minor` contradict the species tree."""
+    loci = major + minor
+    share = min(minor / loci, 2 / 3)
+    return major * math.log(1 - share) + minor * math.log(share / 2)

@@ -247,7 +247,7 @@ def test_table_of_120_species_fits_a_screen(command):
     rng = random.Random(0)
     species = trees.random_species(rng, 120, scale=3)
     genes = [trees.coalesce(rng, species, sorted(species.names)) for _ in range(5)]
-    out = command("fit --gene-roots given -s", species, "-g", trees.write(*genes)).out
+    out = command("fit --gene-roots given --classes 1 -s", species, "-g", trees.write(*genes)).out
     table, *notes, tree = out.split("\n\n")
     assert len(table.splitlines()) == 1 + 118
     assert "120 tip branches" in notes[0]

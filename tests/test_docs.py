@@ -7,13 +7,14 @@ import re
 import runpy
 import shutil
 import sys
+from dataclasses import fields, is_dataclass
 
 import pytest
 
 import stinfer
 from oracles import trees
 from stinfer.options.commands import COMMANDS
-from support import GENES, ROOT, SPECIES
+from support import GENES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -66,10 +67,9 @@ def test_manual_names_every_flag_key_and_public_name():
     flags = [option.flag for command in COMMANDS.values() for option in command.options]
     assert not missing(flags, "commands.md")
     assert not missing(stinfer.__all__, "python.md")
-    fit = stinfer.fit(SPECIES, GENES).to_dict()
-    others = stinfer.prob(SPECIES, GENES), stinfer.concordance(SPECIES, samples=1)
-    keys = [key for result in (*others, stinfer.check(GENES)) for key in result.to_dict()]
-    assert not missing([*keys, *fit, *fit["branches"][0], *fit["loci"][0]], "output.md")
+    classes = [getattr(stinfer, name) for name in stinfer.__all__ if name != "Evaluation"]
+    keys = [field.name for kind in filter(is_dataclass, classes) for field in fields(kind)]
+    assert not missing([*keys, *stinfer.check(GENES).to_dict()], "output.md")
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.args")), ids=lambda p: p.name)
@@ -98,7 +98,7 @@ def test_scale_example_finds_a_factor_near_one(capsys):
 def test_simulation_script_makes_data_like_the_example(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["simulate.py", str(tmp_path)])
     runpy.run_path(str(ROOT / "examples" / "simulate.py"), run_name="__main__")
-    for name in ("species.tre", "counts.txt"):
+    for name in ("species.tre", "counts.txt", "map.txt"):
         assert (tmp_path / name).read_text() == (ROOT / "examples" / name).read_text()
     # msprime does not promise the same trees from a seed in every version.
     made, kept = (

@@ -1,6 +1,5 @@
 """The files of --prefix."""
 
-import csv
 import errno
 import json
 import os
@@ -9,7 +8,7 @@ import signal
 import pytest
 
 import stinfer
-from support import SPECIES
+from support import SPECIES, rows
 
 FIT = "fit -s s.tre -g g.tre"
 FIT_FILES = {"run.tre", "run.nex", "run.branches.tsv", "run.loci.tsv", "run.json"}
@@ -17,11 +16,6 @@ FIT_FILES = {"run.tre", "run.nex", "run.branches.tsv", "run.loci.tsv", "run.json
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
-
-
-def rows(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,8 @@ def fit(
     messages.warn(data.warnings)
     from stinfer.commands.describe.estimate import Settings, describe
     from stinfer.fitting.lengths import fit_lengths
+    from stinfer.search.roots import root_warnings
+    from stinfer.search.support import branch_support
 
     settings = Settings(
         model=str(rule),
@@ -87,7 +89,11 @@ def fit(
             threads=threads,
             progress=progress,
         )
-        result = describe(data, best, settings, support=None)
+        doubts = root_warnings(data, best, threads=threads, progress=progress)
+        rivals = None
+        if support:
+            rivals = branch_support(data, best, seed=seed, threads=threads, progress=progress)
+        result = describe(data, best, settings, support=rivals, warnings=doubts)
     messages.warn(result.warnings, said=data.warnings)
     output.write(result, {".nex": annotated_tree(result, data.tree)})
     return result

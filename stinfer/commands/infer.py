@@ -16,6 +16,7 @@ from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
 from stinfer.output.prefix import Output
 from stinfer.results import InferResult, RootPosition
+from stinfer.search.problem import read_problem
 
 
 def infer(
@@ -53,8 +54,6 @@ def infer(
     )
     genes = rereadable(genes)
     output = Output(InferResult, prefix, redo, [genes, start, constraint, options.get("map")])
-    from stinfer.search.problem import read_problem
-
     problem = read_problem(genes, start=start, constraint=constraint, **options)
     messages.warn(problem.warnings)
     from stinfer.commands.describe.estimate import Settings, describe

@@ -51,5 +51,8 @@ def blaming(species: str, genes: str = "") -> Iterator[None]:
         for problem in error.problems:
             place = genes if problem.startswith("locus ") else species
             sentence = f"{problem.removesuffix('.')}."
-            placed.append(sentence if problem.startswith("--") else f"{place}: {sentence}")
+            if problem.startswith(("--", "in ")):  # it names its option, or its candidate
+                placed.append(sentence[0].upper() + sentence[1:])
+            else:
+                placed.append(f"{place}: {sentence}")
         raise InputError(*placed) from None

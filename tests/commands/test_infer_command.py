@@ -1,0 +1,83 @@
+"""What `infer` shows and writes."""
+
+import json
+import math
+
+import dendropy
+import pytest
+
+import stinfer
+from oracles import trees
+from support import GENES, best_triplet_fit, rows, triplets
+
+
+def clades(newick):
+    return {node.names for node in trees.read_species(newick).nodes()}
+
+
+def test_triplets_give_the_commonest_tree_and_the_rival_roots(command):
+    genes = triplets(20, 60, 20)
+    result = command("infer --json -g", genes).json
+    assert (result["command"], result["loci_used"], result["converged"]) == ("infer", 100, True)
+    assert result["log_likelihood"] == pytest.approx(best_triplet_fit(60, 40))
+    (inner,) = (branch for branch in result["branches"] if len(branch["clade"]) > 1)
+    assert sorted(inner["clade"]) == ["a", "c"]
+    assert inner["length"] == pytest.approx(-math.log(0.6), abs=1e-4)
+    assert inner["interval"][0] < inner["length"] < inner["interval"][1]
+    assert 0.99 < inner["support"] <= 1
+    assert sorted(result["roots"][0]["side"]) in (["b"], ["a", "c"])
+    assert [root["log_likelihood"] for root in result["roots"]] == pytest.approx(
+        [best_triplet_fit(60, 40), *[best_triplet_fit(20, 80)] * 2], abs=0.01
+    )
+    assert "root position" in command("infer -g", genes).out
+
+
+def test_command_and_function_agree_and_prob_confirms_them(command, folder):
+    result = stinfer.infer("g.tre", classes=1)
+    assert command("infer -g g.tre --classes 1 --json").json == result.to_dict()
+    again = stinfer.prob(result.model_tree, "g.tre")
+    assert again.log_likelihood == pytest.approx(result.log_likelihood, abs=1e-6)
+
+
+def test_outgroup_fixes_the_root():
+    result = stinfer.infer(GENES, outgroup="ibex")
+    assert frozenset({"fox", "wolf", "lynx", "elk"}) in clades(result.tree)
+    assert result.roots == ()
+    assert "root position" not in str(result)
+
+
+def test_constraint_and_start_reach_the_search():
+    genes = triplets(20, 60, 20)
+    assert frozenset("ab") in clades(stinfer.infer(genes, constraint="((a,b),c);").tree)
+    assert frozenset("ac") in clades(stinfer.infer(genes, start="((a,b),c);").tree)
+    with pytest.raises(stinfer.InputError, match="'c' is not a species"):
+        stinfer.infer(genes, start="((a,b),d);")
+
+
+def test_bootstrap_frequencies_are_those_of_the_written_trees(command, folder):
+    (folder / "g.tre").write_text(triplets(22, 20, 8))
+    assert command("infer -g g.tre --bootstrap 12 -o run").status == 0
+    replicates = (folder / "run.bootstrap.tre").read_text().splitlines()
+    share = sum(frozenset("ab") in clades(line) for line in replicates) / 12
+    assert len(replicates) == 12
+    assert 0 < share < 1
+    assert float(rows(folder / "run.branches.tsv")[-1]["bootstrap"]) == pytest.approx(share)
+    support = json.loads((folder / "run.json").read_text())["branches"][-1]["support"]
+    label = dendropy.Tree.get(path="run.tre", schema="newick").internal_nodes()[-1].label
+    assert list(map(float, label.split("/"))) == pytest.approx([support, share], abs=5e-4)
+
+
+def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
+    (folder / "run.bootstrap.tre").write_text("old")
+    assert command("infer -g g.tre -o run").status == 2
+    assert command("infer -g g.tre -o run --redo").status == 0
+    written = {path.name.removeprefix("run.") for path in folder.glob("run.*")}
+    assert written == {"tre", "nex", "branches.tsv", "loci.tsv", "json"}
+
+
+@pytest.mark.parametrize("genes", ["[&R] ((a,b),c);", "[&R] (a,b);", "(a,b,c,d,e);" * 3, "a;"])
+def test_degenerate_input_gets_an_answer_or_an_error(genes, command, folder):
+    (folder / "g.tre").write_text(genes)
+    outcome = command("infer -g g.tre -o run")
+    assert (outcome.status, (folder / "run.json").exists()) in [(0, True), (2, False)]
+    assert outcome.out.endswith(";\n") or "error: " in outcome.err
