@@ -21,6 +21,12 @@ class Outcome:
         return json.loads(self.out, parse_constant=pytest.fail)
 
 
+@pytest.fixture(autouse=True)
+def wide_terminal(monkeypatch):
+    """Results are wrapped to the terminal, which must not sway a test."""
+    monkeypatch.setenv("COLUMNS", "100")
+
+
 @pytest.fixture
 def command(capsys):
     """Run `stinfer` in this process, on a line of words and any further arguments as they are."""

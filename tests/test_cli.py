@@ -5,6 +5,7 @@ import io
 import json
 import math
 import random
+import re
 from typing import get_type_hints
 
 import pytest
@@ -253,3 +254,18 @@ def test_table_of_120_species_fits_a_screen(command):
     assert "120 tip branches" in notes[0]
     assert max(len(line) for block in (table, *notes) for line in block.splitlines()) <= 100
     assert trees.read_species(tree).names == species.names
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "infer --classes 1 --bootstrap 2",
+        "compare -s s.tre --model free --model equal --polytomy-test",
+    ],
+)
+def test_long_names_are_wrapped_to_a_narrow_terminal(line, command, folder, monkeypatch):
+    for name, text in (("s.tre", SPECIES), ("g.tre", GENES)):
+        (folder / name).write_text(re.sub("[a-z]+", r"Longgenus_\g<0>ensis", text))
+    monkeypatch.setenv("COLUMNS", "80")
+    *text, _tree = command(line, "-g", "g.tre").out.splitlines()
+    assert 70 < max(map(len, text)) <= 80

@@ -140,3 +140,8 @@ def test_nexus_holds_the_figures_of_each_branch(tmp_path):
 def test_wrong_types_from_python_are_refused(option):
     with pytest.raises(stinfer.InputError, match=f"--{next(iter(option))} cannot be"):
         stinfer.fit(SPECIES, GENES, **option)
+
+
+def test_a_sum_at_the_limit_is_not_printed_as_a_value():
+    text = str(stinfer.fit("((a,b),(c,d));", "(a,b,(c,d));" * 5))
+    assert "add up to more than" in text

@@ -7,10 +7,12 @@ from stinfer.results.parts import Branch, BranchSum, Interval
 from stinfer.results.text.layout import NOTHING, number, p_value, paragraphs, table
 from stinfer.wording import clade_name, some
 
+_LIMIT = 20  # where a fit stops lengthening a branch
+
 _STATUS_MEANS = {
     "at_zero": "the likelihood is highest with no branch here.",
-    "at_limit": "the likelihood still rises at a length of 20, so the branch is long, and the "
-    "data do not say how long.",
+    "at_limit": f"the likelihood still rises at a length of {_LIMIT}, so the branch is long, and "
+    "the data do not say how long.",
 }
 
 
@@ -43,12 +45,7 @@ def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[
     statuses = {branch.status for branch in shown}
     legend += [f"{status}: {why}" for status, why in _STATUS_MEANS.items() if status in statuses]
     legend += _reasons(branches)
-    legend += [
-        f"The branches above {' and '.join(f'[{clade_name(c)}]' for c in group.clades)} "
-        f"add up to {group.length:.4f}"
-        + (f" (95% interval {_interval(group.interval)})." if group.interval else ".")
-        for group in sums
-    ]
+    legend += map(_sum, sums)
     return [table(header, rows), paragraphs(legend)]
 
 
@@ -80,6 +77,13 @@ def _interval(interval: Interval | None) -> str:
         return NOTHING
     low, high = interval
     return f"above {low:.3f}" if high is None else f"{low:.3f}-{high:.3f}"
+
+
+def _sum(group: BranchSum) -> str:
+    which = " and ".join(f"[{clade_name(clade)}]" for clade in group.clades)
+    total = f"{group.length:.4f}" if group.length < _LIMIT else "more than the loci can measure"
+    bounds = f" (95% interval {_interval(group.interval)})" if group.interval else ""
+    return f"The branches above {which} add up to {total}{bounds}."
 
 
 def _lead(branch: Branch) -> float | None:

@@ -79,7 +79,10 @@ def _ratio_tests(result: CompareResult) -> list[list[str]]:
         for test in result.ratio_tests
     ]
     legend = "Likelihood-ratio tests of nested models. A small p rejects the simpler one."
-    return [table(("statistic", "df", "p", "nested models"), rows), [legend] * bool(rows)]
+    return [
+        table(("statistic", "df", "p", "nested models"), rows),
+        paragraphs([legend] * bool(rows)),
+    ]
 
 
 def _polytomy_tests(result: CompareResult) -> list[list[str]]:

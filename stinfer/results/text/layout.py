@@ -1,13 +1,15 @@
 """Tables, fields and paragraphs that fit a terminal."""
 
+import re
+import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 
 from stinfer.wording import printable
 
-WIDTH = 96
 NOTHING = "-"
 
+_NARROWEST, _WIDEST = 60, 100
 _NARROWEST_NAME = 24
 
 
@@ -33,10 +35,10 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
         for column in range(len(header) - 1)
         if any(row[column] != NOTHING for row in rows)
     }
-    lines = []
+    lines, room = [], _columns()
     for row in (header, *rows):
         figures = "".join(f"{row[column]:>{width}}  " for column, width in widths.items())
-        first, *rest = _wrap(row[-1], max(WIDTH - len(figures), _NARROWEST_NAME)) or [""]
+        first, *rest = _wrap(row[-1], max(room - len(figures), _NARROWEST_NAME)) or [""]
         lines += [(figures + first).rstrip(), *(" " * len(figures) + line for line in rest)]
     return lines
 
@@ -47,17 +49,24 @@ def fields(pairs: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def paragraphs(sentences: Iterable[str]) -> list[str]:
-    return [line for sentence in sentences for line in _wrap(sentence, WIDTH)]
+    return [line for sentence in sentences for line in _wrap(sentence, _columns())]
 
 
 def page(*blocks: Sequence[str]) -> str:
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
+def _columns() -> int:
+    return min(max(shutil.get_terminal_size((_WIDEST, 0)).columns, _NARROWEST), _WIDEST)
+
+
 def _wrap(text: str, width: int) -> list[str]:
     text = printable(text)
     if len(text) <= width:
         return [text]
-    return textwrap.wrap(
-        text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    # A figure in brackets stays with its name. No NUL is left in printable text.
+    glued = re.sub(r" (?=\([+\d][\d.,]*\))", "\0", text)
+    lines = textwrap.wrap(
+        glued, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
+    return [line.replace("\0", " ") for line in lines]
