@@ -25,8 +25,9 @@ from stinfer.model import Flags, Floats, Ints, Longs, SpeciesTree
 Summary = TypeVar("Summary")
 
 # A rival needs the states in which lineages cross the current branch apart, so the plan is
-# made with no inner branch longer than the first of these, and the new ones of the second.
-_LONGEST_ANCHOR, _NEW_ANCHOR = 2.5, 0.1
+# made with no inner branch longer than this. A new one is planned at the next shorter of these.
+_LONGEST_ANCHOR = 2.5
+_NEW_ANCHORS = np.array([0.002, 0.02, 0.1, 0.4])
 _BEAMS = (256, 16, 1)
 
 
@@ -74,8 +75,9 @@ class Sweep:
         self._engine, self._classes, self._wanted, self._trial = engine, classes, wanted, trial
         self._tips, self._width = int(engine.survey.tips.max()), 6 if slopes else 1
         self._species, self._genes = species_arrays(engine.tree), gene_arrays(engine.loci)
-        # The table has the tree's branches, then the anchor of the new ones, then the trials'.
-        self._anchor = len(engine.tree.children)
+        # A table has the tree's branches, then the anchors of the new ones, then the trials'.
+        self._anchors = np.full(len(wanted), len(engine.tree.children), np.int32)
+        self._anchors[wanted] += np.searchsorted(_NEW_ANCHORS[1:], trial[:, 0, INNER])
         self.rough = False  # whether a locus was over the budget
 
     def map(self, summarise: Callable[[Longs, Floats], Summary]) -> list[Summary]:
@@ -105,7 +107,7 @@ class Sweep:
     def _tables(self, rows: int, which: int) -> _Class:
         engine, scale = self._engine, self._classes.scales[which]
         tree, tips, largest = engine.tree, len(engine.tree.names), min(rows, self._tips)
-        sizes = np.append(np.minimum(engine.most, rows), largest)
+        sizes = np.append(np.minimum(engine.most, rows), [largest] * len(_NEW_ANCHORS))
         sizes[:tips] = engine.most[:tips]
         lengths = np.nan_to_num(tree.lengths, nan=1.0) * self._classes.stretch(which)
         anchor = np.maximum(lengths, np.minimum(1e-3, 1.0 / np.maximum(engine.most, 1) ** 2))
@@ -120,8 +122,8 @@ class Sweep:
         branches[self._wanted] = len(sizes) + index.reshape(self._trial.shape)
         every = Tables(np.append(sizes, tried.imag.astype(np.int64)), engine.workers)
         return _Class(
-            Tables(sizes, engine.workers).at(np.append(anchor, _NEW_ANCHOR * scale)),
-            every.at(np.concatenate([lengths, [0.0], tried.real])),
+            Tables(sizes, engine.workers).at(np.append(anchor, _NEW_ANCHORS * scale)),
+            every.at(np.concatenate([lengths, _NEW_ANCHORS, tried.real])),
             branches,
             stretch,
         )
@@ -202,7 +204,7 @@ class Sweep:
         finest = min(tasks["tolerance"].min() * MARGIN / self._tips, PROBE)
         try:
             plan_trials(
-                space, bench.walk, trials, table, self._species, self._wanted, self._anchor, finest
+                space, bench.walk, trials, table, self._species, self._wanted, self._anchors, finest
             )
         except TableTooSmall:
             raise NeedsRows(int(used.needed)) from None

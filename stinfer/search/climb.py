@@ -15,9 +15,9 @@ from stinfer.search.roots import walk_root
 from stinfer.search.scoring import Candidate, Scorer
 
 # Losses of log-likelihood. A rival this near may win once all the lengths are refitted; one
-# this near is worth a kick; one this near may win with its neighbours refitted, and is the
-# furthest that a regraft goes; one beyond this is not scored until its surroundings change.
-_NEAR, _WEAK, _REFINED, _FAR = 0.5, 3.0, 15.0, 30.0
+# this near is worth a kick; one this near may win with its neighbours refitted; one beyond
+# this is not scored again until its surroundings change, and no regraft goes so far.
+_NEAR, _WEAK, _REFINED, _FAR = 0.5, 3.0, 8.0, 15.0
 _KICKS = 3  # that fail in a row
 _RETRIES = 3  # single interchanges that the full likelihood may refuse in a round
 
@@ -70,7 +70,7 @@ class Search:
             if found is best:
                 found = self._kick(best, begun + effort / 2)
             if found is best:
-                options = moves.regrafts(best.tree, self._crossing(best.tree), _REFINED)
+                options = moves.regrafts(best.tree, self._crossing(best.tree), _FAR)
                 trees = (moves.regrafted(best.tree, node, target) for _, node, target in options)
                 found = self._first_better(best, trees, begun + effort)
             if found is best:
@@ -99,14 +99,14 @@ class Search:
                 return found
         return best
 
-    def _score(self, current: Candidate, within: float) -> Rivals:
-        """Score the interchanges that are new, or that last lost less than `within`."""
+    def _score(self, current: Candidate) -> Rivals:
+        """Score the interchanges that are new, or that were not far behind when last scored."""
         tree, own, names = current.tree, moves.clades(current.tree), {}
         for node in range(len(tree.names), tree.root):
             if tree.parent[node] != tree.root and own[node] not in self._required:
                 for move, child in enumerate(tree.children[node].tolist(), 2 * node):
                     name = own[child], own[node], own[tree.parent[node]]
-                    if self._last.get(name, 0.0) > -within * self.scorer.unit:
+                    if self._last.get(name, 0.0) > -_FAR * self.scorer.unit:
                         names[move] = name
         wanted = np.isin(np.arange(2 * len(tree.children)), list(names))
         self.rounds += 1
@@ -122,27 +122,23 @@ class Search:
         return refine(self.scorer.engine(current.tree), current.classes, rivals, near)[0]
 
     def _interchange(self, best: Candidate, until: float) -> Candidate:
-        """Lengths are refitted, and rivals refined, only when cheaper scoring finds no more."""
+        """Rivals are refined only when their cheaper scores promise nothing."""
         while best.tree.children.tobytes() not in self._peaks and self.scorer.spent < until:
-            rivals = self._score(best, _FAR if best.fitted else _NEAR)
-            found = self._confirm(best, rivals)
-            if found is best and best.fitted:
+            found = self._confirm(best, rivals := self._score(best))
+            if found is best:
                 found = self._confirm(best, rivals := self._refine(best, rivals))
-                if found is best:
-                    self._peaks[best.tree.children.tobytes()] = rivals
-            best = self.scorer.refit(best) if found is best else found
-        return self.scorer.refit(best)
+            if found is best:
+                self._peaks[best.tree.children.tobytes()] = rivals
+            best = found
+        return best
 
     def _confirm(self, best: Candidate, rivals: Rivals) -> Candidate:
         """Make all the good interchanges at once, or as many as the full likelihood confirms."""
         good = _ranked(rivals.gains, self.scorer.precision.gain * self.scorer.unit)
         apart = _apart(best.tree, good)
         sets = [apart[: len(apart) >> half] for half in range(len(apart).bit_length())]
-        for chosen in sets + [[move] for move in good[1:_RETRIES]]:
-            found = self.scorer.evaluate(_applied(best.tree, chosen, rivals), best.classes)
-            if self.scorer.better(found, best):
-                return found
-        return best
+        sets += [[move] for move in good[1:_RETRIES]]
+        return self._first_better(best, (_applied(best.tree, s, rivals) for s in sets), math.inf)
 
     def _near_misses(self, best: Candidate) -> Iterable[SpeciesTree]:
         rivals = self._peaks[best.tree.children.tobytes()]
@@ -158,15 +154,11 @@ class Search:
             if self.scorer.spent > until:
                 break
             chosen = _apart(best.tree, self._rng.permutation(weak).tolist())
-            kicked = self.scorer.evaluate(_applied(best.tree, chosen, rivals), best.classes)
+            kicked = self.scorer.fit(_applied(best.tree, chosen, rivals))
             found = self._interchange(kicked, until + best.cost)
-            if self.scorer.better(found, best) and not _same(found.tree, best.tree):
+            if self.scorer.better(found, best):
                 return found
         return best
-
-
-def _same(one: SpeciesTree, other: SpeciesTree) -> bool:
-    return np.array_equal(one.children, other.children)
 
 
 def _ranked(gains: Floats, least: float) -> list[int]:

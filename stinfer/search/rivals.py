@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import Akima1DInterpolator
 
 from stinfer.fitting.structure import LIMIT
 from stinfer.likelihood.engine import Engine
@@ -11,9 +11,10 @@ from stinfer.likelihood.kernels.interchanges import INNER
 from stinfer.likelihood.sweep import Classes, Sweep, touched_branches
 from stinfer.model import Flags, Floats, Longs
 
-# The lengths at which a new branch is tried; a spline finds the best between them. The others
-# take their futures from the first, so that one is moderate.
-_GRID = np.array([0.12, 0.0, 0.01, 0.04, 0.3, 0.7, 1.5, 4.0])
+# The lengths at which a new branch is tried; a spline finds the best between them. The plan
+# and the futures are made at the first, which is short enough to keep the states of the rest.
+_GRID = np.array([0.025, 0.0, 0.07, 0.15, 0.3, 0.7, 1.5, 4.0])
+_OVERSHOOT = 0.5  # the most that the spline may promise beyond the best point
 _NUDGE = 1e-3
 
 
@@ -46,9 +47,9 @@ def score(engine: Engine, classes: Classes, wanted: Flags) -> Rivals:
         dense = np.linspace(place[0], place[-1], 200)
         # Between the best point's neighbours only: far off, a spline can swing wildly.
         low, high = place[np.maximum(best - 1, 0)], place[np.minimum(best + 1, len(place) - 1)]
-        curve = CubicSpline(place, totals, axis=1)(dense)
+        curve = Akima1DInterpolator(place, totals, axis=1)(dense)
         curve[(dense < low[:, None]) | (dense > high[:, None])] = -np.inf
-        gains[wanted] = curve.max(axis=1)
+        gains[wanted] = np.minimum(curve.max(axis=1), totals.max(axis=1) + _OVERSHOOT)
         lengths[wanted, INNER] = np.abs(np.exp(dense[curve.argmax(axis=1)]) - 0.05).round(9)
     return Rivals(gains, lengths)
 

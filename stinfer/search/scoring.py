@@ -28,7 +28,7 @@ FINE = Precision(1e-3, 0.02, 5e-3)
 FINEST = Precision(1e-7, 1e-3, 2e-5)
 _MOST_PLANS = 6
 # The gains on one plan after which it is made again: to climb further, and to evaluate.
-_FAR, _NEAR = 8.0, 0.5
+_FAR, _NEAR = 8.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,6 @@ class Candidate:
     log_likelihood: float
     per_locus: Floats
     classes: Classes
-    fitted: bool
     cost: float  # of a typical fit
 
 
@@ -88,21 +87,11 @@ class Scorer:
 
     def fit(self, tree: SpeciesTree) -> Candidate:
         """The tree with its best lengths, found from those that it has."""
-        known = self._fitted.get(key := tree.children.tobytes())
-        return known or self._fitted.setdefault(key, self._score(tree, self._classes, fit=True))
+        if (key := tree.children.tobytes()) not in self._fitted:
+            self._fitted[key] = self._fit(tree, self._classes)
+        return self._fitted[key]
 
-    def refit(self, candidate: Candidate) -> Candidate:
-        if candidate.fitted:
-            return candidate
-        found = self._score(candidate.tree, candidate.classes, fit=True)
-        self._fitted[candidate.tree.children.tobytes()] = found
-        return found
-
-    def evaluate(self, tree: SpeciesTree, classes: Classes) -> Candidate:
-        """The full likelihood at the tree's own lengths."""
-        return self._score(tree, classes, fit=False)
-
-    def _score(self, tree: SpeciesTree, like: Classes | None, fit: bool) -> Candidate:
+    def _fit(self, tree: SpeciesTree, like: Classes | None) -> Candidate:
         engine, precision, budget = self.engine(tree), self.precision, BUDGET / 10
         lengths = np.where(np.isnan(tree.lengths), starting_lengths(engine), tree.lengths)
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
@@ -112,7 +101,7 @@ class Scorer:
         climber, point = Climber(surface), surface.point(lengths[engine.matters], scales, weights)
         # A plan is only good near the lengths that it was made at.
         plans, gain = 0, math.inf
-        while fit and len(point) and plans < _MOST_PLANS and gain > _FAR:
+        while len(point) and plans < _MOST_PLANS and gain > _FAR:
             peak = climber.improve(point, precision.tolerance, budget, precision.flat)
             point, gain, plans = peak.point, peak.gain, plans + 1
         if gain > _NEAR:
@@ -130,6 +119,5 @@ class Scorer:
             evaluation.log_likelihood,
             evaluation.per_locus,
             Classes(weights, surface.class_scales(point), saturated, shares),
-            fit,
             30 * pace,
         )

@@ -133,12 +133,12 @@ def plan_trials(
     table: Table,
     tree: Species,
     wanted: Flags,
-    anchor: int,
+    anchors: Ints,
     finest: float,
 ) -> None:
     """After `plan_loci` with the loci apart, plan the wanted interchanges for each live node.
 
-    Their inner nodes are planned on the table's branch `anchor`.
+    An inner node is planned on the table's branch `anchors[interchange]`.
     """
     used, nodes, key, stage = space.used[0], space.plan.nodes, walk.program, walk.stages[0]
     for current in range(1, used.nodes):
@@ -183,7 +183,8 @@ def plan_trials(
                         stage.slots += 1
                     if turn and stage.slots:
                         length = write_program(walk.vertices, walk.open, stage, key)
-                        key[0], key[1], key[2] = anchor if turn == 1 else branch, below, child
+                        key[0] = anchors[trial.interchange] if turn == 1 else branch
+                        key[1], key[2] = below, child
                         precision, slots = max(node.precision, finest), signed(stage.slots)
                         child = plan_node(space, table, key, length, slots, signed(0), precision)
                     trial.inner, trial.outer, below = below, child, child
