@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from stinfer.comparison.rell import rell_support
+from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit, IntervalMethod, Optimizer, fit_lengths
 from stinfer.io.findings import some_names
 from stinfer.likelihood.kernels.jit import announcing
@@ -41,6 +42,7 @@ class Inference:
     warnings: tuple[str, ...]
 
 
+@one_blas_thread()
 def infer_tree(
     problem: Problem,
     *,

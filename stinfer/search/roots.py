@@ -84,6 +84,6 @@ def root_warnings(
     return (
         f"The root may be misplaced: one between {some_names(smaller_side(best))} and the other "
         f"species raises the log-likelihood by about {gain:.1f} (standard error {spread:.1f}). "
-        "ASTRAL's roots are arbitrary: root the tree with --outgroup, or estimate the root with "
-        "stinfer infer. Errors in the gene trees can also mislead this test.",
+        "If the root is arbitrary, as ASTRAL's is, give --outgroup or estimate it with stinfer "
+        "infer. If you know it to be right, errors in the gene trees are the likely cause.",
     )

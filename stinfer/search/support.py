@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stinfer.comparison.rell import rell_support
+from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
 from stinfer.likelihood.sweep import Sweep, touched_branches
 from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
@@ -29,6 +30,7 @@ class Support:
     warnings: tuple[str, ...]
 
 
+@one_blas_thread()
 def branch_support(
     data: Dataset,
     fit: Fit,
