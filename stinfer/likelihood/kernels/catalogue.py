@@ -43,14 +43,14 @@ def _hash(cells: Ints, start: int, length: int) -> int:
 
 @step
 def _rehash(catalogue: Catalogue) -> None:
-    size = 4 * catalogue.header[1]
+    size = 4 * signed(catalogue.header[1])
     if size > len(catalogue.buckets):
         raise Full
     catalogue.header[1] = size
     for bucket in range(size):
         catalogue.buckets[bucket] = -1
     for known in range(catalogue.header[0]):
-        start = catalogue.start[known]
+        start = signed(catalogue.start[known])
         bucket = _hash(catalogue.cells, start, catalogue.start[known + 1] - start) & (size - 1)
         while catalogue.buckets[bucket] >= 0:
             bucket = (bucket + 1) & (size - 1)
@@ -60,7 +60,7 @@ def _rehash(catalogue: Catalogue) -> None:
 @step
 def number(catalogue: Catalogue, key: Ints, length: int) -> int:
     """The number of `key[:length]`. A new sequence gets the next number."""
-    count, mask = signed(catalogue.header[0]), catalogue.header[1] - 1
+    count, mask = signed(catalogue.header[0]), signed(catalogue.header[1]) - 1
     bucket = _hash(key, signed(0), length) & mask
     while catalogue.buckets[bucket] >= 0:
         known: int = catalogue.buckets[bucket]

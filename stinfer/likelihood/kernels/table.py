@@ -107,7 +107,8 @@ def _fill(table: Table, branches: Longs, lengths: Floats, scratch: Floats) -> No
                     for u in range(1, n + 1):
                         table.entries[start + u, 0] = lower[u]
                         table.entries[start + u, 1] = lower_exponent[u]
-                _drop_lineage(n, lower, lower_exponent)
+                if n > 1:
+                    _drop_lineage(n, lower, lower_exponent)
             if not doublings:
                 break
             doublings -= 1
