@@ -65,8 +65,9 @@ class _Ladder:
         self._parameters, self._copies = parameters, engine.copies
         lengths = structure.lengths(parameters)
         rows = {1.0: rough_values(engine, lengths)}
-        # The first class has the model's lengths, so none is longer if those are fixed.
-        movable = not (structure.fixed[engine.matters & ~saturated] > 0).all()
+        # The first class has the model's lengths, so none is longer if most of those are fixed.
+        fixed = structure.fixed[engine.matters & ~saturated] > 0
+        movable = 2 * int(fixed.sum()) <= len(fixed)
         for rungs in (_LONGER * movable, _SHORTER):
             last = best = rows[1.0]
             for rung in rungs:

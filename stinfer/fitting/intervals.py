@@ -147,7 +147,10 @@ class _Shape:
             skew = width * skews(surface, self.peak, self.observed, self.steps, inner)
             # The skew was measured with the others held, so it must be small or they aloof.
             coupling = 1.0 - 1.0 / np.where(inner, variance * curvature, 1.0)[:, None]
-            trusted = (np.abs(skew) < 1.0) & (np.abs(skew) * coupling < 0.15) & (coupling < 0.6)
+            trusted = (np.abs(skew) * coupling < 0.15) & (coupling < 0.6)
+            # A large skew needs its form confirmed, by being the same on both sides.
+            confirmed = np.abs(skew.sum(axis=1)) < 0.2 * np.abs(skew).max(axis=1)
+            trusted &= np.abs(skew) < np.where(confirmed, 2.2, 1.0)[:, None]
         ends = np.maximum(point[:, None] + np.array([-1, 1]) * width * reach(skew), 0.0)
         ends[~inner] = np.nan
         trusted &= ends < surface.upper[:, None]
@@ -165,8 +168,8 @@ class _Shape:
         point = self.peak.point.copy()
         row, held = np.zeros(len(point)), np.zeros(len(point), bool)
         row[members] = 1.0
-        along = self.covariance @ row
-        variance, robust = float(row @ along), float(row[members] @ (self.robust[members] @ row))
+        along = self.covariance[members].sum(axis=0)
+        variance, robust = float(row @ along), float((self.robust[members] @ row).sum())
         known = variance > 0 and (self.known[members] | idle[members]).all()
         if np.count_nonzero(~idle[members]) <= 1 < len(members) and not len(
             self.surface.constraints

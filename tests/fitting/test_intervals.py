@@ -17,7 +17,9 @@ from stinfer.fitting import information
 
 
 @pytest.mark.parametrize("method", ["auto", "profile", "sandwich"])
-@pytest.mark.parametrize("counts", [(700, 300), (40, 60), (95, 5), (200, 1), (7, 3)])
+@pytest.mark.parametrize(
+    "counts", [(700, 300), (40, 60), (95, 5), (200, 1), (49, 1), (28, 2), (7, 3)]
+)
 def test_three_species(method, counts):
     found = Fitted("((a,b),c);", triples(*counts), intervals=method)
     best = triple_length(*counts)
@@ -28,7 +30,7 @@ def test_three_species(method, counts):
 
 def test_profiles_are_used_only_where_needed():
     assert not Fitted("((a,b),c);", triples(700, 300)).fit.profiled.any()
-    assert Fitted("((a,b),c);", triples(200, 1)).fit.profiled.any()
+    assert Fitted("((a,b),c);", triples(30, 70)).fit.profiled.any()
 
 
 def test_the_sandwich_needs_loci():

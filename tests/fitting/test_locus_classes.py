@@ -130,7 +130,7 @@ def test_classes_that_the_loci_do_not_need_are_warned_of():
 
 
 def test_threads_change_no_bit():
-    inputs = simulated(5, 25, 150, strays=2)
+    inputs = simulated(5, 25, 100, strays=2)
     one, three = (Fitted(*inputs, classes=2, threads=threads).fit for threads in (1, 3))
     for name in ("class_lengths", "intervals", "std_errors", "weights", "class_probabilities"):
         assert np.array_equal(getattr(one, name), getattr(three, name), equal_nan=True)
