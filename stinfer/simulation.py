@@ -152,8 +152,12 @@ class Simulation:
             yield from _lines(forest, names, naming)
 
     def map_text(self) -> str:
-        """The map as a file: a sample, a tab and its species on each line."""
-        return "".join(f"{sample}\t{species}\n" for sample, species in self.samples.items())
+        """The map as a file: a sample, a tab and its species on each line, quoted as in Newick."""
+        # A tab or line end would break the row, and any run of white space names the same thing.
+        return "".join(
+            "\t".join(quote(" ".join(name.split())) for name in pair) + "\n"
+            for pair in self.samples.items()
+        )
 
     def _draw(self, size: int, rng: np.random.Generator) -> Forest:
         return draw_forest(self.tree, self.tree.lengths, np.tile(self.counts, (size, 1)), rng)

@@ -68,6 +68,12 @@ def match_tips(
             f"Dropped the tips of {count(len(unknown), 'name')} that belong to no species: "
             f"{some(dropped, 20)}."
         )
+    elif options.get("drop_unknown") and unknown:
+        found.problems.append(
+            f"{trees.headers[0].source}: no tip belongs to a species, so --drop-unknown would "
+            f"leave nothing. The tips are {some_names(tips.names)}, and the species "
+            f"{some_names(known.names) or 'none'}. Assign them with --map or --species-pattern."
+        )
     else:
         for index in unknown:
             others = f" (and {loci(tips.loci[index] - 1)} more)" if tips.loci[index] > 1 else ""

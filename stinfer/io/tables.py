@@ -11,6 +11,10 @@ from stinfer.io.masking import QUOTES
 from stinfer.io.text import STDIN, read_text
 
 _WORD = re.compile(r"""(?:"[^"]*"|'(?:[^']|'')*')(?!\S)|\S+""")
+# A quoted cell is matched first and kept, so that a `#` in it starts no remark.
+_REMARK = re.compile(
+    r"""(?<![^\s,;:=|])("(?:[^"]|"")*+"|'(?:[^']|'')*+')(?![^\s,;:=|])|^\s*#.*|\s#(?:\s.*|$)"""
+)
 
 Row = tuple[int, str]  # a line's number and its text
 
@@ -25,7 +29,7 @@ def read_rows(source: str | os.PathLike[str], found: Findings) -> tuple[str, lis
             f"{name}: past the limit of {limits.MAX_SAMPLES:,} lines. Check that it is the "
             "right file."
         )
-    lines = (re.sub(r"(?:^|\s)#(?:\s.*|$)|^\s*#.*", "", line) for line in text.split("\n"))
+    lines = (_REMARK.sub(r"\1", line) if "#" in line else line for line in text.split("\n"))
     return name, [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
 

@@ -22,9 +22,12 @@ def test_seed_is_fixed_by_default_and_recorded():
     assert (default.seed, other.seed) == (1, 2)
 
 
-@pytest.mark.parametrize("first", ["fox", "red fox", "fox, red", "=1+1", "b_1"])
+@pytest.mark.parametrize(
+    "first",
+    ["fox", "red fox", "fox, red", "=1+1", "b_1", "#7", "x # y", "x #", "x\ty", '"x"', "'x'", '"x'],
+)
 def test_trees_and_map_are_read_back(first, tmp_path):
-    species = f"(('{first}':1,b:1):1,c);"
+    species = "(('{}':1,b:1):1,c);".format(first.replace("'", "''"))
     made = stinfer.simulate(species, 5, counts={first: 3, "b": 2, "c": 0}, prefix=tmp_path / "sim")
     read = stinfer.check(tmp_path / "sim.tre", species, map=tmp_path / "sim.map.txt").to_dict()
     assert (read["problems"], read["loci"], read["gene_roots"]) == ([], 5, "given")

@@ -62,7 +62,7 @@ def test_drop_unknown():
     assert said(data.warnings, "'u' (3 loci)", "'v' (2 loci)")
     assert said(data.warnings, "Dropped 1 locus", "'y'")
     assert said(data.warnings, "No locus has", "'red_fox'")
-    assert "'u'" in refusal(read, "(u,v);", SPECIES, drop_unknown=True)
+    assert said([refusal(read, "(u,v);", SPECIES, drop_unknown=True)], "'u'", "leave nothing")
 
 
 GENES = "((a,c),b);"
@@ -180,3 +180,11 @@ def test_counts_from_a_mapping():
 )
 def test_count_faults(table, rows, words):
     assert words in refusal(read_counts, table(rows + "\nred_fox 0\n7 0"), TREE)
+
+
+@pytest.mark.parametrize("row", ["x 'a # 1' # a remark", 'x,"a # 1" # it\'s', "'a # 1':x # 'y'"])
+def test_a_hash_within_quotes_starts_no_remark(row, tmp_path):
+    (tmp_path / "map.txt").write_text(f"# 'title'\n{row}\n")
+    data = load("('a # 1',b);", "(x,x);", estimating=False, map=tmp_path / "map.txt")
+    assert data.tree.names == ("a # 1", "b")
+    assert data.loci.species.tolist() == [0, 0, -1]
