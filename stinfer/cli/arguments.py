@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from stinfer import __version__
 from stinfer.errors import InputError
 from stinfer.options.commands import COMMANDS
-from stinfer.options.flags import Kind, Option
+from stinfer.options.flags import Kind, Option, split_names
 from stinfer.wording import printable
 
 
@@ -26,10 +26,6 @@ def _integer(word: str) -> int | str:
         return int(word)
     except ValueError:
         return word
-
-
-def _names(word: str) -> list[str]:
-    return [name.strip() for name in word.split(",") if name.strip()]
 
 
 class _Once(argparse.Action):
@@ -50,7 +46,7 @@ class _Once(argparse.Action):
 _PARSING: dict[Kind, dict[str, Any]] = {
     "path": {"action": _Once},
     "paths": {"action": "extend", "nargs": "+"},
-    "names": {"action": "extend", "type": _names},
+    "names": {"action": "extend", "type": split_names},
     "text": {"action": _Once},
     "texts": {"action": "append"},
     "integer": {"type": _integer},

@@ -7,6 +7,7 @@ from typing import Unpack
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.inputs import rereadable
+from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
@@ -57,6 +58,12 @@ def fit(
     )
     seed, tolerance = int(seed), float(tolerance)
     rule = LengthModel.parse(model, fix, tie)
+    if support and rule != LengthModel():
+        raise InputError(
+            f"--support refits the rivals of each branch freely, so it cannot weigh them against "
+            f"a tree held to {str(rule)!r}. Leave out --support, or --model, --fix and --tie; "
+            "stinfer compare weighs trees under one length model."
+        )
     species, genes = rereadable(species), rereadable(genes)
     output = Output(FitResult, prefix, redo, inputs=[species, genes, options.get("map")])
     data = io.load(species, genes, estimating=True, **options)

@@ -11,6 +11,7 @@ from stinfer.errors import InputError
 from stinfer.io.findings import show
 from stinfer.io.names import Names
 from stinfer.model import GeneRoots
+from stinfer.options.flags import split_names
 
 
 class InputOptions(TypedDict, total=False):
@@ -62,7 +63,7 @@ def _map(value: object) -> object:
 
 def _outgroup(value: object) -> tuple[str, ...]:
     if isinstance(value, str):
-        value = [name.strip() for name in value.split(",") if name.strip()]
+        value = split_names(value)
     if (
         isinstance(value, Sequence | set | frozenset)
         and value

@@ -1,5 +1,6 @@
 """Each option's name, kind and help."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -26,6 +27,13 @@ class Option:
     @property
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
+
+
+def split_names(text: str) -> list[str]:
+    """The names between commas. One that holds a comma is quoted, as in Newick."""
+    parts = re.findall(r"\s*+(?:'((?:[^']|'')*+)'\s*+(?![^,])|([^,]+))", text)
+    names = (quoted.replace("''", "'") or bare.strip() for quoted, bare in parts)
+    return [name for name in names if name]
 
 
 SPECIES = Option("species", "path", "SPECIES", "species tree, lengths in coalescent units", "-s")

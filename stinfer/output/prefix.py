@@ -81,7 +81,7 @@ class Output:
                     f"{path} is an input, and --prefix {self._prefix} would overwrite it. "
                     "Choose another prefix."
                 )
-        if self._folder.exists() and any(os.path.samestat(self._folder.stat(), s) for s in inputs):
+        if self._folder.is_dir() and any(os.path.samestat(self._folder.stat(), s) for s in inputs):
             raise InputError(
                 f"--prefix {self._prefix} is in the input folder {self._folder}, where results "
                 "would overwrite gene trees or be read as them. Choose a prefix outside it."

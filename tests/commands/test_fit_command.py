@@ -104,6 +104,16 @@ def test_support_weighs_the_three_resolutions(tmp_path):
     assert float(written.internal_nodes()[-1].label) == pytest.approx(found.support, abs=5e-4)
 
 
+@pytest.mark.parametrize(
+    "option",
+    [{"model": "equal"}, {"model": "free; fix a,b=1"}, {"fix": "a,b=1"}, {"tie": "a,b+e,f"}],
+)
+def test_support_needs_free_lengths(option, tmp_path):
+    with pytest.raises(stinfer.InputError, match="Leave out --support"):
+        stinfer.fit(SIX.format(1), SIX.format(1), support=True, prefix=tmp_path / "run", **option)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_clearly_wrong_root_is_warned_of():
     genes = trees.write(*simulated(1, 200, random.Random(2)))
     with pytest.warns(stinfer.StinferWarning, match="root"):
@@ -145,3 +155,18 @@ def test_wrong_types_from_python_are_refused(option):
 def test_a_sum_at_the_limit_is_not_printed_as_a_value():
     text = str(stinfer.fit("((a,b),(c,d));", "(a,b,(c,d));" * 5))
     assert "add up to more than" in text
+
+
+@pytest.mark.parametrize("outgroup", ["'fox, red', it's", "'it''s' ,'fox, red',"])
+def test_outgroup_names_may_be_quoted(outgroup, command):
+    tree = "(a,b,('fox, red','it''s'));"
+    result = stinfer.fit(tree, tree, outgroup=outgroup)
+    assert branch(result, "a", "b").status == "not_estimable"
+    run = command(f'fit -s "{tree}" -g "{tree}" --outgroup "{outgroup}"')
+    assert result.tree in run.out
+
+
+def test_prefix_under_an_input_file_is_not_called_a_folder(tmp_path):
+    (genes := tmp_path / "genes.tre").write_text(GENES)
+    with pytest.raises(stinfer.InputError, match="Not a directory"):
+        stinfer.fit(SPECIES, genes, prefix=genes / "run")
