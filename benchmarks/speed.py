@@ -1,6 +1,7 @@
 """Whole-process time and peak memory of the main jobs, against their targets.
 
 Usage: python benchmarks/speed.py [WORD ...]   runs the jobs whose names hold one of the words.
+Each time is the median of REPEATS runs: an environment variable, 3 by default.
 """
 
 import json
@@ -18,7 +19,7 @@ from simulated import Tree, coalescent, join_at_random, ladder, newick, with_len
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 ALGAE = "Nephroselmis_pyriformis,Uronema_sp,Pyramimonas_parkeae,Monomastix_opisthostigma"
-REPEATS = 3
+REPEATS = int(os.environ.get("REPEATS", 3))
 
 Job = tuple[str, float | None, list[object]]
 
@@ -52,7 +53,13 @@ def real_jobs() -> Iterator[Job]:
         ("plants", "genes-collapsed", ALGAE, 45),
     ]:
         files = ["-s", DATA / name / "species.tre", "-g", DATA / name / f"{genes}.tre"]
-        yield f"fit {name} {genes}", target, ["fit", *files, "--outgroup", outgroup]
+        options = ["--outgroup", outgroup, "--classes", 1]
+        yield f"fit {name} {genes}", target, ["fit", *files, *options]
+        if genes == "genes":
+            target = {"mammals": 8, "plants": 90}.get(name)
+            yield f"infer {name}", target, ["infer", *files[2:], *options]
+        if name == "mammals":
+            yield "fit mammals, classes by BIC", None, ["fit", *files, *options[:2]]
 
 
 def simulated_jobs(folder: Path) -> Iterator[Job]:
@@ -81,7 +88,8 @@ def simulated_jobs(folder: Path) -> Iterator[Job]:
     for size, samples, loci in [(200, 1, 1000), (10, 10, 200)]:
         tree, length = yule(size, rng), with_lengths(lambda: rng.expovariate(1))
         genes = [coalescent(tree, length, lambda n=samples: n, rng) for _ in range(loci)]
-        yield f"fit {size} x {samples}, {loci} loci", None, ["fit", *files(tree, 1, genes)]
+        arguments = ["fit", *files(tree, 1, genes), "--classes", 1]
+        yield f"fit simulated, {size} species x {samples}, {loci} unrooted loci", None, arguments
 
 
 def report(name: str, target: float | None, runs: list[tuple[float, float, str]]) -> None:
@@ -102,7 +110,11 @@ def main(*words: str) -> None:
         first = ["fit", "-s", "((a,b),c);", "-g", "((a,b),c);((a,c),b);", "--gene-roots", "given"]
         measure(first)
         if not words or "compile" in words:
-            report("compile, on the first run", 30, [measure(first, NUMBA_CACHE_DIR=folder)])
+            report("compile, on the first fit", 30, [measure(first, NUMBA_CACHE_DIR=folder)])
+            search = ["infer", "-g", "(((a,b),c),d);(((a,c),b),d);", "--outgroup", "d"]
+            report(
+                "compile, then on the first infer", None, [measure(search, NUMBA_CACHE_DIR=folder)]
+            )
         jobs = [("help", 0.3, ["--help"]), *real_jobs(), *simulated_jobs(Path(folder))]
         for name, target, arguments in jobs:
             if not words or any(word in name for word in words):
