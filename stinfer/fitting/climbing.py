@@ -58,10 +58,6 @@ class Climber:
         self._scale: Floats = self._usual
         self._least = np.where(self._steep, 0.1 * self._usual, np.minimum(0.1 * self._usual, 0.3))
 
-    def maximise(self, point: Floats) -> Peak:
-        """Most steps are taken on coarse plans; the last plan confirms the tolerance."""
-        return self.finish(self.approach(point).point)
-
     def approach(self, point: Floats) -> Peak:
         """Come within a small part of a standard error of the maximum."""
         for _ in range(_MOST_ROUNDS):

@@ -14,7 +14,7 @@ from stinfer.fitting.confounding import confounded
 from stinfer.fitting.ends import Settled, settle
 from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
 from stinfer.fitting.models import FREE, LengthModel
-from stinfer.fitting.optimise import starting_lengths
+from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.status import Status, judge
 from stinfer.fitting.structure import LIMIT, Structure, structure_of
 from stinfer.fitting.surface import Surface

@@ -7,7 +7,7 @@ import numpy as np
 
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
-from stinfer.fitting.optimise import starting_lengths
+from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Engine
