@@ -1,7 +1,7 @@
 """The species tree and the loci as flat arrays: what input yields and the likelihood takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -76,6 +76,30 @@ class Loci:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def unrooted(self) -> "Loci":
+        """The same loci with their roots unknown."""
+        sizes, parents, species = np.diff(self.start), [], []
+        for start, size in zip(self.start.tolist(), sizes.tolist(), strict=False):
+            parent, tip = (
+                part[start : start + size].copy() for part in (self.parent, self.species)
+            )
+            if size > 3 and len(children := np.flatnonzero(parent == size - 1)) == 2:
+                # The later child takes the root's place, and must be an inner node for that.
+                first, last = children
+                if tip[last] >= 0:
+                    parent[parent == first], tip[first], tip[last] = last, tip[last], -1
+                parent[first], parent[last] = last, -1
+                parent, tip = parent[:-1], tip[:-1]
+            parents.append(parent)
+            species.append(tip)
+        return replace(
+            self,
+            rooted=sizes <= 3,
+            start=np.cumsum([0, *map(len, parents)]),
+            parent=np.concatenate(parents),
+            species=np.concatenate(species),
+        )
 
 
 @dataclass(frozen=True, eq=False)

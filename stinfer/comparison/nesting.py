@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
+from scipy.optimize import linprog
 from scipy.special import chdtrc
 
 from stinfer.fitting.lengths import Fit
-from stinfer.fitting.structure import at_root
+from stinfer.fitting.structure import LIMIT, at_root
 from stinfer.model import Dataset, Floats, SpeciesTree
 
 # A statistic this small is the optimiser's slack.
@@ -54,7 +55,7 @@ class _Space:
         self.rows: dict[int, Floats] = {}  # the offset, then the slope in each parameter
         for node in np.flatnonzero(np.abs(both).max(axis=1) > 1e-12).tolist():
             self.rows[clades[node]] = self.rows.get(clades[node], 0.0) + both[node]
-        self.width = both.shape[1]
+        self.width, self._structure, self._clades = both.shape[1], fit.structure, clades
         loose = at_root(tree) & fit.structure.matters & np.equal(fit.status, "not_estimable")
         self.assumed = {clades[node] for node in np.flatnonzero(loose & outgroup).tolist()}
 
@@ -72,9 +73,30 @@ class _Space:
         left = inner - span @ np.linalg.lstsq(span, inner, rcond=1e-10)[0]
         if np.abs(left).max() > 1e-8 * max(np.abs(inner).max(), 1.0):
             return None
+        # A clock also keeps the tips that no locus sees at 0 or more, which the span does not show.
+        if larger._structure.constrained and not self._structure.constrained:
+            start = inner[:, 0] + outer[:, 0]
+            corners = [start, *(start + LIMIT * column for column in inner[:, 1:].T)]
+            if not all(map(larger._allows, corners)):
+                return None
         return sum(
             clade not in self.rows and bool(row[1:].any()) for clade, row in larger.rows.items()
         )
+
+    def _allows(self, lengths: Floats) -> bool:
+        """Whether a clock can give these lengths, in the order of `rows`."""
+        structure = self._structure
+        paths = structure.matters * np.array(
+            [[clade == row for clade in self._clades] for row in self.rows]
+        )
+        found = linprog(
+            np.zeros(structure.count),
+            A_eq=np.vstack(
+                [structure.constraints, paths @ structure.columns(np.arange(structure.count))]
+            ),
+            b_eq=np.r_[structure.totals, lengths - paths @ np.nan_to_num(structure.fixed)],
+        )
+        return bool(found.success)
 
 
 def ratio_tests(

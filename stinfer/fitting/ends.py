@@ -12,9 +12,11 @@ from scipy.optimize import linprog
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.structure import LIMIT, at_root
 from stinfer.likelihood.mixture import Mixed
+from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
 
 _MOST_RESTARTS = 5
+_DEAR, _COARSE = 2**26, 1e-2  # past these bytes of plan, a trial is first made at this tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +65,22 @@ class _Trials:
         nudged[: self.count] = np.minimum(1.05 * point + 0.01, self.surface.upper)[: self.count]
         self.pull = climber.slopes(nudged)[1][: self.count]
         self.best = self.surface.exactly(point)
+        shards = [shard for planned in self.surface.mixture.plans for shard in planned.shards]
+        self.dear = sum(shard.size for shard in shards) > _DEAR
 
     def gain(self, trial: Floats) -> float:
         if np.array_equal(trial, self.point):
             return 0.0
-        return self.surface.exactly(trial).log_likelihood - self.best.log_likelihood
+        surface = self.surface
+        if self.dear:  # most trials lose by far more than a coarse plan can be out
+            surface.plan(trial, _COARSE, BUDGET)
+            found = surface.mixture.evaluate(
+                surface.class_lengths(trial), surface.class_weights(trial)
+            )
+            gain = found.log_likelihood - self.best.log_likelihood
+            if gain < -self.noise - _COARSE * surface.engine.copies.sum():
+                return gain
+        return surface.exactly(trial).log_likelihood - self.best.log_likelihood
 
     def as_good(self, parameters: Sequence[int], values: Sequence[float]) -> bool:
         trial = self.point.copy()

@@ -20,6 +20,7 @@ from stinfer.model import Flags, Floats
 IntervalMethod = Literal["auto", "profile", "sandwich"]
 
 _FEWEST_FOR_SANDWICH = 10
+_WIDEST = 2.5
 
 _TOO_FEW = (
     f"Fewer than {_FEWEST_FOR_SANDWICH} loci have no scatter to speak of, so the errors are those "
@@ -153,7 +154,8 @@ class _Shape:
             trusted &= np.abs(skew) < np.where(confirmed, 2.2, 1.0)[:, None]
         ends = np.maximum(point[:, None] + np.array([-1, 1]) * width * reach(skew), 0.0)
         ends[~inner] = np.nan
-        trusted &= ends < surface.upper[:, None]
+        # An interval this wide reaches from a plateau, whose curvature says nothing of its edge.
+        trusted &= (ends < surface.upper[:, None]) & (width < _WIDEST)
 
         if not structure.constrained:
             unscaled = np.pad(surface.saturated[structure.first], extra) | (surface.classes == 1)

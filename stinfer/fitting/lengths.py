@@ -1,6 +1,7 @@
 """Fit the lengths of a species tree, with their statuses, intervals and locus classes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.fitting import bayes
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.classes import ClassScore, choose_classes
+from stinfer.fitting.classes import Choice, ClassScore, choose_classes
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.confounding import confounded
 from stinfer.fitting.ends import Settled, settle
@@ -28,6 +29,10 @@ Optimizer = Literal["lbfgs", "bayes"]
 MOST_CLASSES = 8
 
 _STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
+_ROOTING_CLASS = (
+    "The count of classes is the one that BIC chose with unknown gene roots. The lower BIC of more "
+    "classes comes from rooting on the outgroup only the loci that have it on one side."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +96,27 @@ def fit_lengths(
     climber = Climber(Surface(engine, structure))
     single = _fit_one_class(climber, start, search)
     groups = confounded(engine, structure)
-    choice = choose_classes(
+    choose = partial(
+        choose_classes,
         climber,
         single,
-        None if classes == "auto" else classes,
-        judge(climber, single, groups, outgroup).parameters,
-        search.classes if search else None,
+        parameters=judge(climber, single, groups, outgroup).parameters,
+        explore=search.classes if search else None,
     )
+    choice, notes = choose(None if classes == "auto" else classes), structure.notes
+    if classes == "auto" and outgroup and _may_be_the_rooting(engine, choice):
+        unknown = replace(data, loci=data.loci.unrooted(), gene_roots="unknown")
+        fair = fit_lengths(
+            unknown,
+            tolerance=max(tolerance, 1e-3),
+            threads=threads,
+            progress=progress,
+            classes="auto",
+            intervals=None,
+        )
+        if len(fair.scales) < choice.climber.surface.classes:
+            choice = replace(choose(len(fair.scales)), scores=choice.scores)
+            notes += (_ROOTING_CLASS,)
     climber, ends = choice.climber, choice.settled
     surface, point = climber.surface, ends.point
     verdict = judge(climber, ends, groups, outgroup)
@@ -131,7 +150,7 @@ def fit_lengths(
             *_doubts(scales[order], weights[order] * engine.copies.sum() / climber.unit),
             *spread.warnings,
         ),
-        notes=structure.notes + (search.notes if search else ()),
+        notes=notes + (search.notes if search else ()),
         std_errors=by_node(spread.std_errors),
         intervals=by_node(spread.intervals),
         profiled=by_node(spread.profiled) > 0,
@@ -146,6 +165,19 @@ def fit_lengths(
         class_probabilities=shares[:, order],
         class_scores=choice.scores,
     )
+
+
+def _may_be_the_rooting(engine: Engine, choice: Choice) -> bool:
+    """Whether the last class could have arisen from rooting on the outgroup alone.
+
+    The rooted loci then never contradict the branches at the root and the others always do,
+    so they look like two classes. Telling them apart gains under 1 for each locus.
+    """
+    count = choice.climber.surface.classes
+    if count == 1 or not engine.survey.conflict[engine.tree.children[-1]].any():
+        return False
+    values = {score.classes: score.log_likelihood for score in choice.scores}
+    return bool(values[count] - values[count - 1] < engine.copies.sum())
 
 
 def _fit_one_class(climber: Climber, start: Floats | None, search: bayes.Search | None) -> Settled:

@@ -8,7 +8,7 @@ import numpy as np
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit, IntervalMethod, Optimizer, fit_lengths
-from stinfer.io.findings import some_names
+from stinfer.io.findings import count, some, some_names
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.model import Dataset, Floats, Progress, SpeciesTree
 from stinfer.search.best import Ascent
@@ -119,6 +119,7 @@ def infer_tree(
             RootPosition(smaller_side(rooting), rooting.log_likelihood + offset, float(share))
             for rooting, share in zip(rootings, shares, strict=True)
         )
+    notes, warnings = _about_the_root(problem, roots)
     replicates = replicate_trees(problem, classes_of(fit), seeds, threads, progress)
     return Inference(
         data,
@@ -128,7 +129,21 @@ def infer_tree(
         frequencies(tree, replicates) if bootstrap else None,
         replicates,
         ascent.search.rounds,
-        *_about_the_root(problem, roots),
+        notes,
+        warnings + _about_ties(tree, support, float(loci.weights.mean())),
+    )
+
+
+def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, ...]:
+    """A search must write a binary tree, even where nothing chooses it."""
+    values = support.log_likelihoods
+    tied = (values[:, 0] - values[:, 1:].max(axis=1) < 1e-3 * unit) & (tree.parent != tree.root)
+    clades = [f"({some_names(tree.clade(node), 3)})" for node in np.flatnonzero(tied).tolist()]
+    if not clades:
+        return ()
+    return (
+        f"The loci do not resolve {count(len(clades), 'branch', 'branches')}, where a rival is as "
+        f"likely as the clade shown: {some(clades)}. Read them as polytomies.",
     )
 
 

@@ -113,18 +113,24 @@ def _check_information(
     if len(required) >= species - 2:  # only one tree is left
         return
     locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
-    resolved = (np.bincount(locus[loci.species < 0], minlength=len(loci)) > 1) & (loci.weights > 0)
+    root = loci.start[1:] - 1
+    inner = (loci.species < 0) & (loci.parent >= 0)
+    if given.gene_roots == "outgroup":  # the branches that rooting made say nothing new
+        inner &= ~loci.rooted[locus] | (loci.start[locus] + loci.parent != root[locus])
+    resolved = (np.bincount(locus[inner], minlength=len(loci)) > 0) & (loci.weights > 0)
     if not resolved.any():
         found.problems.append(
             f"{source}: no gene tree has an inner branch, so every species tree is as likely as "
             "any other. Give resolved gene trees, or collapse fewer branches."
         )
         return
-    tips = (loci.species >= 0) & resolved[locus]
+    # Every ingroup species meets the outgroup at the root, so that is no link between them.
+    ingroup = np.setdiff1d(np.arange(species), given.outgroup)
+    tips = np.isin(loci.species, ingroup) & resolved[locus]
     links = (np.ones(tips.sum()), (loci.species[tips], species + locus[tips]))
-    group = connected_components(coo_array(links, (species + len(loci),) * 2))[1][:species]
-    if len(labels := np.unique(group)) > 1:
-        groups = sorted((np.flatnonzero(group == label) for label in labels), key=len)
+    group = connected_components(coo_array(links, (species + len(loci),) * 2))[1][ingroup]
+    if len(labels := np.unique(group)) > 1 and len(ingroup) > 2:
+        groups = sorted((ingroup[group == label] for label in labels), key=len)
         listed = [f"({some_names([given.species[i] for i in part])})" for part in groups]
         found.problems.append(
             f"{source}: the species fall in {len(groups):,} groups that never share a locus with "

@@ -145,6 +145,8 @@ def test_degenerate_input_gets_the_plain_answer(genes, expected):
     [
         ("(a,b,c,d,e);" * 3, {}, "no gene tree has an inner branch"),
         ("((a,b),(c,d));((e,f),(g,h));", {}, "2 groups that never share a locus"),
+        ("(a,b,c,d,e);" * 3, {"outgroup": "a"}, "no gene tree has an inner branch"),
+        ("(o,a,(b,c));(o,d,(e,f));", {"outgroup": "o"}, "2 groups that never share a locus"),
         ("((a,a),(a,a));", {}, "needs two"),
         ("((a,b),(c,(d,e)));", {"constraint": "((a,b),c);((b,c),a);"}, "no tree has both"),
         ("((a,b),(c,(d,e)));", {"constraint": "(a,x);"}, "'x', which is no species"),
@@ -154,3 +156,8 @@ def test_degenerate_input_gets_the_plain_answer(genes, expected):
 def test_hopeless_input_is_refused(genes, options, words):
     with pytest.raises(stinfer.InputError, match=words):
         stinfer.infer(genes, **options)
+
+
+def test_an_unresolved_branch_is_named_in_a_warning():
+    found = stinfer.infer("(((a,b,c),d),e);" * 9, gene_roots="given", **PLAIN)
+    assert any("do not resolve 1 branch," in warning for warning in found.warnings)
