@@ -1,12 +1,14 @@
 """Run tasks on the local cores."""
 
+import atexit
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 
@@ -24,6 +26,17 @@ def memory_size() -> int:
     return size
 
 
+@cache
+def _pool(threads: int, process: int) -> Any:
+    """joblib's threads, kept for the process: `Parallel` spends longer on starting them and
+    polling for results than many evaluations take.
+    """
+    backend = joblib.parallel.ThreadingBackend()
+    backend.configure(n_jobs=threads)
+    atexit.register(backend.terminate)
+    return backend
+
+
 class Workers:
     """Threads for kernels, which release the GIL. Results come in the order of the tasks."""
 
@@ -39,37 +52,38 @@ class Workers:
         waiting = deque(enumerate(tasks))
         results: dict[int, Result] = {}
         failures: dict[int, Exception] = {}
-        finished = threading.Semaphore(0)
+        changed, busy = threading.Condition(), 0
 
         def drain() -> None:
-            try:
-                while True:
-                    try:
-                        index, task = waiting.popleft()
-                    except IndexError:
+            nonlocal busy
+            while True:
+                with changed:
+                    if not waiting:
                         return
-                    try:
-                        results[index] = work(task)
-                    except Exception as error:
-                        failures[index] = error
-                        return
-            finally:
-                waiting.clear()
-                finished.release()
+                    (index, task), busy = waiting.popleft(), busy + 1
+                try:
+                    results[index] = work(task)
+                except Exception as error:
+                    failures[index] = error
+                finally:
+                    with changed:
+                        busy -= 1
+                        if index not in results:
+                            waiting.clear()
+                        changed.notify_all()
 
-        # joblib polls for results every 10 ms, longer than many evaluations take. So this
-        # thread works too, and waits for the others itself.
-        pool = joblib.Parallel(helpers + 1, backend="threading", return_as="generator")
-        running = pool(joblib.delayed(drain)() for _ in range(helpers))
+        # This thread works too, so a map within a map cannot wait for a pool that is full.
+        for _ in range(helpers):
+            _pool(self.threads, os.getpid()).submit(drain)
         try:
             drain()
         except BaseException:
             self.stopping = True
             raise
         finally:
-            for _ in range(helpers + 1):
-                finished.acquire()
-            list(running)
+            with changed:
+                waiting.clear()
+                changed.wait_for(lambda: not busy)
         if failures:
             raise failures[min(failures)]
         return [results[index] for index in range(len(tasks))]

@@ -18,6 +18,7 @@ from stinfer.search.scoring import Candidate, Scorer
 # this near is worth a kick; one this near may win with its neighbours refitted; one beyond
 # this is not scored again until its surroundings change, and no regraft goes so far.
 _NEAR, _WEAK, _REFINED, _FAR = 0.5, 3.0, 8.0, 15.0
+_FEW = 12  # species
 _KICKS = 3  # that fail in a row
 _RETRIES = 3  # single interchanges that the full likelihood may refuse in a round
 
@@ -64,6 +65,8 @@ class Search:
     def escape(self, best: Candidate, effort: float) -> Candidate:
         """Try bolder moves, until they fail or `effort` work has brought no better tree."""
         end = self.scorer.spent + 2 * effort
+        # Regrafts are each fitted in full, which pays only where few species leave few of them.
+        regrafting = effort if len(best.tree.names) <= _FEW else 0.6 * effort
         while (begun := self.scorer.spent) < end:
             self._report(best, "looking beyond a local optimum")
             found = self._first_better(best, self._near_misses(best), begun + effort / 6)
@@ -72,7 +75,7 @@ class Search:
             if found is best:
                 options = moves.regrafts(best.tree, self._crossing(best.tree), _FAR)
                 trees = (moves.regrafted(best.tree, node, target) for _, node, target in options)
-                found = self._first_better(best, trees, begun + effort)
+                found = self._first_better(best, trees, begun + regrafting)
             if found is best:
                 break
             best = self.ascend(found, effort / 3)
