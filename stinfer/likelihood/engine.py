@@ -107,9 +107,8 @@ class Engine:
         self.informing = np.zeros(len(tree.children))  # the weight of loci that depend on it
         self._exact = facts.one_slot & facts.rooted & (whole_concordant or tolerance == 0)
         for run, under in samples_under(tree, loci):
-            self.informing += (under >= 2 if finite else informs(facts, run, under)) @ loci.weights[
-                run
-            ]
+            depends = under >= 2 if finite else informs(facts, run, under)
+            self.informing += depends @ loci.weights[run]
             if not finite:
                 under[under == facts.tips[run]] = 0
             self.most = np.maximum(self.most, under.max(axis=1))

@@ -39,7 +39,7 @@ class Ascent:
     def climb(self, tree: SpeciesTree, classes: Classes | None, thorough: bool) -> None:
         """From a tree with lengths. Unless `thorough`, the first peak will do."""
         search, cheap = self.search, self.best.cost < _CHEAP
-        search.forget()
+        search.forget_gains()
         search.rescore(self._scorer(FINEST if cheap else COARSE, classes=classes))
         patience = self.effort / (2 if thorough else 10)
         self.best = search.ascend(search.scorer.fit(tree), patience)

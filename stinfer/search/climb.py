@@ -45,7 +45,8 @@ class Search:
         """Go on at another precision, or under other classes."""
         self.scorer, self._peaks, self._highest = scorer, {}, -math.inf
 
-    def forget(self) -> None:
+    def forget_gains(self) -> None:
+        """Score even the far rivals again, as under other classes they may be near."""
         self._last.clear()
 
     def ascend(self, best: Candidate, patience: float) -> Candidate:

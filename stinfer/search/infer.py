@@ -63,7 +63,7 @@ def infer_tree(
             bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings
         )
 
-    def fitted(tree: SpeciesTree, start: Floats, final: bool) -> Fit:
+    def fitted(tree: SpeciesTree, start: Floats | None, final: bool) -> Fit:
         return fit_lengths(
             dataset(tree),
             tolerance=tolerance if final else max(tolerance, 1e-3),
@@ -80,8 +80,8 @@ def infer_tree(
         start = start_tree(problem, loci, problem.start)
     ascent = Ascent(problem, loci, start, np.random.default_rng(own), threads, progress)
     ascent.climb(ascent.best.tree, None, thorough=True)
-    plain = ascent.best
     if classes != 1:
+        plain = ascent.best
         rough = fitted(plain.tree, plain.tree.lengths, final=False)
         if len(rough.scales) > 1:
             ascent.climb(fitted_tree(plain.tree, rough), classes_of(rough), thorough=False)
@@ -91,16 +91,8 @@ def infer_tree(
         rootings = walk_root(scorer, ascent.best, problem.required, ascent.effort / 2)
     tree = rootings[0].tree
     data = dataset(tree)
-    same = np.array_equal(tree.children, plain.tree.children)
-    single = len(rootings[0].classes.scales) == 1
-    begin = (
-        tree.lengths
-        if single
-        else plain.tree.lengths
-        if same
-        else np.full(len(tree.lengths), np.nan)
-    )
-    fit = fitted(tree, begin, final=True)
+    # A fit begins with one class, for which the lengths under several are a poor start.
+    fit = fitted(tree, tree.lengths if len(rootings[0].classes.scales) == 1 else None, final=True)
 
     alike = len(fit.scales) == len(rootings[0].classes.scales)
     if not alike and not problem.outgroup:
