@@ -37,7 +37,7 @@ def random_case(rng: random.Random) -> tuple[str, str, dict]:
     return newick(tree, length), newick(collapse(gene, rng.choice([0, 0, 0.3]), rng)), options
 
 
-def main(cases: int = 400, first_seed: int = 0) -> None:
+def main(cases: int = 1500, first_seed: int = 0) -> None:
     warnings.simplefilter("ignore", stinfer.StinferWarning)
     used, seeds = [], []
     for seed in range(first_seed, first_seed + cases):
@@ -49,11 +49,9 @@ def main(cases: int = 400, first_seed: int = 0) -> None:
                 raise
             continue
         found = [stinfer.prob(species, gene, tolerance=t, **options) for t in TOLERANCES]
-        if any(r.loci[0].lower_bound for r in found):  # these make no promise, and say so
-            continue
         used.append([abs(exact - r.log_likelihood) / r.tolerance for r in found])
         seeds.append(seed)
-    print(f"{len(used)} of {cases} loci were within the work budget. Error / tolerance:")
+    print(f"{len(used)} of {cases} loci could be computed exactly. Error / tolerance:")
     print("tolerance     median      99%  largest  (seed)")
     for tolerance, ratios in zip(TOLERANCES, np.array(used).T, strict=True):
         median, high, largest = np.percentile(ratios, [50, 99, 100])
