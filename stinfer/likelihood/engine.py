@@ -115,6 +115,7 @@ class Engine:
             certain = under[:, self._exact[run]].max(axis=1, initial=0)
             self._certain = np.maximum(self._certain, certain)
         self._rows = 64
+        self.shortest_anchor: Floats = np.minimum(1e-3, 1.0 / np.maximum(self.most, 1) ** 2)
         self.matters: Flags = (self.informing > 0) & ~tree.collapsed
         self.matters[tree.root] = False
 
@@ -146,8 +147,7 @@ class Engine:
     def anchor(self, lengths: Floats) -> Floats:
         """Where to plan for a gradient: at 0, it comes from merges that have no weight."""
         lengths = self._complete(lengths)
-        floor = np.minimum(1e-3, 1.0 / np.maximum(self.most, 1) ** 2)
-        return np.where(self.matters, np.maximum(lengths, floor), lengths)
+        return np.where(self.matters, np.maximum(lengths, self.shortest_anchor), lengths)
 
     def _complete(self, lengths: Floats) -> Floats:
         """A checked length for every node."""

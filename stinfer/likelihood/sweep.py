@@ -110,7 +110,7 @@ class Sweep:
         sizes = np.append(np.minimum(engine.most, rows), [largest] * len(_NEW_ANCHORS))
         sizes[:tips] = engine.most[:tips]
         lengths = np.nan_to_num(tree.lengths, nan=1.0) * self._classes.stretch(which)
-        anchor = np.maximum(lengths, np.minimum(1e-3, 1.0 / np.maximum(engine.most, 1) ** 2))
+        anchor = np.maximum(lengths, engine.shortest_anchor)
         anchor[tips:] = np.minimum(anchor[tips:], _LONGEST_ANCHOR)
 
         five = touched_branches(tree)[self._wanted, None]

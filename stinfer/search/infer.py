@@ -17,7 +17,7 @@ from stinfer.search.problem import Problem
 from stinfer.search.roots import smaller_side, walk_root
 from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
 from stinfer.search.start import start_tree
-from stinfer.search.support import Support, branch_support
+from stinfer.search.support import NOISE, Support, branch_support
 
 _FIRM = 0.9  # the support below which a root gets a warning
 
@@ -105,7 +105,7 @@ def infer_tree(
     roots: tuple[RootPosition, ...] = ()
     if not problem.outgroup:
         per_locus = np.array([rooting.per_locus for rooting in rootings])
-        shares = rell_support(per_locus, loci.weights, seed, noise=2e-5)
+        shares = rell_support(per_locus, loci.weights, seed, noise=NOISE)
         offset = fit.evaluation.log_likelihood - rootings[0].log_likelihood
         roots = tuple(
             RootPosition(smaller_side(rooting), rooting.log_likelihood + offset, float(share))

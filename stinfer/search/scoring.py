@@ -88,14 +88,15 @@ class Scorer:
     def fit(self, tree: SpeciesTree) -> Candidate:
         """The tree with its best lengths, found from those that it has."""
         if (key := tree.children.tobytes()) not in self._fitted:
-            self._fitted[key] = self._fit(tree, self._classes)
+            self._fitted[key] = self._fit(tree)
         return self._fitted[key]
 
-    def _fit(self, tree: SpeciesTree, like: Classes | None) -> Candidate:
+    def _fit(self, tree: SpeciesTree) -> Candidate:
         engine, precision, budget = self.engine(tree), self.precision, BUDGET / 10
         lengths = np.where(np.isnan(tree.lengths), starting_lengths(engine), tree.lengths)
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
         saturated = (lengths == LIMIT) & (engine.survey.conflict == 0)
+        like = self._classes
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
         surface = Surface(engine, structure_of(tree, engine.matters), len(scales), saturated)
         climber, point = Climber(surface), surface.point(lengths[engine.matters], scales, weights)

@@ -14,7 +14,7 @@ from stinfer.search.rivals import refine, score
 from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
 
 _NEAR = 40.0  # a rival that loses less than this takes a second Newton step
-_NOISE = 2e-5  # in a locus's log-probability, at the precision of the last pass
+NOISE = 2e-5  # in a locus's log-probability, at the precision of the last pass
 
 _ROUGH = (
     "Some loci were too tangled to score the rival resolutions within the work budget, so the "
@@ -46,11 +46,11 @@ def branch_support(
     """
     tree, say = fitted_tree(data.tree, fit), progress or (lambda _: None)
     node = np.arange(len(tree.children))
-    hidden = data.tree.collapsed
+    hidden, five = data.tree.collapsed, touched_branches(tree)
     # Three groups meet only where neither end of the branch is a polytomy.
     scored = (node >= len(tree.names)) & (node < tree.root) & ~hidden
     scored &= ~hidden[tree.children].any(axis=1) & ~hidden[tree.parent]
-    scored &= ~hidden[touched_branches(tree)[::2, 1]]
+    scored &= ~hidden[five[::2, 1]]
     at_root = scored & (tree.parent == tree.root)
     if data.gene_roots == "outgroup":
         scored, at_root = scored & ~at_root, np.zeros_like(at_root)
@@ -70,9 +70,8 @@ def branch_support(
 
     support, weights = np.full(len(node), np.nan), data.loci.weights
     if scored.any():
-        support[scored] = rell_support(changes[scored], weights, seed, noise=_NOISE)[:, 0]
+        support[scored] = rell_support(changes[scored], weights, seed, noise=NOISE)[:, 0]
     totals = np.where(scored[:, None], fit.evaluation.log_likelihood + changes @ weights, np.nan)
-    five = touched_branches(tree)
 
     def rival_clade(move: int) -> tuple[str, ...]:
         return tree.clade(five[move, 0]) + tree.clade(five[move, 1])
