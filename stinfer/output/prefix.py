@@ -44,7 +44,7 @@ class Output:
             above = (self._folder, *self._folder.parents)
             tempfile.TemporaryFile(dir=next(filter(os.path.lexists, above), above[-1])).close()
 
-    def write(self, result: Result, made: Mapping[str, str] | None = None) -> None:
+    def write(self, result: Result, made: Mapping[str, str | bytes] | None = None) -> None:
         """`made` holds, by suffix, the files that need more than the result to write them."""
         if not self._paths:
             return
@@ -59,7 +59,7 @@ class Output:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 for path, draft in drafts.items():
                     with draft.open("xb") as file:
-                        file.write(texts[path].encode("utf-8", "backslashreplace"))
+                        file.write(_encoded(texts[path]))
                         file.flush()
                         os.fsync(file.fileno())
                 self._check_free()  # another run may have finished meanwhile
@@ -108,6 +108,10 @@ class Output:
                 f"--prefix {self._prefix}: cannot write in {self._folder} "
                 f"({error.strerror or error}). Choose a place where you can write."
             ) from error
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
 
 
 def _identities(sources: Iterable[object]) -> Iterator[os.stat_result]:
