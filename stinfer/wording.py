@@ -10,6 +10,10 @@ _CLADE_WIDTH = 44
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+class Notice(str):
+    """A line of progress that is news, to be shown at once and left on the screen."""
+
+
 def printable(line: str) -> str:
     """The line with anything that would act on a terminal spelt as an escape."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], line)

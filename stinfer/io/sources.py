@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stinfer.errors import InputError
+from stinfer.io import ledger
 from stinfer.io.findings import Findings, count, some
 from stinfer.io.text import STDIN, read_text, tidy
 from stinfer.io.write import quote
@@ -56,7 +57,7 @@ def source_name(source: TreeSource) -> str:
 
 def texts(source: TreeSource, found: Findings) -> Iterator[Text]:
     """Each text of a source, one at a time. One that cannot be read becomes a problem."""
-    items = [one for item in _members(source) for one in _members(item)]
+    items = parts(source)
     if not items:
         found.problems.append("No trees were given. Give a file, or at least one tree.")
     for number, item in enumerate(items, 1):
@@ -68,7 +69,10 @@ def texts(source: TreeSource, found: Findings) -> Iterator[Text]:
             elif isinstance(item, str) and _is_tree_text(item):
                 yield Text("the tree text" + place, "", tidy(item, "the tree text" + place))
             elif isinstance(item, str | os.PathLike):
-                yield from _files(os.fsdecode(item), found)
+                members = ledger.current().members[os.fsdecode(item)] = []
+                for text in _files(os.fsdecode(item), found):
+                    members.append("-" if os.fsdecode(item) == "-" else text.name)
+                    yield text
             else:
                 raise InputError(
                     f"Trees cannot be read from a value of type {type(item).__name__}{place}. "
@@ -76,6 +80,26 @@ def texts(source: TreeSource, found: Findings) -> Iterator[Text]:
                 )
         except InputError as error:
             found.problems += error.problems
+
+
+def parts(source: object) -> list[object]:
+    """The paths, texts and trees that a source is made of."""
+    return [one for item in _members(source) for one in _members(item)]
+
+
+def rereadable(source: object, depth: int = 2) -> object:
+    """The source with lists for its generators, which could be gone through only once."""
+    once = isinstance(source, Iterator) and not hasattr(source, "read")
+    if depth and (once or type(source) in (list, tuple)):
+        return [rereadable(item, depth - 1) for item in _members(source)]
+    return source
+
+
+def tree_text(part: object) -> str | None:
+    """The text of a part that is not a path."""
+    if _is_dendropy(part, "Tree"):
+        return _dendropy_newick(part)
+    return part if isinstance(part, str) and _is_tree_text(part) else None
 
 
 def _members(source: object) -> Iterable[object]:

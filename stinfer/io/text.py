@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
 import zlib
@@ -13,10 +14,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from stinfer.errors import InputError
-from stinfer.io import limits
+from stinfer.io import ledger, limits
 from stinfer.io.findings import Findings, show
 
 STDIN = "standard input"
+_DESCRIPTORS = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")
 
 _COMPRESSED: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -44,19 +46,9 @@ _CONTROLS = [chr(code) for code in [*range(9), *range(14, 32)]]
 
 def read_text(path: str, found: Findings) -> str:
     """The text of a file, or of standard input for `-`."""
-    name = STDIN if path == "-" else path
+    name, record = STDIN if path == "-" else path, ledger.current()
     try:
-        if path != "-":
-            file = Path(path).expanduser()
-            _check_size(file.stat().st_size, name)
-            with file.open("rb") as stream:
-                data = b"".join(_blocks(stream, name))
-        elif sys.stdin is None:
-            raise InputError(f"{name}: it is closed. Give a file.")
-        elif hasattr(sys.stdin, "buffer"):
-            data = b"".join(_blocks(sys.stdin.buffer, name))
-        else:
-            return tidy(sys.stdin.read(), name)
+        data = record.streams[path] if path in record.streams else _read(path, name, record)
     except InputError:
         raise
     except FileNotFoundError:
@@ -64,7 +56,31 @@ def read_text(path: str, found: Findings) -> str:
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name}: cannot be read ({reason}). Give a readable file.") from None
+    record.digests[path] = ledger.sha256(data)
     return tidy(_decode(_unpack(data, name), name, found), name)
+
+
+def is_stream(path: str) -> bool:
+    """Whether the path of something readable will lead to other bytes, or none, next time."""
+    full = os.path.expanduser(path)
+    return path == "-" or full.startswith(_DESCRIPTORS) or not os.path.isfile(full)
+
+
+def _read(path: str, name: str, record: ledger.Ledger) -> bytes:
+    if path != "-":
+        file = Path(path).expanduser()
+        _check_size(file.stat().st_size, name)
+        with file.open("rb") as stream:
+            data = b"".join(_blocks(stream, name))
+    elif sys.stdin is None:
+        raise InputError(f"{name}: it is closed. Give a file.")
+    elif hasattr(sys.stdin, "buffer"):
+        data = b"".join(_blocks(sys.stdin.buffer, name))
+    else:
+        data = tidy(sys.stdin.read(), name).encode()
+    if is_stream(path):
+        record.streams[path] = data
+    return data
 
 
 def tidy(text: str, name: str) -> str:

@@ -22,6 +22,8 @@ from stinfer.results.parts import (
     RootPosition,
 )
 from stinfer.results.probability import ConcordanceResult, ProbResult
+from stinfer.results.provenance import InputChecksum, Provenance
+from stinfer.results.run import RunResult
 from stinfer.results.simulation import SimulateResult
 
 __all__ = [
@@ -35,15 +37,18 @@ __all__ = [
     "FitResult",
     "FittedLocus",
     "InferResult",
+    "InputChecksum",
     "Locus",
     "LocusClass",
     "LocusLead",
     "PolytomyTest",
     "ProbResult",
+    "Provenance",
     "Quartets",
     "RatioTest",
     "Resolution",
     "Result",
     "RootPosition",
+    "RunResult",
     "SimulateResult",
 ]

@@ -1,18 +1,23 @@
 """The result of `check`."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 from stinfer import io
-from stinfer.results.base import header
+from stinfer.results.base import header, plain
+from stinfer.results.provenance import Provenance
 from stinfer.wording import printable
 
 
+@dataclass(frozen=True)
 class CheckResult(io.CheckResult):
     """What the input holds, how it will be used, and everything wrong with it."""
 
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {**header("check"), **super().to_dict()}
+        return {**header("check"), **super().to_dict(), "provenance": plain(self.provenance)}
 
     def __str__(self) -> str:
         return "\n".join(map(printable, super().__str__().split("\n")))

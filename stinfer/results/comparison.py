@@ -6,6 +6,7 @@ from typing import Literal
 from stinfer.results.base import Result
 from stinfer.results.estimate import FitResult
 from stinfer.results.parts import Clade, LocusClass, Rooting
+from stinfer.results.provenance import Provenance
 from stinfer.results.text import comparison
 
 
@@ -84,6 +85,7 @@ class CompareResult(Result):
     ratio_tests: tuple[RatioTest, ...] = field(repr=False)
     polytomy_tests: tuple[PolytomyTest, ...] = field(repr=False)
     best_fit: FitResult = field(repr=False)  # with no intervals
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return comparison.compare(self)

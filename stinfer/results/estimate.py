@@ -12,6 +12,7 @@ from stinfer.results.parts import (
     Rooting,
     RootPosition,
 )
+from stinfer.results.provenance import Provenance
 from stinfer.results.text import estimate
 
 
@@ -43,6 +44,7 @@ class FitResult(Result):
     branches: tuple[Branch, ...] = field(repr=False)
     sums: tuple[BranchSum, ...] = field(repr=False)
     loci: tuple[FittedLocus, ...] = field(repr=False)
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return estimate.fit(self)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
 from stinfer.results.parts import Locus, Rooting
+from stinfer.results.provenance import Provenance
 from stinfer.results.text import probability
 
 
@@ -20,6 +21,7 @@ class ProbResult(Result):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     loci: tuple[Locus, ...] = field(repr=False)
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return probability.prob(self)
@@ -36,6 +38,7 @@ class ConcordanceResult(Result):
     tree: str = field(repr=False)  # the species tree as it was rooted
     warnings: tuple[str, ...]
     counts: dict[str, int] = field(repr=False, hash=False)
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return probability.concordance(self)

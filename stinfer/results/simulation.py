@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
+from stinfer.results.provenance import Provenance
 from stinfer.results.text.layout import page
 
 
@@ -18,6 +19,7 @@ class SimulateResult(Result):
     counts: dict[str, int] = field(repr=False, hash=False)
     map: dict[str, str] = field(repr=False, hash=False)  # from sample to species
     genes: tuple[str, ...] = field(repr=False)  # Newick, each marked as rooted
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return page(self.genes)

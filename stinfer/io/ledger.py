@@ -1,0 +1,35 @@
+"""A record of the bytes that were read, made as they are read: a pipe gives them only once."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Ledger:
+    streams: dict[str, bytes] = field(default_factory=dict)  # served again when asked for again
+    digests: dict[str, str] = field(default_factory=dict)  # of every file and stream
+    members: dict[str, list[str]] = field(default_factory=dict)  # of each folder and pattern
+
+
+_OPEN: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+
+
+@contextmanager
+def recording(ledger: Ledger) -> Iterator[None]:
+    token = _OPEN.set(ledger)
+    try:
+        yield
+    finally:
+        _OPEN.reset(token)
+
+
+def current() -> Ledger:
+    """The open ledger, or else one that nobody will read."""
+    return _OPEN.get() or Ledger()
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
