@@ -6,7 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from contextvars import copy_context
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -74,7 +75,7 @@ class Workers:
 
         # This thread works too, so a map within a map cannot wait for a pool that is full.
         for _ in range(helpers):
-            _pool(self.threads, os.getpid()).submit(drain)
+            _pool(self.threads, os.getpid()).submit(partial(copy_context().run, drain))
         try:
             drain()
         except BaseException:

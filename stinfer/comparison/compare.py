@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 from scipy.special import softmax
 
-from stinfer.comparison.fits import fit_each
 from stinfer.comparison.nesting import RatioTest, ratio_tests
 from stinfer.comparison.polytomy import PolytomyTest, polytomy_tests
 from stinfer.comparison.topology_tests import REPLICATES, TopologyTests, topology_tests
 from stinfer.errors import InputError
-from stinfer.fitting.lengths import ClassScore, Fit, Optimizer, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, ClassScore, Fit, Optimizer, fit_lengths
 from stinfer.fitting.models import FREE, LengthModel
 from stinfer.fitting.structure import structure_of
 from stinfer.io.candidates import Candidate
 from stinfer.io.findings import some_names
 from stinfer.likelihood.engine import Engine
 from stinfer.model import Dataset, Floats, Progress
+from stinfer.tasks import run_each
 
 FAVOURING = 10  # loci named for each model
 _FEW_LOCI = 30
@@ -101,7 +101,11 @@ def compare(
                 start=starts[index].lengths if starts else None,
             )
 
-        return fit_each(fit_one, range(len(chosen)), "Comparing", threads, progress)
+        source = [(c.tree, str(model)) for c, model in chosen], count, [f.lengths for f in starts]
+        indices = range(len(chosen))
+        return run_each(
+            fit_one, indices, "Comparing", threads, progress, kinds=FIT_PARTS, source=source
+        )
 
     fits = fit_all(pairs, 1 if classes == "auto" else classes)
     notes: list[str] = []

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from scipy.special import rel_entr
 
-from stinfer.comparison.fits import fit_each
 from stinfer.comparison.nesting import ratio_p_value
 from stinfer.diagnostics.concordance import branch_concordance, shown_children
 from stinfer.diagnostics.quartets import holm
@@ -19,6 +18,7 @@ from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Progress
+from stinfer.tasks import run_each
 
 # With more branches than this, one whose quartets alone give a p-value this small is not refitted.
 MANY_BRANCHES = 20
@@ -60,7 +60,14 @@ def polytomy_tests(
     def refit(nodes: tuple[int, ...], threads: int, progress: Progress) -> tuple[float, bool]:
         return _loss_at_zero(data, fit, nodes, min(tolerance, 1e-4), threads, progress)
 
-    refits = fit_each(refit, doubtful, "Testing branches", threads, progress)
+    refits = run_each(
+        refit,
+        doubtful,
+        "Testing branches",
+        threads,
+        progress,
+        source=(data.tree, fit.class_lengths),
+    )
     found = dict(zip(doubtful, refits, strict=True))
     named = [
         ratio_p_value(found[nodes][0], 1, True) if nodes in found else float(bounds[nodes[0]])

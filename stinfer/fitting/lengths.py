@@ -22,7 +22,7 @@ from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Engine, Evaluation
 from stinfer.model import Dataset, Flags, Floats, Progress
 
-__all__ = ["ClassScore", "Fit", "IntervalMethod", "Optimizer", "Status", "fit_lengths"]
+__all__ = ["FIT_PARTS", "ClassScore", "Fit", "IntervalMethod", "Optimizer", "Status", "fit_lengths"]
 
 Optimizer = Literal["lbfgs", "bayes"]
 
@@ -63,6 +63,9 @@ class Fit:
     class_lengths: Floats  # (classes, nodes); a saturated branch is at the limit in each
     class_probabilities: Floats  # (loci, classes)
     class_scores: tuple[ClassScore, ...]  # for each count of classes that was tried
+
+
+FIT_PARTS = (Fit, Evaluation, Structure, ClassScore)  # what a checkpoint holds of one
 
 
 @one_blas_thread()

@@ -23,6 +23,7 @@ class NeedsRows(Exception):
     """The tables must reach `lineages`."""
 
     def __init__(self, lineages: int) -> None:
+        super().__init__(lineages)
         self.lineages = lineages
 
 

@@ -1,23 +1,28 @@
 """The likelihood of a set of loci on one species topology, at any lengths."""
 
 import math
-import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
+from stinfer import cluster
+from stinfer.cluster.worker import Key, Machine, Shelf, in_order, living
 from stinfer.errors import InputError
 from stinfer.likelihood.bench import NeedsRows
-from stinfer.likelihood.kernels.evaluate import backward, forward
 from stinfer.likelihood.kernels.jit import announcing
-from stinfer.likelihood.kernels.plan import new_values
 from stinfer.likelihood.kernels.survey import informs, samples_under, survey
-from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, Tables, entry_count
+from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, entry_count
+from stinfer.likelihood.planned import Pass, Planned, Recipe
 from stinfer.likelihood.shards import BUDGET, Planner, Shard, runs_of
 from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Progress, SpeciesTree
 from stinfer.parallel import Workers, memory_size
+
+Result = TypeVar("Result")
+Job = Callable[..., Callable[[int], Result]]
 
 SHORTEST_ROOT = 1e-50
 _WORTH_THREADS = 2**20  # bytes of plan
@@ -29,41 +34,6 @@ class Evaluation:
     per_locus: Floats
     gradient: Floats | None  # by node
     lower_bound: Flags  # by locus: over the work budget
-
-
-@dataclass(eq=False)
-class Planned:
-    """States chosen at `anchor`. Elsewhere they give a smooth lower bound."""
-
-    runs: list[list[Shard]]  # by run of loci, the same runs in every plan of an engine
-    anchor: Floats
-    tables: Tables  # at the anchor
-    final: bool  # at the engine's own tolerance and budget
-    whole: bool  # no locus is left out
-    moving: Tables | None = None
-
-    @cached_property
-    def shards(self) -> list[Shard]:
-        return [shard for run in self.runs for shard in run]
-
-    @property
-    def lower_bound(self) -> bool:
-        return any(shard.lower_bound for shard in self.shards)
-
-
-class Pass:
-    """One shard, evaluated. It keeps what the reverse pass needs."""
-
-    def __init__(self, shard: Shard, table: Table) -> None:
-        self._plan, self._table = (plan := shard.plan or shard.replan()), table
-        states, lineages = plan.levels[-1].end, table.size.max()
-        self._values = new_values(states, len(plan.levels), shard.lattice, lineages)
-        self.log_probability = np.empty(len(shard.loci))
-        forward(plan, table, self._values, self.log_probability)
-
-    def add_slopes(self, weights: Floats, slopes: Floats) -> None:
-        """Add the gradient of the loci's weighted sum to `slopes`."""
-        backward(self._plan, self._table, self._values, self.log_probability, weights, slopes)
 
 
 class Engine:
@@ -85,7 +55,13 @@ class Engine:
                 f"or infinite, not {root_length:g}"
             )
         self.tree, self.loci, self.tolerance = tree, loci, tolerance
-        self.workers = Workers(threads)
+        self.workers, self._cluster, self._key = Workers(threads), cluster.current(), Key()
+        self._settings = {
+            "tree": tree,
+            "tolerance": tolerance,
+            "root_length": root_length,
+            "whole_concordant": whole_concordant,
+        }
         self.progress = progress or (lambda _: None)
         self._root_length, finite = root_length, root_length < math.inf
         with announcing(self.progress):
@@ -139,7 +115,7 @@ class Engine:
     def holds(self, lengths: Floats, planned: Planned | None = None) -> bool:
         """Whether a plan's states still serve. Its margin covers a small move."""
         planned = planned or self.planned
-        anchor = planned.anchor
+        anchor = planned.recipe.anchor
         radius = 0.2 / np.sqrt(np.maximum(self.most, 100)) * np.minimum(anchor, 1.0)
         near = bool((np.abs(lengths - anchor) <= radius).all())
         return near or (planned.whole and all(shard.exact for shard in planned.shards))
@@ -195,73 +171,135 @@ class Engine:
             sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
             tips = len(self.tree.names)
             sizes[:tips] = self.most[:tips]
-            with announcing(self.progress):
-                tables = Tables(sizes, self.workers)
-                try:
-                    runs = self._plan_runs(tables.at(anchor), allowed, budget, exact, memory, apart)
-                except NeedsRows as short:
-                    self._rows = max(2 * self._rows, short.lineages)
-                    continue
-            return Planned(runs, anchor, tables, final, bool(np.isfinite(allowed).all()))
+            planned = Planned(Recipe(anchor, allowed, budget, exact, memory, apart, sizes), final)
+            try:
+                runs = self.across(_outlines, [planned])
+            except NeedsRows as short:
+                self._rows = max(2 * self._rows, short.lineages)
+                continue
+            if self._cluster:
+                planned.runs = dict(enumerate(runs))
+            return planned
 
-    def _plan_runs(
-        self, table: Table, allowed: Floats, budget: float, exact: bool, memory: float, apart: bool
-    ) -> list[list[Shard]]:
-        lock, held, done = threading.Lock(), 0, 0
-        wanted = np.isfinite(allowed)
-        total = np.count_nonzero(wanted)
-
-        def plan_run(span: slice) -> list[Shard]:
-            nonlocal held, done
-            shards: list[Shard] = []
-            which = span.start + np.flatnonzero(wanted[span])
-            for part in which[:, None] if apart else [which]:
-                run = self.distinct[part]
-                whole = self._exact[run] & exact
-                for shard in self._planner.shards(table, run, allowed[part], budget, whole):
-                    if self.workers.stopping:
-                        return shards
-                    with lock:
-                        held, done = held + shard.size, done + len(shard.loci)
-                        fits = held <= memory * self._memory
-                        shards.append(shard if fits else replace(shard, plan=None))
-                        self.progress(f"Planning: {done:,} of {total:,} distinct loci")
-            return shards
-
-        return self.workers.map(plan_run, self.spans)
+    def shards(self, planned: Planned, run: int) -> list[Shard]:
+        """One run's part of a plan, made now if this process does not have it yet."""
+        if run in planned.runs:
+            return planned.runs[run]
+        recipe, span, shards = planned.recipe, self.spans[run], list[Shard]()
+        table = self.table(planned, recipe.anchor)
+        which = span.start + np.flatnonzero(np.isfinite(recipe.allowed[span]))
+        for part in which[:, None] if recipe.apart else [which]:
+            loci, allowed = self.distinct[part], recipe.allowed[part]
+            whole = self._exact[loci] & recipe.exact
+            for shard in self._planner.shards(table, loci, allowed, recipe.budget, whole):
+                if self.workers.stopping:
+                    return shards
+                with planned.lock:
+                    planned.held += shard.size
+                    planned.done += len(shard.loci)
+                    fits = planned.held <= recipe.memory * self._memory
+                    shards.append(shard if fits else replace(shard, plan=None))
+                    self.progress(f"Planning: {planned.done:,} of {planned.total:,} distinct loci")
+        planned.runs[run] = shards
+        return shards
 
     def table(self, planned: Planned, lengths: Floats) -> Table:
-        """The tables for a plan at these lengths. A later call overwrites them."""
-        lengths, tables = self._complete(lengths), planned.tables
-        if not np.array_equal(lengths, planned.anchor):
-            tables = planned.moving = planned.moving or Tables(tables.sizes, self.workers)
-        return tables.at(lengths)
+        """The tables for a plan at these lengths. A later call may overwrite them."""
+        if lengths is not planned.recipe.anchor:
+            lengths = self._complete(lengths)
+        return planned.table(lengths, self.workers)
 
-    def workers_for(self, plans: list[Planned]) -> Workers:
-        """Threads, if evaluating these plans is worth starting them."""
-        size = sum(shard.size for planned in plans for shard in planned.shards)
-        return self.workers if size > _WORTH_THREADS else Workers(1)
+    def across(
+        self, job: Job[Result], plans: Sequence[Planned], *arguments: Any, count: int | None = None
+    ) -> list[Result]:
+        """A job's result for each run of loci, or for each of `count` parts of its own.
 
-    def evaluate_planned(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
-        """The likelihood by the current plan, however far the lengths have moved."""
-        planned, topology = self.planned, self.survey.topology
-        table = self.table(planned, lengths)
-        distinct, bounded = np.empty(len(self.distinct)), np.zeros(len(self.distinct), bool)
-
-        def evaluate_shard(shard: Shard) -> Floats:
-            which, done, slopes = topology[shard.loci], Pass(shard, table), np.zeros(len(lengths))
-            if gradient:
-                done.add_slopes(self.copies[which], slopes)
-            # Rounding can lift a certainty just above 1.
-            distinct[which] = np.minimum(done.log_probability, 0.0)
-            bounded[which] = shard.lower_bound
-            return slopes
-
+        Wherever the plans are, `job(engine, plans, *arguments)` gives the work for one run.
+        """
+        count = len(self.spans) if count is None else count
+        if self._cluster:
+            if any(not planned.runs for planned in plans):
+                self.progress("Planning on the cluster")
+            recipes = [planned.recipe for planned in plans]
+            order = (self._key, self._settings, recipes, living(), job, arguments)
+            return self._cluster.across(self.loci, partial(_on_worker, *order), count)
         with announcing(self.progress):
-            slopes = self.workers_for([planned]).map(evaluate_shard, planned.shards)
+            work = job(self, plans, *arguments)
+            if not plans or not all(planned.runs for planned in plans):
+                return self.workers.map(work, range(count))
+            sizes = np.sum([planned.sizes for planned in plans], axis=0)
+            workers = self.workers if sizes.sum() > _WORTH_THREADS else Workers(1)
+            # The largest go first, so that the threads finish together.
+            runs = np.argsort(-sizes, kind="stable")
+            results = workers.map(work, runs.tolist())
+            return [results[place] for place in np.argsort(runs)]
+
+    def evaluate_planned(
+        self, lengths: Floats, *, gradient: bool = False, planned: Planned | None = None
+    ) -> Evaluation:
+        """By a plan, however far the lengths have moved. A locus that it leaves out is -inf."""
+        planned, topology = planned or self.planned, self.survey.topology
+        values, slopes = zip(*self.across(_evaluate, [planned], lengths, gradient), strict=True)
+        # Rounding can lift a certainty just above 1.
+        distinct = np.minimum(np.concatenate(values), 0.0)
         return Evaluation(
-            math.fsum(distinct * self.copies),
+            math.fsum(distinct * self.copies) if planned.whole else -math.inf,
             distinct[topology],
             np.where(self.matters, sum(slopes), 0.0) if gradient else None,
-            bounded[topology],
+            self.bounded(planned)[topology],
         )
+
+    def bounded(self, planned: Planned) -> Flags:
+        """By distinct locus: whether the plan has only a lower bound."""
+        found = np.zeros(len(self.distinct), bool)
+        for shard in planned.shards if planned.lower_bound else ():
+            found[self.survey.topology[shard.loci]] = shard.lower_bound
+        return found
+
+
+def _outlines(engine: Engine, plans: Sequence[Planned]) -> Callable[[int], list[Shard]]:
+    (planned,) = plans
+    engine.table(planned, planned.recipe.anchor)
+    return lambda run: [shard.outline() for shard in engine.shards(planned, run)]
+
+
+def _evaluate(
+    engine: Engine, plans: Sequence[Planned], lengths: Floats, gradient: bool
+) -> Callable[[int], tuple[Floats, Floats]]:
+    (planned,) = plans
+    table = engine.table(planned, lengths)
+
+    def evaluate(run: int) -> tuple[Floats, Floats]:
+        span = engine.spans[run]
+        values, slopes = np.full(span.stop - span.start, -math.inf), np.zeros(len(lengths))
+        for shard in engine.shards(planned, run):
+            which, done = engine.survey.topology[shard.loci], Pass(shard, table)
+            values[which - span.start] = done.log_probability
+            if gradient:
+                done.add_slopes(engine.copies[which], slopes)
+        return values, slopes
+
+    return evaluate
+
+
+def _on_worker(
+    key: Key,
+    settings: dict[str, Any],
+    recipes: list[Recipe],
+    alive: frozenset[str],
+    job: Job[Result],
+    arguments: tuple[Any, ...],
+    machine: Machine,
+    shelf: Shelf,
+    runs: list[int],
+) -> list[Result]:
+    """A worker keeps a twin of each engine, and its own runs of each plan."""
+    made = shelf.made
+    for name in made.keys() - alive:
+        del made[name]
+    if key.name not in made:
+        made[key.name] = Engine(loci=shelf.data, threads=machine.threads, **settings)
+    engine: Engine = made[key.name]
+    engine._memory = min(engine._memory, (machine.memory or memory_size()) // 4)
+    plans = [made.setdefault(recipe.key.name, Planned(recipe, False)) for recipe in recipes]
+    return in_order(engine.workers, job(engine, plans, *arguments), runs)

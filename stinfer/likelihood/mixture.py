@@ -4,13 +4,15 @@ Arrays by locus are by distinct topology here, until `Mixture.by_locus` spreads 
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
-from stinfer.likelihood.engine import Engine, Evaluation, Pass, Planned
-from stinfer.likelihood.shards import BUDGET, Shard
+from stinfer.likelihood.engine import Engine, Evaluation
+from stinfer.likelihood.planned import Pass, Planned
+from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
 
 _COARSEST = 1.0  # no tolerance gives smaller plans
@@ -32,13 +34,7 @@ def rough_values(engine: Engine, lengths: Floats, wanted: Flags | None = None) -
     if wanted is not None:
         tolerance[~wanted] = math.inf
     planned = engine.new_plan(engine.anchor(lengths), tolerance, BUDGET / 20)
-    table, values = engine.table(planned, lengths), np.full(len(tolerance), -math.inf)
-
-    def evaluate(shard: Shard) -> None:
-        values[engine.survey.topology[shard.loci]] = Pass(shard, table).log_probability
-
-    engine.workers_for([planned]).map(evaluate, planned.shards)
-    return values
+    return engine.evaluate_planned(lengths, planned=planned).per_locus[engine.distinct]
 
 
 class Mixture:
@@ -142,35 +138,15 @@ class Mixture:
         engine, plans = self.engine, self.plans
         if len(weights) == 1:
             return self.alone(engine.evaluate_planned(lengths[0], gradient=gradient))
-        tables = [engine.table(planned, row) for planned, row in zip(plans, lengths, strict=True)]
-        joint = np.full((len(engine.copies), len(weights)), -math.inf)
-        values, bounded = np.empty(len(joint)), np.zeros(joint.shape, bool)
-        log_weights = np.log(weights)
-
-        # The reverse passes need a locus's value in every class, so a run does them together.
-        def evaluate_run(run: int) -> Floats:
-            passes, slopes = [], np.zeros(lengths.shape)
-            for c, planned in enumerate(plans):
-                for shard in planned.runs[run]:
-                    which, done = engine.survey.topology[shard.loci], Pass(shard, tables[c])
-                    joint[which, c] = done.log_probability + log_weights[c]
-                    bounded[which, c] = shard.lower_bound
-                    passes.append((c, which, done))
-            span = engine.spans[run]
-            values[span] = np.logaddexp.reduce(joint[span], axis=1)
-            for c, which, done in passes if gradient else ():
-                own = np.exp(joint[which, c] - values[which])
-                done.add_slopes(
-                    engine.copies[which] * (own if shares is None else shares[which, c]), slopes[c]
-                )
-            return slopes
-
-        slopes = engine.workers_for(plans).map(evaluate_run, range(len(engine.spans)))
-        found = np.exp(joint - values[:, None])
-        np.minimum(values, 0.0, out=values)
+        parts = engine.across(_evaluate, plans, lengths, weights, gradient, shares)
+        joint, values, slopes = zip(*parts, strict=True)
+        total = np.concatenate(values)
+        found = np.exp(np.concatenate(joint) - total[:, None])
+        bounded = np.column_stack([engine.bounded(planned) for planned in plans])
+        np.minimum(total, 0.0, out=total)
         return Mixed(
-            math.fsum(values * engine.copies),
-            values,
+            math.fsum(total * engine.copies),
+            total,
             found,
             np.where(engine.matters, sum(slopes), 0.0) if gradient else None,
             (bounded & (found > engine.tolerance)).any(axis=1),
@@ -181,16 +157,56 @@ class Mixture:
 
         Loci that share no subproblems give all of these in the time of one gradient.
         """
-        engine, anchor = self.engine, self.plans[index].anchor
+        engine, anchor = self.engine, self.plans[index].recipe.anchor
         planned = engine.new_plan(
             anchor, self._tolerances[index], self._budget, memory=0.5, apart=True
         )
-        table = engine.table(planned, lengths)
-        scores = np.zeros((len(engine.copies), len(lengths)))
-
-        def differentiate(shard: Shard) -> None:
-            row = scores[engine.survey.topology[shard.loci[0]]]
-            Pass(shard, table).add_slopes(np.ones(1), row)
-
-        engine.workers_for([planned]).map(differentiate, planned.shards)
+        scores = np.concatenate(engine.across(_differentiate, [planned], lengths))
         return np.where(engine.matters, scores, 0.0)
+
+
+def _evaluate(
+    engine: Engine,
+    plans: Sequence[Planned],
+    lengths: Floats,
+    weights: Floats,
+    gradient: bool,
+    shares: Floats | None,
+) -> Callable[[int], tuple[Floats, Floats, Floats]]:
+    """The reverse passes need a locus's value in every class, so a run does them together."""
+    tables = [engine.table(planned, row) for planned, row in zip(plans, lengths, strict=True)]
+    log_weights = np.log(weights)
+
+    def evaluate(run: int) -> tuple[Floats, Floats, Floats]:
+        span, passes, slopes = engine.spans[run], [], np.zeros(lengths.shape)
+        joint = np.full((span.stop - span.start, len(weights)), -math.inf)
+        for c, planned in enumerate(plans):
+            for shard in engine.shards(planned, run):
+                which, done = engine.survey.topology[shard.loci], Pass(shard, tables[c])
+                joint[which - span.start, c] = done.log_probability + log_weights[c]
+                passes.append((c, which, done))
+        values = np.logaddexp.reduce(joint, axis=1)
+        if gradient:
+            own = np.exp(joint - values[:, None]) if shares is None else shares[span]
+            for c, which, done in passes:
+                done.add_slopes(engine.copies[which] * own[which - span.start, c], slopes[c])
+        return joint, values, slopes
+
+    return evaluate
+
+
+def _differentiate(
+    engine: Engine, plans: Sequence[Planned], lengths: Floats
+) -> Callable[[int], Floats]:
+    (planned,) = plans
+    table = engine.table(planned, lengths)
+
+    def differentiate(run: int) -> Floats:
+        span = engine.spans[run]
+        scores = np.zeros((span.stop - span.start, len(lengths)))
+        for shard in engine.shards(planned, run):
+            row = scores[engine.survey.topology[shard.loci[0]] - span.start]
+            Pass(shard, table).add_slopes(np.ones(1), row)
+        return scores
+
+    return differentiate

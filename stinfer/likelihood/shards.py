@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,15 @@ class Shard:
 
     loci: Longs
     plan: Plan | None  # None where memory is short
-    replan: Callable[[], Plan]
+    replan: Callable[[], Plan] | None  # None in an outline
     size: int  # bytes
     lattice: int
     exact: bool  # nothing was dropped, so it holds at any lengths
     lower_bound: bool
+
+    def outline(self) -> "Shard":
+        """What a cluster's client needs to know of a shard."""
+        return replace(self, plan=None, replan=None)
 
 
 def runs_of(loci: Loci, chosen: Longs) -> list[Longs]:

@@ -12,7 +12,6 @@ from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.evaluate import forward
 from stinfer.likelihood.kernels.interchanges import INNER, TRIAL, Trials, plan_trials, score_trials
-from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.plan import Plan, Records
 from stinfer.likelihood.kernels.rootings import MARGIN, PROBE, mark_live
 from stinfer.likelihood.kernels.slots import OverBudget
@@ -80,29 +79,42 @@ class Sweep:
         self._anchors[wanted] += np.searchsorted(_NEW_ANCHORS[1:], trial[:, 0, INNER])
         self.rough = False  # whether a locus was over the budget
 
-    def map(self, summarise: Callable[[Longs, Floats], Summary]) -> list[Summary]:
+    def map(self, summarise: Callable[[Engine, Longs, Floats], Summary]) -> list[Summary]:
         """Summarise runs of distinct loci, from an array of (locus, wanted, point, width).
 
         Its last axis has the change in log-probability, and then any slopes.
         """
-        engine, rows = self._engine, 64
+        rows, count = 64, len(self._runs())
+        settings = self._classes, self._wanted, self._trial, self._width > 1
+        while True:
+            try:
+                parts = self._engine.across(Sweep._job, [], settings, rows, summarise, count=count)
+            except NeedsRows as short:
+                rows = max(2 * rows, short.lineages)
+                continue
+            self.rough = any(rough for _, rough in parts)
+            return [summary for summary, _ in parts]
+
+    @staticmethod
+    def _job(
+        engine: Engine,
+        plans: object,
+        settings: tuple[Classes, Flags, Floats, bool],
+        rows: int,
+        summarise: Callable[[Engine, Longs, Floats], Summary],
+    ) -> Callable[[int], tuple[Summary, bool]]:
+        sweep = Sweep(engine, *settings)
+        classes = [sweep._tables(rows, which) for which in range(len(sweep._classes.scales))]
+        runs = sweep._runs()
+        return lambda i: (summarise(engine, runs[i], sweep._changes(classes, runs[i])), sweep.rough)
+
+    def _runs(self) -> list[Longs]:
         most = max(2**20 // (len(self._wanted) * self._trial.shape[1] * self._width), 1)
-        runs = [
+        return [
             part
-            for run in runs_of(engine.loci, engine.distinct)
+            for run in runs_of(self._engine.loci, self._engine.distinct)
             for part in np.array_split(run, -(-len(run) // most))
         ]
-        while True:
-            with announcing(engine.progress):
-                classes = [self._tables(rows, which) for which in range(len(self._classes.scales))]
-
-                def work(run: Longs, classes: list[_Class] = classes) -> Summary:
-                    return summarise(run, self._changes(classes, run))
-
-                try:
-                    return engine.workers.map(work, runs)
-                except NeedsRows as short:
-                    rows = max(2 * rows, short.lineages)
 
     def _tables(self, rows: int, which: int) -> _Class:
         engine, scale = self._engine, self._classes.scales[which]

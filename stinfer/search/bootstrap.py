@@ -2,18 +2,18 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
 from stinfer.comparison.rell import resample
+from stinfer.fitting.blas import one_blas_thread
 from stinfer.likelihood.sweep import Classes
 from stinfer.model import Flags, Floats, Loci, Progress, SpeciesTree
-from stinfer.parallel import Workers
 from stinfer.search.best import Ascent
 from stinfer.search.moves import clades
 from stinfer.search.problem import Problem
 from stinfer.search.start import start_tree
+from stinfer.tasks import run_each
 
 
 def _only(loci: Loci, kept: Flags) -> Loci:
@@ -37,22 +37,26 @@ def replicate_trees(
     progress: Progress | None,
 ) -> tuple[SpeciesTree, ...]:
     """Each search builds its own start, so that none leans toward the best tree."""
-    workers, finished = Workers(threads), count(1)
 
-    def replicate(seed: np.random.SeedSequence) -> SpeciesTree:
-        rng = np.random.default_rng(seed)
+    def replicate(index: int, threads: int, progress: Progress) -> SpeciesTree:
+        rng = np.random.default_rng(seeds[index])
         weights = resample(problem.loci.weights, rng)
         loci = _only(replace(problem.loci, weights=weights), weights > 0)
-        ascent = Ascent(problem, loci, start_tree(problem, loci, None), rng, 1, None)
-        ascent.climb(ascent.best.tree, None, thorough=False)
-        if len(classes.scales) > 1:
-            ascent.climb(ascent.best.tree, classes, thorough=False)
-        if progress:
-            progress(f"Bootstrap: {next(finished):,} of {len(seeds):,} replicates")
+        with one_blas_thread():
+            start = start_tree(problem, loci, None)
+            ascent = Ascent(problem, loci, start, rng, threads, lambda _: progress(""))
+            ascent.climb(ascent.best.tree, None, thorough=False)
+            if len(classes.scales) > 1:
+                ascent.climb(ascent.best.tree, classes, thorough=False)
         tree = ascent.best.tree
         return replace(tree, lengths=np.full(len(tree.lengths), np.nan))
 
-    return tuple(workers.map(replicate, seeds))
+    indices = range(len(seeds))
+    return tuple(
+        run_each(
+            replicate, indices, "Bootstrap", threads, progress, kinds=(SpeciesTree,), light=True
+        )
+    )
 
 
 def frequencies(tree: SpeciesTree, replicates: tuple[SpeciesTree, ...]) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from stinfer.checkpoint import remembered
 from stinfer.likelihood.kernels.interchanges import INNER
 from stinfer.likelihood.sweep import touched_branches
 from stinfer.model import Floats, Progress, SpeciesTree
@@ -115,7 +116,12 @@ class Search:
         wanted = np.isin(np.arange(2 * len(tree.children)), list(names))
         self.rounds += 1
         self._report(current, "scoring interchanges")
-        rivals = score(self.scorer.engine(tree), current.classes, wanted)
+        rivals = remembered(
+            lambda: score(self.scorer.engine(tree), current.classes, wanted),
+            (Rivals,),
+            "round",
+            (current, self.scorer.precision, wanted),
+        )
         self.scorer.spent += current.cost * (0.4 + 3.0 * wanted.mean())
         self._last.update((name, rivals.gains[move]) for move, name in names.items())
         return rivals
@@ -123,7 +129,12 @@ class Search:
     def _refine(self, current: Candidate, rivals: Rivals) -> Rivals:
         near = rivals.gains > -_REFINED * self.scorer.unit
         self.scorer.spent += current.cost * (0.4 + 8.0 * near.mean())
-        return refine(self.scorer.engine(current.tree), current.classes, rivals, near)[0]
+        return remembered(
+            lambda: refine(self.scorer.engine(current.tree), current.classes, rivals, near)[0],
+            (Rivals,),
+            "refined round",
+            (current, self.scorer.precision, rivals),
+        )
 
     def _interchange(self, best: Candidate, until: float) -> Candidate:
         """Rivals are refined only when their cheaper scores promise nothing."""

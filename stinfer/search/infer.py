@@ -1,13 +1,15 @@
 """Infer the species tree: its topology, root, lengths and support."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.lengths import Fit, IntervalMethod, Optimizer, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, Optimizer, fit_lengths
 from stinfer.io.findings import count, some, some_names
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.model import Dataset, Floats, Progress, SpeciesTree
@@ -64,7 +66,8 @@ def infer_tree(
         )
 
     def fitted(tree: SpeciesTree, start: Floats | None, final: bool) -> Fit:
-        return fit_lengths(
+        fit = partial(
+            fit_lengths,
             dataset(tree),
             tolerance=tolerance if final else max(tolerance, 1e-3),
             threads=threads,
@@ -75,6 +78,7 @@ def infer_tree(
             seed=seed,
             start=start,
         )
+        return remembered(fit, FIT_PARTS, "fit", tree.children, start, final)
 
     with announcing(progress or (lambda _: None)):
         start = start_tree(problem, loci, problem.start)
@@ -99,8 +103,9 @@ def infer_tree(
         # The final fit chose another count of classes, so the roots are scored under that.
         scorer = Scorer(loci, FINE, threads, progress, classes_of(fit))
         rootings = [scorer.fit(rooting.tree) for rooting in rootings]
-    support = branch_support(
-        data, fit, seed=seed, threads=threads, progress=progress, scorer=scorer if alike else None
+    weigh = partial(branch_support, data, fit, seed=seed, threads=threads, progress=progress)
+    support = remembered(
+        partial(weigh, scorer=scorer if alike else None), (Support,), "support", tree, fit.lengths
     )
     roots: tuple[RootPosition, ...] = ()
     if not problem.outgroup:

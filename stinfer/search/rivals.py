@@ -26,13 +26,12 @@ class Rivals:
     lengths: Floats  # (interchanges, 5), in the order of `touched_branches`
 
 
-def _totals(engine: Engine, sweep: Sweep) -> Floats:
-    def add_up(run: Longs, changes: Floats) -> Floats:
-        return np.asarray(
-            np.einsum("l,l...->...", engine.copies[engine.survey.topology[run]], changes)
-        )
+def _add_up(engine: Engine, run: Longs, changes: Floats) -> Floats:
+    return np.asarray(np.einsum("l,l...->...", engine.copies[engine.survey.topology[run]], changes))
 
-    return np.asarray(np.sum(sweep.map(add_up), axis=0))
+
+def _totals(sweep: Sweep) -> Floats:
+    return np.asarray(np.sum(sweep.map(_add_up), axis=0))
 
 
 def score(engine: Engine, classes: Classes, wanted: Flags) -> Rivals:
@@ -42,7 +41,7 @@ def score(engine: Engine, classes: Classes, wanted: Flags) -> Rivals:
     if wanted.any():
         trial = np.repeat(lengths[wanted, None], len(_GRID), axis=1)
         trial[..., INNER], order = _GRID, np.argsort(_GRID)
-        totals = _totals(engine, Sweep(engine, classes, wanted, trial))[:, order, 0]
+        totals = _totals(Sweep(engine, classes, wanted, trial))[:, order, 0]
         place, best = np.log(_GRID[order] + 0.05), totals.argmax(axis=1)
         dense = np.linspace(place[0], place[-1], 200)
         # Between the best point's neighbours only: far off, a spline can swing wildly.
@@ -66,7 +65,7 @@ def refine(
     if wanted.any():
         start = lengths[wanted]
         trial = start[:, None] + _NUDGE * np.eye(6, 5, -1)
-        totals = _totals(engine, Sweep(engine, classes, wanted, trial, slopes=True))
+        totals = _totals(Sweep(engine, classes, wanted, trial, slopes=True))
         slope = totals[:, 0, 1:]
         bend = (slope[:, None] - totals[:, 1:, 1:]) / _NUDGE
         values, vectors = np.linalg.eigh((bend + bend.transpose(0, 2, 1)) / 2)

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from stinfer.checkpoint import remembered
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.starting import starting_lengths
@@ -88,10 +90,14 @@ class Scorer:
     def fit(self, tree: SpeciesTree) -> Candidate:
         """The tree with its best lengths, found from those that it has."""
         if (key := tree.children.tobytes()) not in self._fitted:
-            self._fitted[key] = self._fit(tree)
+            source, kinds = (tree, self.precision, self._classes), (Candidate, SpeciesTree, Classes)
+            fit = partial(self._fit, tree)
+            self._fitted[key], work = remembered(fit, kinds, "candidate", source, save=False)
+            self.spent += work
         return self._fitted[key]
 
-    def _fit(self, tree: SpeciesTree) -> Candidate:
+    def _fit(self, tree: SpeciesTree) -> tuple[Candidate, float]:
+        """Also the work that it took."""
         engine, precision, budget = self.engine(tree), self.precision, BUDGET / 10
         lengths = np.where(np.isnan(tree.lengths), starting_lengths(engine), tree.lengths)
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
@@ -114,11 +120,11 @@ class Scorer:
         lengths[engine.matters] = point[: surface.structure.count]
         size = sum(shard.size for planned in surface.mixture.plans for shard in planned.shards)
         pace = 4e-4 + 1.2e-9 * size
-        self.spent += (surface.evaluations + 8 * plans) * pace
-        return Candidate(
+        candidate = Candidate(
             replace(tree, lengths=lengths),
             evaluation.log_likelihood,
             evaluation.per_locus,
             Classes(weights, surface.class_scales(point), saturated, shares),
             30 * pace,
         )
+        return candidate, (surface.evaluations + 8 * plans) * pace

@@ -8,7 +8,7 @@ from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
 from stinfer.likelihood.sweep import Sweep, touched_branches
-from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
+from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
 from stinfer.search.rivals import refine, score
 from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
@@ -101,14 +101,6 @@ def _below_the_root(
     )
     rivals = refine(coarse, classes, score(coarse, classes, wanted), wanted)[0]
     rivals = refine(coarse, classes, rivals, rivals.gains > -_NEAR * unit)[0]
-    sweep, topology = (
-        Sweep(fine, classes, wanted, rivals.lengths[wanted, None]),
-        fine.survey.topology,
-    )
-    distinct = np.empty((len(fine.distinct), np.count_nonzero(wanted)))
-
-    def keep(run: Longs, changes: Floats) -> None:
-        distinct[topology[run]] = changes[:, :, 0, 0]
-
-    sweep.map(keep)
-    return distinct[topology].T.reshape(-1, 2, len(topology)), sweep.rough
+    sweep = Sweep(fine, classes, wanted, rivals.lengths[wanted, None])
+    distinct = np.concatenate(sweep.map(lambda engine, run, changes: changes[:, :, 0, 0]))
+    return distinct[fine.survey.topology].T.reshape(-1, 2, len(data.loci)), sweep.rough

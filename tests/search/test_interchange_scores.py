@@ -52,7 +52,7 @@ def test_rival_probabilities_and_slopes(seed, scales, gene_roots):
     wanted = np.repeat(np.arange(9) >= 5, 2) & np.repeat(np.arange(9) < 8, 2)
     trial = np.random.default_rng(seed).uniform(0.05, 0.8, (6, 1, 5))
     sweep = Sweep(Engine(tree, data.loci, tolerance=1e-12), classes, wanted, trial, slopes=True)
-    found = dict(pair for run in sweep.map(lambda *two: zip(*two, strict=True)) for pair in run)
+    found = dict(pair for run in sweep.map(lambda _, *two: zip(*two, strict=True)) for pair in run)
     loci = sorted(found)
     for index, move in enumerate(np.flatnonzero(wanted)):
         changes = np.array([found[locus][index, 0] for locus in loci])

@@ -1,0 +1,85 @@
+"""A plan of all the loci: what it is made from, its shards, and one pass over a shard."""
+
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from stinfer.cluster.worker import Key
+from stinfer.likelihood.kernels.evaluate import backward, forward
+from stinfer.likelihood.kernels.plan import new_values
+from stinfer.likelihood.kernels.table import Table, Tables
+from stinfer.likelihood.shards import Shard
+from stinfer.model import Floats, Longs
+from stinfer.parallel import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that a plan depends on, so that any process makes the same one from it."""
+
+    anchor: Floats
+    allowed: Floats  # the tolerance of each distinct locus; an infinite one leaves it out
+    budget: float
+    exact: bool  # drop nothing from concordant loci
+    memory: float  # the share of the engine's memory that the plan may fill
+    apart: bool  # each locus has a shard of its own
+    sizes: Longs  # of the tables
+    key: Key = field(default_factory=Key)
+
+
+class Planned:
+    """States chosen at an anchor. Elsewhere they give a smooth lower bound."""
+
+    def __init__(self, recipe: Recipe, final: bool) -> None:
+        """A `final` plan has the engine's own tolerance and budget."""
+        self.recipe, self.final = recipe, final
+        # By run of loci, the same runs in every plan of an engine. A cluster's worker has only
+        # its own runs, and its client only their outlines.
+        self.runs: dict[int, list[Shard]] = {}
+        self.total = int(np.count_nonzero(np.isfinite(recipe.allowed)))
+        self.whole = self.total == len(recipe.allowed)
+        self.held = self.done = 0  # bytes and loci planned so far
+        self.lock = threading.Lock()
+        self._anchored: Table | None = None
+        self._moving: Tables | None = None
+
+    @cached_property
+    def shards(self) -> list[Shard]:
+        return [shard for run in sorted(self.runs) for shard in self.runs[run]]
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """The bytes of each run."""
+        return [sum(shard.size for shard in self.runs[run]) for run in sorted(self.runs)]
+
+    @cached_property
+    def lower_bound(self) -> bool:
+        return any(shard.lower_bound for shard in self.shards)
+
+    def table(self, lengths: Floats, workers: Workers) -> Table:
+        """The tables at the anchor stay, as a shard may have to be planned again."""
+        recipe = self.recipe
+        if not np.array_equal(lengths, recipe.anchor):
+            self._moving = self._moving or Tables(recipe.sizes, workers)
+            return self._moving.at(lengths)
+        with self.lock:
+            self._anchored = self._anchored or Tables(recipe.sizes, workers).at(lengths)
+            return self._anchored
+
+
+class Pass:
+    """One shard, evaluated. It keeps what the reverse pass needs."""
+
+    def __init__(self, shard: Shard, table: Table) -> None:
+        assert shard.replan is not None
+        self._plan, self._table = (plan := shard.plan or shard.replan()), table
+        states, lineages = plan.levels[-1].end, table.size.max()
+        self._values = new_values(states, len(plan.levels), shard.lattice, lineages)
+        self.log_probability = np.empty(len(shard.loci))
+        forward(plan, table, self._values, self.log_probability)
+
+    def add_slopes(self, weights: Floats, slopes: Floats) -> None:
+        """Add the gradient of the loci's weighted sum to `slopes`."""
+        backward(self._plan, self._table, self._values, self.log_probability, weights, slopes)
