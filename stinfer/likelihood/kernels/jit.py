@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from stinfer.likelihood.loading import load_quickly
 from stinfer.model import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,9 +56,11 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
-        return cast(F, numba.njit(nogil=True, cache=_CACHE is not None, **_OPTIONS)(function))
+        compiled = numba.njit(nogil=True, cache=_CACHE is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = before
+    load_quickly(compiled)
+    return cast(F, compiled)
 
 
 def step(function: F) -> F:
