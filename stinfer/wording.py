@@ -6,8 +6,9 @@ from collections.abc import Sequence
 _CLADE_WIDTH = 44
 
 
-# Control characters, line separators, direction overrides, and undecodable bytes of file names.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control characters, line separators, direction overrides, undecodable bytes of file names, and
+# the two code points that XML forbids besides.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class Notice(str):

@@ -12,6 +12,7 @@ from support import SPECIES, rows
 
 FIT = "fit -s s.tre -g g.tre"
 FIT_FILES = {"run.tre", "run.nex", "run.branches.tsv", "run.loci.tsv", "run.json"}
+FIT_FILES |= {"run.html", "run.svg", "run.pdf"}
 
 
 def contents(folder):

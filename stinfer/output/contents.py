@@ -9,6 +9,7 @@ import numpy as np
 
 from stinfer import io
 from stinfer.model import SpeciesTree
+from stinfer.report import files as report
 from stinfer.results import (
     Branch,
     CompareResult,
@@ -40,7 +41,7 @@ _MODEL_COLUMNS = (
     "tree",
 )
 
-_ESTIMATE = (".tre", ".nex", ".branches.tsv", ".loci.tsv")
+_ESTIMATE = (".tre", ".nex", ".branches.tsv", ".loci.tsv", *report.SUFFIXES)
 
 # In the order of writing. The JSON is last, so it marks a finished run.
 SUFFIXES: dict[type[Result], tuple[str, ...]] = {
@@ -53,12 +54,14 @@ SUFFIXES: dict[type[Result], tuple[str, ...]] = {
 }
 
 
-def contents(result: Result, suffix: str) -> str | None:
-    """A file's text, or None if this result has no such file."""
+def contents(result: Result, suffix: str) -> str | bytes | None:
+    """A file's contents, or None if this result has no such file."""
     match suffix, result:
         case ".json", _:
             text = json.dumps(result.to_dict(), allow_nan=False, ensure_ascii=False, indent=1)
             return text + "\n"
+        case _, FitResult() | CompareResult() if suffix in report.SUFFIXES:
+            return report.drawn(result, suffix)
         case ".tre", FitResult():
             return _lines([result.tree])
         case ".tre", SimulateResult():

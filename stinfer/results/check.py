@@ -5,6 +5,7 @@ from typing import Any
 
 from stinfer import io
 from stinfer.results.base import header, plain
+from stinfer.results.html import notebook
 from stinfer.results.provenance import Provenance
 from stinfer.wording import printable
 
@@ -21,3 +22,6 @@ class CheckResult(io.CheckResult):
 
     def __str__(self) -> str:
         return "\n".join(map(printable, super().__str__().split("\n")))
+
+    def _repr_html_(self) -> str:
+        return notebook.check(self)

@@ -1,13 +1,18 @@
 """The result of `compare`."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from stinfer.results.base import Result
 from stinfer.results.estimate import FitResult
+from stinfer.results.html import notebook
 from stinfer.results.parts import Clade, LocusClass, Rooting
 from stinfer.results.provenance import Provenance
 from stinfer.results.text import comparison
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -89,3 +94,12 @@ class CompareResult(Result):
 
     def __str__(self) -> str:
         return comparison.compare(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.compare(self)
+
+    def draw(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the best model's tree on a new matplotlib figure, or fit it into `ax`."""
+        from stinfer.results.figure.plot import draw
+
+        return draw(self.best_fit, ax)

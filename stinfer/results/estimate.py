@@ -1,8 +1,10 @@
 """The results of `fit` and `infer`."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from stinfer.results.base import Result
+from stinfer.results.html import notebook
 from stinfer.results.parts import (
     Branch,
     BranchSum,
@@ -14,6 +16,10 @@ from stinfer.results.parts import (
 )
 from stinfer.results.provenance import Provenance
 from stinfer.results.text import estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +54,15 @@ class FitResult(Result):
 
     def __str__(self) -> str:
         return estimate.fit(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.fit(self)
+
+    def draw(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the tree on a new matplotlib figure, or fit it into `ax`."""
+        from stinfer.results.figure.plot import draw
+
+        return draw(self, ax)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
+from stinfer.results.html import notebook
 from stinfer.results.parts import Locus, Rooting
 from stinfer.results.provenance import Provenance
 from stinfer.results.text import probability
@@ -26,6 +27,9 @@ class ProbResult(Result):
     def __str__(self) -> str:
         return probability.prob(self)
 
+    def _repr_html_(self) -> str:
+        return notebook.prob(self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ConcordanceResult(Result):
@@ -42,3 +46,6 @@ class ConcordanceResult(Result):
 
     def __str__(self) -> str:
         return probability.concordance(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.concordance(self)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stinfer.results.base import header
+from stinfer.results.html import notebook
 from stinfer.results.simulation import SimulateResult
 from stinfer.wording import count, printable
 
@@ -43,3 +44,6 @@ class RunResult:
         ]
         ending += [f"Report: {printable(report)}" for report in self.reports]
         return "\n\n".join([*blocks, "\n".join(ending)] if ending else blocks)
+
+    def _repr_html_(self) -> str:
+        return notebook.run(self)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
+from stinfer.results.html import notebook
 from stinfer.results.provenance import Provenance
 from stinfer.results.text.layout import page
 
@@ -23,3 +24,6 @@ class SimulateResult(Result):
 
     def __str__(self) -> str:
         return page(self.genes)
+
+    def _repr_html_(self) -> str:
+        return notebook.simulate(self)

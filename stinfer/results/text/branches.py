@@ -7,11 +7,12 @@ from stinfer.results.parts import Branch, BranchSum, Interval
 from stinfer.results.text.layout import NOTHING, number, p_value, paragraphs, table
 from stinfer.wording import clade_name, some
 
-_LIMIT = 20  # where a fit stops lengthening a branch
+LIMIT = 20  # where a fit stops lengthening a branch
+WEAK = 0.9  # support under this is pointed out
 
-_STATUS_MEANS = {
+STATUS_MEANS = {
     "at_zero": "the likelihood is highest with no branch here.",
-    "at_limit": f"the likelihood still rises at a length of {_LIMIT}, so the branch is long, and "
+    "at_limit": f"the likelihood still rises at a length of {LIMIT}, so the branch is long, and "
     "the data do not say how long.",
 }
 
@@ -21,11 +22,11 @@ def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[
     shown = [b for b in branches if len(b.clade) > 1 or b.status != "not_estimable"]
     rows = [
         (
-            b.status if b.status in (*_STATUS_MEANS, "sum_only") else number(b.length, 4),
+            b.status if b.status in (*STATUS_MEANS, "sum_only") else number(b.length, 4),
             number(b.std_error, 3),
-            "fixed" if b.status == "fixed" else _interval(b.interval),
+            "fixed" if b.status == "fixed" else interval_text(b.interval),
             number(b.support),
-            number(_lead(b), 1),
+            number(lead(b), 1),
             number(b.bootstrap),
             clade_name(b.clade),
         )
@@ -43,9 +44,9 @@ def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[
     if any(b.bootstrap is not None for b in shown):
         legend.append("boot: the share of bootstrap searches that found the clade.")
     statuses = {branch.status for branch in shown}
-    legend += [f"{status}: {why}" for status, why in _STATUS_MEANS.items() if status in statuses]
-    legend += _reasons(branches)
-    legend += map(_sum, sums)
+    legend += [f"{status}: {why}" for status, why in STATUS_MEANS.items() if status in statuses]
+    legend += reasons(branches)
+    legend += map(sum_sentence, sums)
     return [table(header, rows), paragraphs(legend)]
 
 
@@ -72,28 +73,32 @@ def _quartets(branch: Branch) -> list[str]:
     return [*map(number, found.observed), number(expected), p_value(found.p_minor_holm)]
 
 
-def _interval(interval: Interval | None) -> str:
+def interval_text(interval: Interval | None, joint: str = "-") -> str:
     if interval is None:
         return NOTHING
     low, high = interval
-    return f"above {low:.3f}" if high is None else f"{low:.3f}-{high:.3f}"
+    return f"above {low:.3f}" if high is None else f"{low:.3f}{joint}{high:.3f}"
 
 
-def _sum(group: BranchSum) -> str:
+def sum_sentence(group: BranchSum) -> str:
     which = " and ".join(f"[{clade_name(clade)}]" for clade in group.clades)
-    total = f"{group.length:.4f}" if group.length < _LIMIT else "more than the loci can measure"
-    bounds = f" (95% interval {_interval(group.interval)})" if group.interval else ""
+    total = f"{group.length:.4f}" if group.length < LIMIT else "more than the loci can measure"
+    bounds = f" (95% interval {interval_text(group.interval)})" if group.interval else ""
     return f"The branches above {which} add up to {total}{bounds}."
 
 
-def _lead(branch: Branch) -> float | None:
+def weak(branch: Branch) -> bool:
+    return any(value is not None and value < WEAK for value in (branch.support, branch.bootstrap))
+
+
+def lead(branch: Branch) -> float | None:
     if not branch.resolutions:
         return None
     own, *rivals = (resolution.log_likelihood for resolution in branch.resolutions)
     return round(own - max(rivals), 1) + 0.0  # no -0.0
 
 
-def _reasons(branches: Iterable[Branch]) -> list[str]:
+def reasons(branches: Iterable[Branch]) -> list[str]:
     """One sentence for each reason that branches have no length."""
     groups: dict[tuple[str, str], list[tuple[str, ...]]] = defaultdict(list)
     for branch in branches:

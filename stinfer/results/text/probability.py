@@ -27,16 +27,19 @@ def prob(result: ProbResult) -> str:
 
 
 def concordance(result: ConcordanceResult) -> str:
+    return page(fields([*chance(result), ("Species tree", result.tree)]))
+
+
+def chance(result: ConcordanceResult) -> list[tuple[str, str]]:
     # Decimal, because the probability is often too small for a float.
-    chance = Decimal(result.log_probability).exp(Context(prec=6, Emin=MIN_EMIN))
+    value = Decimal(result.log_probability).exp(Context(prec=6, Emin=MIN_EMIN))
     sampled = sum(samples > 0 for samples in result.counts.values())
-    summary = [
+    return [
         ("Log-probability", f"{result.log_probability:.12g}"),
-        ("Probability", f"{chance:g}"),
+        ("Probability", f"{value:g}"),
         ("Samples", f"{sum(result.counts.values()):,} in {sampled:,} species"),
         *_root(result.root_length),
     ]
-    return page(fields([*summary, ("Species tree", result.tree)]))
 
 
 def summary(result: ProbResult | FitResult) -> list[tuple[str, str]]:

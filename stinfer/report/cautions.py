@@ -1,0 +1,57 @@
+"""What a reader should know before trusting the tree, beyond the run's own warnings."""
+
+from collections.abc import Callable
+
+from stinfer.results import Branch, FitResult
+from stinfer.results.html.estimate import uneven
+from stinfer.results.outline import numbered
+from stinfer.results.text.branches import WEAK, weak
+from stinfer.wording import count, some
+
+# A test, what a branch that meets it is said to be, and what follows.
+_SIGNS: tuple[tuple[Callable[[Branch], bool], str, str], ...] = (
+    (weak, f"supported at under {WEAK}", "The loci do not rule out another grouping there."),
+    (
+        lambda branch: branch.status == "at_zero",
+        "estimated at zero",
+        "The loci fit best with no branch there.",
+    ),
+    (
+        lambda branch: branch.status == "at_limit",
+        "too long to measure",
+        "Too few loci contradict such a branch to tell its length: quote a lower bound at most.",
+    ),
+    (
+        lambda branch: branch.status == "sum_only",
+        "known only as part of a sum",
+        "The notes under the branch table give the total.",
+    ),
+    (
+        lambda branch: branch.status == "not_estimable",
+        "not estimable",
+        "The notes under the branch table say why.",
+    ),
+    (
+        uneven,
+        "contradicted more often in one way than in the other",
+        "Incomplete lineage sorting alone does not do that. Gene flow, a wrong branch nearby or a "
+        "bias in the gene trees can.",
+    ),
+)
+
+
+def cautions(result: FitResult) -> list[str]:
+    found = []
+    if not result.converged:
+        found.append("The fit did not converge, so the lengths may not be the likeliest.")
+    branches = numbered(result.branches)
+    for applies, state, meaning in _SIGNS:
+        if which := [f"#{index}" for index, branch in branches.items() if applies(branch)]:
+            subject = count(len(which), "branch is", "branches are")
+            found.append(f"{subject} {state} ({some(which, 12)}). {meaning}")
+    if outliers := sum(bool(locus.outlier) for locus in result.loci):
+        found.append(
+            f"{count(outliers, 'locus is', 'loci are')} less probable than the fitted model "
+            "explains. Look for paralogs, contamination or a poor alignment."
+        )
+    return found

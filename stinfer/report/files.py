@@ -1,0 +1,47 @@
+"""The files of the report. None of them is worth the loss of the other results."""
+
+import warnings
+
+from stinfer.errors import StinferWarning
+from stinfer.results import CompareResult, FitResult
+
+SUFFIXES = (".svg", ".pdf", ".html")
+
+
+def drawn(result: FitResult | CompareResult, suffix: str) -> str | bytes | None:
+    """The file's contents; or None, with a warning, if it could not be made."""
+    try:
+        return _make(result, suffix)
+    except Exception as error:
+        _warn(
+            f"The {suffix} file could not be drawn, and is left out ({type(error).__name__}: "
+            f"{error}). The results themselves are not affected."
+        )
+        return None
+
+
+def _make(result: FitResult | CompareResult, suffix: str) -> str | bytes:
+    # matplotlib and Jinja take longer to import than a small analysis takes to run.
+    fit = result.best_fit if isinstance(result, CompareResult) else result
+    if suffix == ".html":
+        from stinfer.report.page import page
+
+        return page(result)
+    if suffix == ".svg":
+        from stinfer.report.svg import svg
+        from stinfer.results.figure.tree import tree_scene
+
+        return svg(tree_scene(fit))
+    from stinfer.report.pdf import pdf
+
+    document, doubt = pdf(fit)
+    if doubt:
+        _warn(f"In the PDF: {doubt}")
+    return document
+
+
+def _warn(message: str) -> None:
+    try:
+        warnings.warn(message, StinferWarning, stacklevel=2)
+    except StinferWarning as warning:  # made an error by a filter, which would stop the writing
+        warnings.showwarning(warning, StinferWarning, __file__, 0)

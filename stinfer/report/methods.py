@@ -1,0 +1,172 @@
+"""A methods paragraph that states only what was done for this result."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from stinfer.report.provenance import version
+from stinfer.results import CompareResult, FitResult, InferResult
+from stinfer.results.text.branches import LIMIT
+from stinfer.wording import count
+
+_LENGTHS = {
+    "free": "estimated freely",
+    "fixed": "held at their given values",
+    "scaled": "the given ones times one fitted factor",
+    "equal": "constrained to be equal",
+    "ultrametric": "constrained to be ultrametric",
+}
+
+_INTERVALS = {
+    "auto": "Standard errors come from the curvature of the likelihood, and 95% intervals from its "
+    "curvature and skew, or from the profile likelihood where those are a poor guide.",
+    "profile": "Standard errors come from the curvature of the likelihood, and 95% intervals from "
+    "the profile likelihood.",
+    "sandwich": "Standard errors are sandwich estimates from the scatter among loci, and 95% "
+    "likelihood intervals were stretched to match them.",
+}
+
+
+def methods(result: FitResult | CompareResult) -> str:
+    fit = result.best_fit if isinstance(result, CompareResult) else result
+    options = result.provenance.options if result.provenance else {}
+    sentences = [
+        *_task(result, fit),
+        *_gene_trees(fit, options),
+        *(_search(result) if isinstance(result, InferResult) else ()),
+        *_model(fit, compared=isinstance(result, CompareResult)),
+        *(_tests(result) if isinstance(result, CompareResult) else ()),
+        *_checks(fit),
+        f"The random seed was {result.seed}.",
+    ]
+    return " ".join(sentences)
+
+
+def _task(result: FitResult | CompareResult, fit: FitResult) -> Iterator[str]:
+    species = f"{sum(len(branch.clade) == 1 for branch in fit.branches):,} species"
+    if isinstance(result, CompareResult):
+        trees = len({model.candidate for model in result.models})
+        task = f"We fitted {count(trees, 'candidate tree', 'candidate trees')} of {species} to"
+    elif isinstance(result, InferResult):
+        task = f"We inferred the tree of {species} from"
+    else:
+        task = f"We fitted a given tree of {species} to"
+    yield (
+        f"{task} {count(fit.loci_used, 'gene-tree topology', 'gene-tree topologies')} by maximum "
+        f"likelihood under the multispecies coalescent, with stinfer {version(result)}, which "
+        "extends the algorithms of Truszkowski, Scornavacca and Pardi (2021) to discordant gene "
+        "trees."
+    )
+    accuracy = f"to a tolerance of {fit.tolerance:g}" if fit.tolerance else "with no truncation"
+    bounded = sum(locus.lower_bound for locus in fit.loci)
+    exception = f", except for {count(bounded, 'locus', 'loci')} with only a lower bound"
+    yield f"Log-probabilities were computed {accuracy}{exception * bool(bounded)}."
+
+
+def _gene_trees(fit: FitResult, options: Mapping[str, Any]) -> Iterator[str]:
+    if any(locus.weight != 1 for locus in fit.loci):
+        total = math.fsum(locus.weight for locus in fit.loci)
+        yield f"Loci were weighted as given, to a total of {total:g}."
+    if options.get("drop_unknown"):
+        yield "Any tips that belonged to no species were pruned."
+    limits = [
+        f"{name} below {options[key]:g}"
+        for key, name in (("collapse_support", "support"), ("collapse_length", "length"))
+        if options.get(key) is not None
+    ]
+    if limits:
+        yield (
+            f"Gene-tree branches with {' or '.join(limits)} were collapsed, and probabilities "
+            "were summed over the resolutions of each polytomy."
+        )
+    if outgroup := options.get("outgroup"):
+        names = outgroup if isinstance(outgroup, str) else ", ".join(outgroup)
+        yield f"The species tree was rooted on the outgroup ({names})."
+    if fit.gene_roots == "unknown":
+        yield "Gene trees were treated as unrooted, by summing over their rootings."
+        return
+    rooting = "on the outgroup" if fit.gene_roots == "outgroup" else "as given"
+    unrooted = sum(not locus.rooted for locus in fit.loci)
+    exception = f"; for {unrooted:,} that could not be, probabilities were summed over rootings"
+    yield f"Gene trees were rooted {rooting}{exception * bool(unrooted)}."
+
+
+def _search(result: InferResult) -> Iterator[str]:
+    start = ""
+    if result.provenance:
+        given = {one.option for one in result.provenance.inputs}
+        start = " from a given tree" if "start" in given else " from a neighbour-joining tree"
+        start += ", under topological constraints" * ("constraint" in given)
+    yield f"The tree was sought by a heuristic search of rearrangements{start}."
+    if result.roots:
+        yield "Its root was placed by likelihood."
+    if replicates := len(result.bootstrap_trees):
+        yield (
+            f"Bootstrap values come from {count(replicates, 'search', 'searches')} on resampled "
+            "loci, each shorter than the main one."
+        )
+
+
+def _model(fit: FitResult, *, compared: bool) -> Iterator[str]:
+    kind, _, clauses = fit.model.partition("; ")
+    subject = "In the best model, branch" if compared else "Branch"
+    factor = "" if fit.factor is None else f" ({fit.factor:.4g})"
+    exceptions = f", subject to '{clauses}'" * bool(clauses)
+    limit = f", up to a limit of {LIMIT}" * any(b.status == "at_limit" for b in fit.branches)
+    rule = _LENGTHS[kind] + factor + limit + exceptions
+    yield f"{subject} lengths, in coalescent units, were {rule}."
+    classes = len(fit.classes)
+    choice = " (a number chosen by BIC)" * (len(fit.class_scores) > 1)
+    if classes == 1:
+        yield f"All loci were in one class{choice}."
+    else:
+        yield (
+            f"Loci were modelled as a mixture of {classes} classes{choice}, each of which scales "
+            "all lengths by its own factor; we report the lengths of the least discordant class, "
+            f"which held {fit.classes[0].weight:.0%} of the loci."
+        )
+    if fit.optimizer == "bayes":
+        yield "Local optimisation was supplemented by a Gaussian-process global search."
+    if not fit.converged:
+        yield "The optimiser did not converge."
+    if any(b.interval for b in fit.branches) or any(group.interval for group in fit.sums):
+        yield _INTERVALS[fit.intervals]
+
+
+def _tests(result: CompareResult) -> Iterator[str]:
+    rules = list(dict.fromkeys(f"'{model.model}'" for model in result.models))
+    if len(rules) > 1:
+        yield f"Each tree was fitted under the length models {', '.join(rules)}."
+    if len(result.models) > 1:
+        resampled = (
+            ", and by the Kishino-Hasegawa, Shimodaira-Hasegawa and approximately unbiased tests "
+            "on RELL resamples of the loci"
+        )
+        tested = result.models[0].p_kh is not None
+        yield f"Models were compared by AIC and BIC{resampled * tested}."
+    if result.ratio_tests:
+        yield "Nested models were compared by likelihood-ratio tests."
+    if result.polytomy_tests:
+        bounded = any(test.method == "quartet_bound" for test in result.polytomy_tests)
+        yield (
+            "Branches were tested against a length of 0 by likelihood ratio"
+            f"{', or by a bound from quartets where that was decisive' * bounded}."
+        )
+
+
+def _checks(fit: FitResult) -> Iterator[str]:
+    if any(branch.support is not None for branch in fit.branches):
+        yield (
+            "Support is the share of RELL resamples of the loci in which a branch is likelier "
+            "than both of its nearest rivals."
+        )
+    if any(branch.quartets for branch in fit.branches):
+        yield (
+            "Around each branch we counted quartet frequencies, and tested the two minor ones for "
+            "equality, with Holm's correction."
+        )
+    if fit.loci[0].outlier is not None:
+        yield (
+            "Outlying loci were sought by comparison with loci simulated under the fitted model, "
+            "at a false discovery rate of 5%."
+        )

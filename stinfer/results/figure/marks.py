@@ -1,0 +1,68 @@
+"""How each kind of branch looks, in the tree and in its legend alike."""
+
+from typing import Literal
+
+from stinfer.results.figure.scene import (
+    GREEN,
+    GREY,
+    INK,
+    PURPLE,
+    RED,
+    SKY,
+    WHITE,
+    Area,
+    Dot,
+    Line,
+    Pen,
+    Shape,
+    box,
+    level,
+)
+from stinfer.results.parts import Status
+
+# "too_long" is a length that is known, but would flatten the rest if it were drawn to scale.
+Kind = Status | Literal["too_long"]
+
+STEM = Pen(INK, 1.4, cap="round")
+LEADER = Pen("#8d97a3", 1.0, (1, 2))
+ARROW = 7.0
+
+PENS: dict[Kind, Pen] = {
+    "estimated": Pen(INK, 1.4),
+    "at_zero": Pen(RED, 1.4),
+    "at_limit": Pen(RED, 1.4),
+    "too_long": Pen(INK, 1.4),
+    "fixed": Pen(GREEN, 1.4),
+    "sum_only": Pen(PURPLE, 1.4, (6, 2)),
+    "not_estimable": Pen(GREY, 1.4, (2.5, 2.5)),
+}
+
+_HALF_BAR = 2.8
+
+
+def branch(kind: Kind, left: float, right: float, y: float, *, broken: bool) -> list[Shape]:
+    pen, role = PENS[kind], f"branch {kind}"
+    if not broken:
+        return [level(left, right, y, pen, role)]
+    middle = (left + right) / 2
+    shapes: list[Shape] = [level(left, middle - 2, y, pen, role)]
+    shapes.append(level(middle + 2, right, y, pen, role))
+    cuts = (((x - 1.8, y + 4), (x + 1.8, y - 4)) for x in (middle - 2, middle + 2))
+    return shapes + [Line(cut, Pen(pen.colour, 1.1), "break") for cut in cuts]
+
+
+def end(kind: Kind, x: float, y: float, *, tip: bool) -> list[Shape]:
+    """The symbol at a branch's younger end, which tells its kind without colour."""
+    colour = PENS[kind].colour
+    if kind == "at_zero":
+        return [Dot((x, y), 3.0, WHITE, PENS[kind], "mark at_zero")]
+    if kind == "fixed":
+        return [box(x - 2.6, y - 2.6, x + 2.6, y + 2.6, colour, "mark fixed")]
+    return [Dot((x, y), 1.4, colour, Pen(colour, 1), "mark")] if tip else []
+
+
+def interval(left: float, right: float, y: float, *, goes_on: bool) -> list[Shape]:
+    shapes: list[Shape] = [box(left, y - _HALF_BAR, right, y + _HALF_BAR, SKY, "interval")]
+    if goes_on:
+        shapes.append(Area(((right, y - 4.8), (right + ARROW, y), (right, y + 4.8)), SKY, "arrow"))
+    return shapes

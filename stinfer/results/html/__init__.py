@@ -1,0 +1,1 @@
+"""Results as HTML tables, for notebooks and for the report."""
