@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from stinfer.commands.infer import infer
     from stinfer.commands.objective import Evaluation, Likelihood
     from stinfer.commands.prob import prob
+    from stinfer.commands.run import run
     from stinfer.commands.simulate import simulate
     from stinfer.results import (
         Branch,
@@ -28,15 +29,18 @@ if TYPE_CHECKING:
         FitResult,
         FittedLocus,
         InferResult,
+        InputChecksum,
         Locus,
         LocusClass,
         LocusLead,
         PolytomyTest,
         ProbResult,
+        Provenance,
         Quartets,
         RatioTest,
         Resolution,
         RootPosition,
+        RunResult,
         SimulateResult,
     )
 
@@ -54,6 +58,7 @@ __all__ = [
     "FitResult",
     "FittedLocus",
     "InferResult",
+    "InputChecksum",
     "InputError",
     "Likelihood",
     "Locus",
@@ -61,10 +66,12 @@ __all__ = [
     "LocusLead",
     "PolytomyTest",
     "ProbResult",
+    "Provenance",
     "Quartets",
     "RatioTest",
     "Resolution",
     "RootPosition",
+    "RunResult",
     "SimulateResult",
     "StinferWarning",
     "check",
@@ -73,6 +80,7 @@ __all__ = [
     "fit",
     "infer",
     "prob",
+    "run",
     "simulate",
 ]
 

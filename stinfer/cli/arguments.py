@@ -72,6 +72,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add(group: "argparse._ActionsContainer", option: Option, *, required: bool = False) -> None:
+    if option.positional:
+        group.add_argument(option.name, metavar=option.metavar, help=option.help)
+        return
     settings = {
         **_PARSING[option.kind],
         "help": option.help.replace("%", "%%"),
@@ -98,7 +101,8 @@ def _parser() -> _Parser:
     )
     for command in COMMANDS.values():
         needed = " ".join(
-            f"{option.short or option.flag} {option.metavar}" for option in command.required
+            option.flag if option.positional else f"{option.short or option.flag} {option.metavar}"
+            for option in command.required
         )
         sub = commands.add_parser(
             command.name,

@@ -94,7 +94,7 @@ def _prompt_interrupt() -> Iterator[None]:
     """Let Ctrl-C end the process at once.
 
     A KeyboardInterrupt would wait for a running kernel, and the compiler's callbacks swallow it.
-    There is nothing to clean up: output files are written with the signal held back.
+    The next run resumes as after any kill, and results are written with the signal held back.
     """
     ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if not ours or threading.current_thread() is not threading.main_thread():

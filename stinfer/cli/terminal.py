@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from typing import TextIO
 
-from stinfer.wording import printable
+from stinfer.wording import Notice, printable
 
 # Seconds between progress lines. A log keeps every line, so it gets few.
 _ON_SCREEN = 0.2
@@ -22,8 +22,9 @@ class Terminal:
         self._shown = 0  # characters of progress now on the screen
 
     def progress(self, line: str) -> None:
-        if line.startswith("Compiling"):
-            self._say(line)  # a long silence follows, so this one can neither wait nor vanish
+        # A long silence follows the start of compiling, so that line can neither wait nor vanish.
+        if isinstance(line, Notice) or line.startswith("Compiling"):
+            self._say(line)
             return
         now = time.monotonic()
         if now - self._last < (_ON_SCREEN if self._screen else _IN_LOG):

@@ -6,7 +6,8 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.inputs import rereadable
+from stinfer.commands.task import Job, Made, command
+from stinfer.commands.vetting import vet_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -14,10 +15,10 @@ from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Optimizer
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
-from stinfer.output.prefix import Output
 from stinfer.results import CompareResult
 
 
+@command(CompareResult)
 def compare(
     species: TreeSource,
     genes: TreeSource,
@@ -29,11 +30,12 @@ def compare(
     seed: int = DEFAULT_SEED,
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
+    scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
     progress: Progress | None = None,
     **options: Unpack[InputOptions],
-) -> CompareResult:
+) -> Job[CompareResult]:
     """Fit every candidate in `species` under every length model, and weigh the fits.
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of the command.
@@ -49,39 +51,44 @@ def compare(
         threads=threads,
     )
     rules = _length_models([model] if isinstance(model, str) else model)
-    species, genes = rereadable(species), rereadable(genes)
-    output = Output(CompareResult, prefix, redo, inputs=[species, genes, options.get("map")])
     data, candidates = io.load_candidates(species, genes, **options)
-    messages.warn(data.warnings)
-    from stinfer.commands.describe.comparison import describe_comparison
-    from stinfer.commands.describe.estimate import Settings
-    from stinfer.comparison.compare import compare as weigh
 
-    settings = Settings(
-        optimizer=optimizer,
-        tolerance=float(tolerance),
-        seed=int(seed),
-        threads=threads,
-        progress=progress,
-    )
-    with messages.blaming(data.species_source, io.source_name(genes)):
-        found = weigh(
-            data,
-            candidates,
-            rules,
-            classes=classes,
-            polytomy_test=polytomy_test,
+    def compute() -> tuple[CompareResult, Made]:
+        from stinfer.commands.describe.comparison import describe_comparison
+        from stinfer.commands.describe.estimate import Settings
+        from stinfer.comparison.compare import compare as weigh
+
+        settings = Settings(
             optimizer=optimizer,
-            tolerance=settings.tolerance,
+            tolerance=float(tolerance),
+            seed=int(seed),
             threads=threads,
-            seed=settings.seed,
             progress=progress,
         )
-        result = describe_comparison(data, candidates, found, settings)
-    messages.warn(result.warnings, said=data.warnings)
-    best = found.models[found.best].candidate.tree
-    output.write(result, {".nex": annotated_tree(result.best_fit, best)})
-    return result
+        with messages.blaming(data.species_source, io.source_name(genes)):
+            found = weigh(
+                data,
+                candidates,
+                rules,
+                classes=classes,
+                polytomy_test=polytomy_test,
+                optimizer=optimizer,
+                tolerance=settings.tolerance,
+                threads=threads,
+                seed=settings.seed,
+                progress=progress,
+            )
+            result = describe_comparison(data, candidates, found, settings)
+        best = found.models[found.best].candidate.tree
+        return result, {".nex": annotated_tree(result.best_fit, best)}
+
+    def vet() -> None:
+        with messages.blaming(data.species_source, io.source_name(genes)):
+            vet_models(data, candidates, rules, progress)
+
+    return Job(
+        compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci
+    )
 
 
 def _length_models(texts: Sequence[str]) -> list[LengthModel]:

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.inputs import EITHER, Counts, read_design, rereadable
+from stinfer.commands.inputs import EITHER, Counts, read_design
+from stinfer.commands.task import Job, Made, command
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
 from stinfer.model import Progress
 from stinfer.options.ranges import validate
-from stinfer.output.prefix import Output
 from stinfer.results import (
     ConcordanceResult,
 )
 
 
+@command(ConcordanceResult)
 def concordance(
     species: TreeSource,
     *,
@@ -26,10 +27,11 @@ def concordance(
     root_polytomy: bool = False,
     root_length: float = math.inf,
     threads: int | None = None,
+    scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
     progress: Progress | None = None,
-) -> ConcordanceResult:
+) -> Job[ConcordanceResult]:
     """The probability that a gene tree is monophyletically concordant with the species tree.
 
     Give `samples`, one number for every species, or `counts`, a file or mapping of numbers.
@@ -37,22 +39,28 @@ def concordance(
     validate("concordance", samples=samples, root_length=root_length, threads=threads)
     if (samples is None) == (counts is None):
         raise InputError(EITHER)
-    species = rereadable(species)
-    output = Output(ConcordanceResult, prefix, redo, inputs=[species, counts])
     tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
-    messages.warn(warnings)
-    from stinfer.likelihood.concordance import log_concordance
 
-    with messages.blaming(io.source_name(species)):
-        value = log_concordance(
-            tree, numbers, root_length=float(root_length), threads=threads, progress=progress
+    def compute() -> tuple[ConcordanceResult, Made]:
+        from stinfer.likelihood.concordance import log_concordance
+
+        with messages.blaming(io.source_name(species)):
+            value = log_concordance(
+                tree, numbers, root_length=float(root_length), threads=threads, progress=progress
+            )
+        result = ConcordanceResult(
+            log_probability=float(value),
+            root_length=float(root_length),
+            tree=io.newick(tree, tree.lengths),
+            warnings=warnings,
+            counts=dict(zip(tree.names, numbers.tolist(), strict=True)),
         )
-    result = ConcordanceResult(
-        log_probability=float(value),
-        root_length=float(root_length),
-        tree=io.newick(tree, tree.lengths),
-        warnings=warnings,
-        counts=dict(zip(tree.names, numbers.tolist(), strict=True)),
-    )
-    output.write(result)
-    return result
+        return result, {}
+
+    def vet() -> None:
+        from stinfer.simulation import simulate
+
+        with messages.blaming(io.source_name(species)):
+            simulate(tree, numbers, 1, 0)  # draws nothing, and needs the same lengths
+
+    return Job(compute=compute, warnings=warnings, vet=vet)

@@ -6,7 +6,8 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.inputs import rereadable
+from stinfer.commands.task import Job, Made, command
+from stinfer.commands.vetting import vet_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -14,10 +15,10 @@ from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Intervals, Optimizer
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
-from stinfer.output.prefix import Output
 from stinfer.results import FitResult
 
 
+@command(FitResult)
 def fit(
     species: TreeSource,
     genes: TreeSource,
@@ -33,11 +34,12 @@ def fit(
     seed: int = DEFAULT_SEED,
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
+    scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
     progress: Progress | None = None,
     **options: Unpack[InputOptions],
-) -> FitResult:
+) -> Job[FitResult]:
     """Maximum-likelihood branch lengths, in coalescent units, on the species tree's topology.
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer fit`.
@@ -64,43 +66,48 @@ def fit(
             f"a tree held to {str(rule)!r}. Leave out --support, or --model, --fix and --tie; "
             "stinfer compare weighs trees under one length model."
         )
-    species, genes = rereadable(species), rereadable(genes)
-    output = Output(FitResult, prefix, redo, inputs=[species, genes, options.get("map")])
     data = io.load(species, genes, estimating=True, **options)
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
-    messages.warn(data.warnings)
-    from stinfer.commands.describe.estimate import Settings, describe
-    from stinfer.fitting.lengths import fit_lengths
-    from stinfer.search.roots import root_warnings
-    from stinfer.search.support import branch_support
 
-    settings = Settings(
-        model=str(rule),
-        intervals=intervals,
-        optimizer=optimizer,
-        outliers=outliers,
-        tolerance=tolerance,
-        seed=seed,
-        threads=threads,
-        progress=progress,
-    )
-    with messages.blaming(data.species_source, io.source_name(genes)):
-        best = fit_lengths(
-            data,
-            classes=classes,
-            model=rule,
-            intervals=None if intervals == "none" else intervals,
+    def compute() -> tuple[FitResult, Made]:
+        from stinfer.commands.describe.estimate import Settings, describe
+        from stinfer.fitting.lengths import fit_lengths
+        from stinfer.search.roots import root_warnings
+        from stinfer.search.support import branch_support
+
+        settings = Settings(
+            model=str(rule),
+            intervals=intervals,
             optimizer=optimizer,
-            seed=seed,
+            outliers=outliers,
             tolerance=tolerance,
+            seed=seed,
             threads=threads,
             progress=progress,
         )
-        doubts = root_warnings(data, best, threads=threads, progress=progress)
-        rivals = None
-        if support:
-            rivals = branch_support(data, best, seed=seed, threads=threads, progress=progress)
-        result = describe(data, best, settings, support=rivals, warnings=doubts)
-    messages.warn(result.warnings, said=data.warnings)
-    output.write(result, {".nex": annotated_tree(result, data.tree)})
-    return result
+        with messages.blaming(data.species_source, io.source_name(genes)):
+            best = fit_lengths(
+                data,
+                classes=classes,
+                model=rule,
+                intervals=None if intervals == "none" else intervals,
+                optimizer=optimizer,
+                seed=seed,
+                tolerance=tolerance,
+                threads=threads,
+                progress=progress,
+            )
+            doubts = root_warnings(data, best, threads=threads, progress=progress)
+            rivals = None
+            if support:
+                rivals = branch_support(data, best, seed=seed, threads=threads, progress=progress)
+            result = describe(data, best, settings, support=rivals, warnings=doubts)
+        return result, {".nex": annotated_tree(result, data.tree)}
+
+    def vet() -> None:
+        with messages.blaming(data.species_source, io.source_name(genes)):
+            vet_models(data, [data.tree], [rule], progress)
+
+    return Job(
+        compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci
+    )

@@ -8,17 +8,17 @@ import numpy as np
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
-from stinfer.commands.inputs import rereadable
+from stinfer.commands.task import Job, Made, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Intervals, Optimizer
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
-from stinfer.output.prefix import Output
 from stinfer.results import InferResult, RootPosition
 from stinfer.search.problem import read_problem
 
 
+@command(InferResult)
 def infer(
     genes: TreeSource,
     *,
@@ -32,11 +32,12 @@ def infer(
     seed: int = DEFAULT_SEED,
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
+    scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
     progress: Progress | None = None,
     **options: Unpack[InputOptions],
-) -> InferResult:
+) -> Job[InferResult]:
     """Search for the likeliest species tree: its topology, root, lengths and support.
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer infer`.
@@ -52,59 +53,60 @@ def infer(
         tolerance=tolerance,
         threads=threads,
     )
-    genes = rereadable(genes)
-    output = Output(InferResult, prefix, redo, [genes, start, constraint, options.get("map")])
     problem = read_problem(genes, start=start, constraint=constraint, **options)
-    messages.warn(problem.warnings)
-    from stinfer.commands.describe.estimate import Settings, describe
-    from stinfer.search.infer import infer_tree
 
-    settings = Settings(
-        intervals=intervals,
-        outliers=outliers,
-        optimizer=optimizer,
-        tolerance=float(tolerance),
-        seed=int(seed),
-        threads=threads,
-        progress=progress,
-    )
-    source = io.source_name(genes)
-    with messages.blaming(source, source):
-        found = infer_tree(
-            problem,
-            classes=classes,
-            intervals=None if intervals == "none" else intervals,
+    def compute() -> tuple[InferResult, Made]:
+        from stinfer.commands.describe.estimate import Settings, describe
+        from stinfer.search.infer import infer_tree
+
+        settings = Settings(
+            intervals=intervals,
+            outliers=outliers,
             optimizer=optimizer,
-            bootstrap=int(bootstrap),
-            seed=settings.seed,
-            tolerance=settings.tolerance,
+            tolerance=float(tolerance),
+            seed=int(seed),
             threads=threads,
             progress=progress,
         )
-        fitted = describe(
-            found.data,
-            found.fit,
-            settings,
-            support=found.support,
-            bootstrap=found.bootstrap,
-            notes=problem.notes + found.notes,
-            warnings=problem.warnings + found.warnings,
-        )
-    result = InferResult(
-        **vars(fitted),
-        rounds=int(found.rounds),
-        roots=tuple(
-            RootPosition(
-                side=tuple(root.side),
-                log_likelihood=float(root.log_likelihood),
-                support=known(root.support),
+        source = io.source_name(genes)
+        with messages.blaming(source, source):
+            found = infer_tree(
+                problem,
+                classes=classes,
+                intervals=None if intervals == "none" else intervals,
+                optimizer=optimizer,
+                bootstrap=int(bootstrap),
+                seed=settings.seed,
+                tolerance=settings.tolerance,
+                threads=threads,
+                progress=progress,
             )
-            for root in found.roots
-        ),
-        bootstrap_trees=tuple(
-            io.newick(tree, np.full(len(tree.children), np.nan)) for tree in found.replicates
-        ),
+            fitted = describe(
+                found.data,
+                found.fit,
+                settings,
+                support=found.support,
+                bootstrap=found.bootstrap,
+                notes=problem.notes + found.notes,
+                warnings=problem.warnings + found.warnings,
+            )
+        result = InferResult(
+            **vars(fitted),
+            rounds=int(found.rounds),
+            roots=tuple(
+                RootPosition(
+                    side=tuple(root.side),
+                    log_likelihood=float(root.log_likelihood),
+                    support=known(root.support),
+                )
+                for root in found.roots
+            ),
+            bootstrap_trees=tuple(
+                io.newick(tree, np.full(len(tree.children), np.nan)) for tree in found.replicates
+            ),
+        )
+        return result, {".nex": annotated_tree(result, found.data.tree)}
+
+    return Job(
+        compute=compute, warnings=problem.warnings, species=problem.species, loci=problem.loci
     )
-    messages.warn(result.warnings, said=problem.warnings)
-    output.write(result, {".nex": annotated_tree(result, found.data.tree)})
-    return result

@@ -1,7 +1,7 @@
 """What several commands do with their input before it is used."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from stinfer import io
 from stinfer.commands import messages
@@ -15,11 +15,6 @@ Counts = str | os.PathLike[str] | Mapping[str, int]
 EITHER = (
     "Give either --samples, one number for every species, or --counts, a number for each species."
 )
-
-
-def rereadable(source: TreeSource) -> TreeSource:
-    """A generator of paths is needed twice: to protect the files, and to read them."""
-    return list(source) if isinstance(source, Iterator) and not hasattr(source, "read") else source
 
 
 def read_design(

@@ -1,5 +1,6 @@
 """Warnings and errors on their way to the user."""
 
+import inspect
 import warnings
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
@@ -25,10 +26,13 @@ def over_budget(given: Loci, bounded: Flags) -> tuple[str, ...]:
 
 
 def warn(messages: Iterable[str], said: Container[str] = ()) -> None:
-    """To be called directly from a public function, so that warnings point at its caller."""
+    """Warnings point at the line that called stinfer."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("stinfer."):
+        level, frame = level + 1, frame.f_back
     for message in messages:
         if message not in said:
-            warnings.warn(message, StinferWarning, stacklevel=3)
+            warnings.warn(message, StinferWarning, stacklevel=level)
 
 
 @contextmanager

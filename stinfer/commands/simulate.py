@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.inputs import EITHER, Counts, read_design, rereadable
+from stinfer.commands.inputs import EITHER, Counts, read_design
+from stinfer.commands.task import Job, Made, command
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
 from stinfer.io.limits import MAX_NODES
 from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_SEED
 from stinfer.options.ranges import validate
-from stinfer.output.prefix import Output
 from stinfer.results import SimulateResult
 
 
+@command(SimulateResult)
 def simulate(
     species: TreeSource,
     loci: int,
@@ -28,7 +29,7 @@ def simulate(
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
     progress: Progress | None = None,
-) -> SimulateResult:
+) -> Job[SimulateResult]:
     """Rooted gene-tree topologies, drawn on a species tree with lengths in coalescent units.
 
     Each species has one sample, unless `samples` or `counts` says otherwise.
@@ -36,8 +37,6 @@ def simulate(
     validate("simulate", loci=loci, samples=samples, seed=seed)
     if samples is not None and counts is not None:
         raise InputError(EITHER)
-    species = rereadable(species)
-    output = Output(SimulateResult, prefix, redo, inputs=[species, counts])
     tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
     tips = int(numbers.sum())
     if int(loci) * (2 * tips - 1) > MAX_NODES:
@@ -45,18 +44,20 @@ def simulate(
             f"--loci {loci} with {tips:,} samples is past the limit of {MAX_NODES:,} gene-tree "
             "nodes. Give fewer, or run it several times with different values of --seed."
         )
-    messages.warn(warnings)
     from stinfer import simulation
 
     with messages.blaming(io.source_name(species)):
         drawn = simulation.simulate(tree, numbers, int(loci), int(seed))
-    result = SimulateResult(
-        seed=int(seed),
-        tree=io.newick(tree, tree.lengths),
-        warnings=warnings,
-        counts=dict(zip(tree.names, numbers.tolist(), strict=True)),
-        map=drawn.samples,
-        genes=tuple(drawn.newick(progress)),
-    )
-    output.write(result, {".map.txt": drawn.map_text()})
-    return result
+
+    def compute() -> tuple[SimulateResult, Made]:
+        result = SimulateResult(
+            seed=int(seed),
+            tree=io.newick(tree, tree.lengths),
+            warnings=warnings,
+            counts=dict(zip(tree.names, numbers.tolist(), strict=True)),
+            map=drawn.samples,
+            genes=tuple(drawn.newick(progress)),
+        )
+        return result, {".map.txt": drawn.map_text()}
+
+    return Job(compute=compute, warnings=warnings, samples=drawn.samples)

@@ -29,7 +29,7 @@ COMMANDS = {
             (flags.SPECIES, flags.GENES),
             {
                 **flags.INPUT,
-                "computing": (flags.ROOT_LENGTH, flags.TOLERANCE, flags.THREADS),
+                "computing": (flags.ROOT_LENGTH, flags.TOLERANCE, *flags.MACHINES),
                 "output": flags.FILES + flags.DISPLAY,
             },
         ),
@@ -41,7 +41,7 @@ COMMANDS = {
             {
                 "samples (give one of these)": (flags.SAMPLES, flags.COUNTS),
                 "rooting": flags.SPECIES_ROOT,
-                "computing": (flags.ROOT_LENGTH, flags.THREADS),
+                "computing": (flags.ROOT_LENGTH, *flags.MACHINES),
                 "output": flags.FILES + flags.DISPLAY,
             },
         ),
@@ -102,6 +102,13 @@ COMMANDS = {
             "-g genes.tre -s species.tre -m map.txt",
             (flags.GENES,),
             {"species": (flags.TOPOLOGY,), **flags.INPUT, "output": flags.DISPLAY},
+        ),
+        Command(
+            "run",
+            "run the steps of a configuration, or go on where a killed run stopped",
+            "analysis.yaml --threads 8",
+            (flags.CONFIG,),
+            {"in place of the file's own": flags.RUNNING, "output": flags.DISPLAY},
         ),
     )
 }

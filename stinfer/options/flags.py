@@ -23,10 +23,15 @@ class Option:
     help: str
     short: str = ""
     choices: tuple[str, ...] = ()
+    positional: bool = False
 
     @property
     def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return self.metavar if self.positional else "--" + self.name.replace("_", "-")
+
+    @property
+    def is_input(self) -> bool:
+        return self.kind in ("path", "paths") and self.name != "prefix"
 
 
 def split_names(text: str) -> list[str]:
@@ -163,13 +168,22 @@ TOLERANCE = Option(
 )
 SEED = Option("seed", "integer", "N", f"fixes every random choice (default: {DEFAULT_SEED})")
 THREADS = Option("threads", "integer", "N", "cores to use (default: all available)")
+SCHEDULER = Option(
+    "scheduler", "text", "ADDRESS", "compute on a Dask cluster, such as tcp://node1:8786"
+)
 
-FITTING = (OPTIMIZER, SEED, TOLERANCE, THREADS)
+MACHINES = (THREADS, SCHEDULER)
+FITTING = (OPTIMIZER, SEED, TOLERANCE, *MACHINES)
 
 FILES = (
     Option("prefix", "path", "P", "also write the results to files whose names start with P", "-o"),
     Option("redo", "switch", "", "replace those files if they exist"),
 )
+
+# These say where to compute and to write, and leave the result as it is.
+RUNNING = (*MACHINES, *FILES)
+
+CONFIG = Option("config", "path", "CONFIG", "a YAML file that lists the steps", positional=True)
 
 # These two belong to the command line alone.
 DISPLAY = (

@@ -32,6 +32,9 @@ def _remedy(option: Option, value: object) -> str | None:
         remedy = f"give {', '.join(option.choices[:-1])} or {option.choices[-1]}"
     elif option.kind == "switch":
         allowed, remedy = isinstance(value, bool), "give true or false"
+    elif option.name == "scheduler":
+        allowed = value is None or (isinstance(value, str) and bool(value.strip()))
+        remedy = "give a scheduler's address, such as tcp://node1:8786"
     elif option.kind == "text":
         allowed, remedy = isinstance(value, str), "give text"
     elif option.kind == "texts":

@@ -1,18 +1,23 @@
 """The files of `--prefix`: checked before the work starts, and written whole or not at all."""
 
 import glob
+import json
 import os
-import secrets
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from stinfer.errors import InputError
+from stinfer.output import rerun
 from stinfer.output.contents import SUFFIXES, contents
-from stinfer.results import Result
+from stinfer.output.workspace import Workspace
+from stinfer.results import Provenance, Result
+from stinfer.results.base import FORMAT_VERSION
+from stinfer.results.restoring import restore
 
 
 class Output:
@@ -21,96 +26,142 @@ class Output:
     def __init__(
         self,
         kind: type[Result],
-        prefix: str | os.PathLike[str] | None,
+        prefix: str | os.PathLike[str],
         redo: bool,
         inputs: Iterable[object],
     ) -> None:
-        self._redo = redo
-        self._paths: dict[str, Path] = {}
-        if prefix is None:
-            return
-        self._prefix = prefix = os.path.expanduser(prefix)
+        self._kind, self._redo = kind, redo
+        self.prefix = prefix = os.path.expanduser(prefix)
         if os.path.basename(prefix) in ("", ".", "..") or "\0" in prefix:
             raise InputError(
                 f"--prefix {prefix!r} does not end in a name for the files. "
                 "Give one such as results/run1."
             )
-        self._paths = {suffix: Path(prefix + suffix) for suffix in SUFFIXES[kind]}
+        *others, last = SUFFIXES[kind]
+        self.paths = {suffix: Path(prefix + suffix) for suffix in (*others, rerun.SUFFIX, last)}
+        self.workspace = Workspace(prefix)
+        self.recovered = False  # whether the files are those of a run that was killed writing them
         self._folder = Path(prefix).parent
-        with self._explained():
-            self._spare(list(_identities(inputs)))
-            self._check_free()
-            # Missing folders are made only on success, so try the nearest that exists.
+        with self.explained():
+            self.spare(inputs)
+            self._check_replaceable()
+            # Missing folders are made only once the input is read, so try the nearest that exists.
             above = (self._folder, *self._folder.parents)
             tempfile.TemporaryFile(dir=next(filter(os.path.lexists, above), above[-1])).close()
 
-    def write(self, result: Result, made: Mapping[str, str | bytes] | None = None) -> None:
-        """`made` holds, by suffix, the files that need more than the result to write them."""
-        if not self._paths:
-            return
-        texts = {
-            path: text
-            for suffix, path in self._paths.items()
-            if (text := (made or {}).get(suffix, contents(result, suffix))) is not None
-        }
-        drafts = {path: self._folder / f".stinfer-{secrets.token_hex(8)}.tmp" for path in texts}
-        with _uninterrupted(), self._explained():
-            try:
-                self._folder.mkdir(parents=True, exist_ok=True)
-                for path, draft in drafts.items():
-                    with draft.open("xb") as file:
-                        file.write(_encoded(texts[path]))
-                        file.flush()
-                        os.fsync(file.fileno())
-                self._check_free()  # another run may have finished meanwhile
-                for path in set(self._paths.values()) - drafts.keys():
-                    path.unlink(missing_ok=True)  # it would pass for part of this result
-                for path, draft in drafts.items():
-                    draft.replace(path)
-            finally:
-                for draft in drafts.values():
-                    with suppress(OSError):
-                        draft.unlink()
+    @property
+    def taken(self) -> list[Path]:
+        return [path for path in self.paths.values() if os.path.lexists(path)]
 
-    def _spare(self, inputs: Sequence[os.stat_result]) -> None:
-        for path in self._paths.values():
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs off the prefix, and put in place what a killed run had finished."""
+        with ExitStack() as stack:
+            with self.explained():
+                stack.enter_context(self.workspace.locked())
+                if self.workspace.is_publishing:
+                    self.workspace.finish_publishing()
+                    self.recovered = True
+            yield
+
+    def finished(self) -> Any:
+        """The result that the files hold, if they hold one of this kind."""
+        with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+            saved = json.loads(self.paths[".json"].read_bytes())
+            if saved["format_version"] == FORMAT_VERSION:
+                return restore(self._kind, saved)
+        return None
+
+    def check_free(self, changed: Sequence[str] = ()) -> None:
+        """`changed` says how this run differs from the one that wrote the files."""
+        if self._redo or not (taken := self.taken):
+            return
+        exist, them = ("exists", "it") if len(taken) == 1 else ("exist", "them")
+        why = f", from a different analysis: {'; '.join(changed)}" if changed else ""
+        resume = "resume the --redo that was interrupted, and " * self.workspace.is_redoing
+        raise InputError(
+            f"{', '.join(map(str, taken))} already {exist}{why}. "
+            f"Add --redo to {resume}replace {them}, or choose another --prefix."
+        )
+
+    def resumes(self, changes: Callable[[Provenance], list[str]]) -> bool:
+        """Whether there is unfinished work to go on with. Another run's work is an error."""
+        # --redo starts afresh, unless it is itself the run that was interrupted.
+        if not self.workspace.has_work or (self._redo and not self.workspace.is_redoing):
+            return False
+        try:
+            changed = changes(self.workspace.owner())
+        except ValueError as reason:
+            changed = [str(reason)]
+        if changed and not self._redo:
+            raise InputError(
+                f"{self.workspace.folder} holds unfinished work that this run cannot resume: "
+                f"{'; '.join(changed)}. Add --redo to start afresh, or choose another --prefix."
+            )
+        return not changed
+
+    def write(self, result: Result, made: Mapping[str, str | bytes]) -> None:
+        """`made` holds, by suffix, the files that need more than the result to write them."""
+        files = {
+            suffix: _encoded(made[suffix] if suffix in made else contents(result, suffix))
+            for suffix in self.paths
+        }
+        with _uninterrupted(), self.explained():
+            self.workspace.draft(files)
+            self.check_free()  # a program that takes no lock may have written there meanwhile
+            self.workspace.publish()
+
+    def mend(self, result: Result) -> None:
+        """Write again those files of a finished result that are gone, where it has their data."""
+        lost = (suffix for suffix, path in self.paths.items() if not os.path.lexists(path))
+        files = {suffix: data for suffix in lost if (data := _encoded(contents(result, suffix)))}
+        if files:
+            with _uninterrupted(), self.explained():
+                self.workspace.draft(files)
+                self.workspace.publish()
+
+    def spare(self, sources: Iterable[object]) -> None:
+        """Refuse to put results over these inputs, or among them."""
+        inputs = list(_identities(sources))
+        for path in self.paths.values():
             if not path.exists():
                 continue
             if any(os.path.samestat(path.stat(), source) for source in inputs):
                 raise InputError(
-                    f"{path} is an input, and --prefix {self._prefix} would overwrite it. "
+                    f"{path} is an input, and --prefix {self.prefix} would overwrite it. "
                     "Choose another prefix."
                 )
         if self._folder.is_dir() and any(os.path.samestat(self._folder.stat(), s) for s in inputs):
             raise InputError(
-                f"--prefix {self._prefix} is in the input folder {self._folder}, where results "
+                f"--prefix {self.prefix} is in the input folder {self._folder}, where results "
                 "would overwrite gene trees or be read as them. Choose a prefix outside it."
             )
 
-    def _check_free(self) -> None:
-        taken = [path for path in self._paths.values() if path.exists() or path.is_symlink()]
-        for path in taken:
+    def _check_replaceable(self) -> None:
+        for path in self.paths.values():
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} exists and is not a plain file. Choose another --prefix.")
-        if taken and not self._redo:
-            exist, them = ("exists", "it") if len(taken) == 1 else ("exist", "them")
+        if (saved := self.paths[rerun.SUFFIX]).exists() and not rerun.is_saved(saved):
             raise InputError(
-                f"{', '.join(map(str, taken))} already {exist}. "
-                f"Add --redo to replace {them}, or choose another --prefix."
+                f"{saved} was not saved by stinfer, and --prefix {self.prefix} would overwrite "
+                "it. Rename it, or choose another prefix."
             )
+        if os.path.lexists(folder := self.workspace.folder) and not folder.is_dir():
+            raise InputError(f"{folder} exists and is not a folder. Choose another --prefix.")
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise InputError(
-                f"--prefix {self._prefix}: cannot write in {self._folder} "
-                f"({error.strerror or error}). Choose a place where you can write."
+                f"--prefix {self.prefix}: cannot write in {self._folder} "
+                f"({error.strerror or error}). Make room there, or choose a place where you can "
+                "write."
             ) from error
 
 
-def _encoded(content: str | bytes) -> bytes:
+def _encoded(content: str | bytes | None) -> bytes | None:
     return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
 
 

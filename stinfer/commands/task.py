@@ -1,0 +1,197 @@
+"""What the commands share: the prefix, provenance, resuming and the scheduler.
+
+A command's own function reads its input and returns a `Job`. `command` makes the public function
+of it. `run` reads the input of several before it computes any, so it drives their `Task`s itself.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from stinfer.commands import messages, provenance
+from stinfer.io.ledger import Ledger, recording
+from stinfer.io.sources import rereadable
+from stinfer.model import Loci, Progress
+from stinfer.options import flags
+from stinfer.options.commands import COMMANDS
+from stinfer.options.ranges import validate
+from stinfer.output import rerun
+from stinfer.output.changes import changes, files_only
+from stinfer.output.prefix import Output
+from stinfer.results import Provenance, Result
+from stinfer.wording import Notice
+
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
+
+Made = Mapping[str, str]  # by suffix, the files that need more than the result to write them
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Generic[Outcome]):
+    """A command whose input has been read and found usable."""
+
+    compute: Callable[[], tuple[Outcome, Made]]
+    warnings: tuple[str, ...] = ()  # on the input
+    vet: Callable[[], object] = lambda: None  # raises early what `compute` would raise of lengths
+    problems: tuple[str, ...] = ()  # from `check`, which does not raise them
+    # What a later step can expect of the result.
+    species: tuple[str, ...] = ()
+    loci: Loci | None = None
+    samples: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: type[Any]
+    read: Callable[..., Job[Any]]
+
+    @property
+    def name(self) -> str:
+        return self.read.__name__
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        keywords = inspect.signature(self.read).parameters.values()
+        return {key.name: key.default for key in keywords if key.default is not key.empty}
+
+
+RECIPES: dict[str, Recipe] = {}
+
+
+class Task:
+    """One call of a command. Raises InputError at once if its prefix is unusable."""
+
+    job: Job[Any]  # these two are set by `read`
+    provenance: Provenance
+
+    def __init__(self, recipe: Recipe, arguments: Mapping[str, Any]) -> None:
+        self.name, self._recipe = recipe.name, recipe
+        self.arguments = given = {**recipe.defaults, **arguments}
+        self._defaults = provenance.resolve(self.name, recipe.defaults)
+        inputs = [name for name in provenance.input_options(self.name) if name in given]
+        given |= {name: rereadable(given[name]) for name in inputs}
+        self.inputs = [given[name] for name in inputs]
+        self.progress: Progress = given.get("progress") or (lambda _: None)
+        self.redo = bool(given.get("redo"))
+        self.output: Output | None = None
+        if flags.SCHEDULER in COMMANDS[self.name].options:
+            validate(self.name, scheduler=given["scheduler"])
+        if given.get("prefix") is not None:
+            self.output = Output(recipe.kind, given["prefix"], self.redo, self.inputs)
+
+    def read(self, streams: dict[str, bytes], **instead: Any) -> None:
+        """Read the input, with `instead` for some arguments. `streams` keeps what pipes gave."""
+        self.streams, ledger = streams, Ledger(streams)
+        with recording(ledger):
+            self.job = self._recipe.read(**self.arguments | instead)
+        if self.job.problems:
+            return
+        self._sources = provenance.sources(self.name, self.arguments)
+        options = provenance.resolve(self.name, self.arguments)
+        self.provenance = provenance.record(self.name, options, self._sources, ledger)
+
+    def changes(self, earlier: Provenance, *, partly: bool = False) -> list[str]:
+        """`partly` is for a task that was read with stand-ins, which are not to be compared."""
+        both = (earlier, self.provenance)
+        old, new = map(files_only, both) if partly else both
+        return changes(old, new, self._defaults)
+
+    def resumes(self, *, partly: bool = False) -> bool:
+        differ = functools.partial(self.changes, partly=partly)
+        return self.output is not None and self.output.resumes(differ)
+
+    def compute(self, *, reserved: bool = False) -> Any:
+        """The prefix must be claimed. A `reserved` --redo stays pending even if this one fails."""
+        from stinfer.cluster import connected
+
+        messages.warn(self.job.warnings)
+        with (
+            connected(self.arguments.get("scheduler")),
+            self._checkpointed(reserved) if self.output else nullcontext(),
+        ):
+            result, made = self.job.compute()
+            result = replace(result, provenance=self.provenance)
+            if isinstance(result, Result):  # `check` returns its warnings instead
+                messages.warn(getattr(result, "warnings", ()), said=self.job.warnings)
+            if self.output:
+                saved = rerun.configuration(
+                    self.output.prefix, self.provenance, self._sources, self.streams
+                )
+                self.output.write(result, {**made, rerun.SUFFIX: saved})
+        return result
+
+    def reuse(self, result: Any) -> Any:
+        """Hand back a finished result, as if it had just been computed."""
+        assert self.output
+        self.output.mend(result)
+        messages.warn(result.warnings)
+        return result
+
+    @contextmanager
+    def _checkpointed(self, reserved: bool) -> Iterator[None]:
+        from stinfer.checkpoint import keeping
+
+        assert self.output
+        self.output.check_free()
+        workspace, resuming = self.output.workspace, self.resumes()
+        try:
+            with self.output.explained():
+                if resuming:
+                    self.progress(Notice(f"Resuming from {workspace.folder}"))
+                else:
+                    workspace.begin(self.provenance)
+                if self.redo:
+                    workspace.mark_redo()
+            with keeping(workspace.folder):
+                yield
+        except BaseException:
+            with suppress(OSError):
+                if not workspace.has_work and not workspace.is_publishing:
+                    workspace.discard() if reserved else workspace.clear()
+            raise
+
+
+def command(
+    kind: type[Outcome],
+) -> Callable[[Callable[Arguments, Job[Outcome]]], Callable[Arguments, Outcome]]:
+    """The function's `prefix`, `redo` and `scheduler` are seen to here, and not in its body."""
+
+    def publish(read: Callable[Arguments, Job[Outcome]]) -> Callable[Arguments, Outcome]:
+        recipe = RECIPES[read.__name__] = Recipe(kind, read)
+        signature = inspect.signature(read)
+
+        @functools.wraps(read)
+        def public(*args: Any, **kwargs: Any) -> Any:
+            arguments = signature.bind(*args, **kwargs).arguments
+            return _perform(Task(recipe, arguments.pop("options", {}) | arguments))
+
+        public.__annotations__ = {**read.__annotations__, "return": kind}
+        vars(public)["__signature__"] = signature.replace(return_annotation=kind)
+        return public
+
+    return publish
+
+
+def _perform(task: Task) -> Any:
+    output = task.output
+    if output and not output.workspace.is_publishing:
+        output.check_free()
+    task.read({})
+    if task.job.problems:
+        return task.job.compute()[0]
+    if not output:
+        return task.compute()
+    with output.claimed():
+        found = output.finished() if output.recovered else None
+        if found and found.provenance and not task.changes(found.provenance):
+            task.progress(Notice(f"Resuming from {output.workspace.folder}: the result was ready"))
+            result = task.reuse(found)
+        else:
+            result = task.compute()
+    if ".html" in output.paths:
+        task.progress(Notice(f"Report: {output.paths['.html']}"))
+    return result

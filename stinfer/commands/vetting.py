@@ -1,0 +1,32 @@
+"""Faults in lengths and length models, which `run` must find before its first step computes."""
+
+from collections.abc import Sequence
+
+from stinfer import io
+from stinfer.errors import InputError
+from stinfer.fitting.models import LengthModel
+from stinfer.model import Dataset, Progress, SpeciesTree
+
+
+def vet_models(
+    data: Dataset,
+    trees: Sequence[io.Candidate | SpeciesTree],
+    rules: Sequence[LengthModel],
+    progress: Progress | None,
+) -> None:
+    if all(rule == LengthModel() for rule in rules):
+        return
+    from stinfer.fitting.structure import structure_of
+    from stinfer.likelihood.engine import Engine
+
+    problems = []
+    for one in trees:
+        tree, place = (one, "") if isinstance(one, SpeciesTree) else (one.tree, f"in {one.name}, ")
+        matters = Engine(tree, data.loci, progress=progress).matters
+        for rule in rules:
+            try:
+                structure_of(tree, matters, rule, loose_root=data.gene_roots == "outgroup")
+            except InputError as error:
+                problems += [place + problem for problem in error.problems]
+    if problems:
+        raise InputError(*dict.fromkeys(problems))

@@ -1,0 +1,73 @@
+"""`P.rerun.yaml`: the configuration that reproduces a result."""
+
+import base64
+import gzip
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from stinfer.io.sources import tree_text
+from stinfer.results import Provenance
+from stinfer.results.base import plain
+
+SUFFIX = ".rerun.yaml"
+CONFIG_FORMAT = 1  # a release that raises it must still read the old one
+
+_HEADER = "# Saved by stinfer. To reproduce the result, give this file to: stinfer run"
+
+
+def is_saved(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_HEADER)) == _HEADER.encode()
+
+
+def configuration(
+    prefix: str, provenance: Provenance, sources: Mapping[str, Any], streams: Mapping[str, bytes]
+) -> str:
+    """`sources` has each input as a mapping, or as a list of paths and tree texts."""
+    import yaml
+
+    folder, name = os.path.split(prefix)
+    step: dict[str, Any] = {}
+    for option, source in sources.items():
+        if isinstance(source, list):
+            items = [tree_text(item) or _seen_from(folder, item) for item in source]
+            source = items[0] if len(items) == 1 else items
+        step[option] = source
+    step |= {key: value for key, value in plain(provenance.options).items() if value is not None}
+    checksums = []
+    for one in provenance.inputs:
+        if one.path is not None:
+            path = _seen_from(folder, one.path)
+            checksums.append({"option": one.option, "path": path, "sha256": one.sha256})
+            if one.path in streams:  # it cannot be read again
+                packed = gzip.compress(streams[one.path], 6, mtime=0)
+                checksums[-1]["copy"] = base64.b64encode(packed).decode()
+    document = {
+        "format_version": CONFIG_FORMAT,
+        "version": provenance.version,
+        "prefix": _plain_path(name + SUFFIX.removesuffix(".yaml")),
+        "steps": [{provenance.command: step | {"checksums": checksums}}],
+    }
+    layout: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 2**30}
+    with suppress(AttributeError, UnicodeError):  # libyaml is quicker, but optional and stricter
+        return f"{_HEADER}\n{yaml.dump(document, Dumper=yaml.CSafeDumper, **layout)}"
+    return f"{_HEADER}\n{yaml.safe_dump(document, **layout)}"
+
+
+def _seen_from(folder: str, path: str) -> str:
+    """A relative path stays relative, so that a project's folder can be moved as a whole."""
+    if path == "-" or os.path.isabs(os.path.expanduser(path)):
+        return path
+    head, tail = os.path.split(path)
+    full = os.path.join(os.path.realpath(head), tail)  # `..` must not be taken across a link
+    try:
+        return _plain_path(Path(os.path.relpath(full, os.path.realpath(folder))).as_posix())
+    except ValueError:  # on another drive
+        return full
+
+
+def _plain_path(path: str) -> str:
+    return f"./{path}" if path == "-" or path.startswith("~") else path
