@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from locus_classes import published
 from msprime_loci import dataset
-from speed import DATA
+from published_sets import DATA
 
 from stinfer.fitting.lengths import fit_lengths
 from stinfer.fitting.models import LengthModel

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 from msprime_loci import dataset
-from speed import ALGAE, DATA
+from published_sets import ALGAE, DATA
 
 from stinfer.fitting.lengths import fit_lengths
 from stinfer.io import load

@@ -6,10 +6,13 @@ Usage: python benchmarks/published_sets.py (1 | auto) [SET ...]   the first is -
 import sys
 import time
 import warnings
-
-from speed import ALGAE, DATA
+from collections.abc import Mapping
+from pathlib import Path
 
 import stinfer
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ALGAE = "Nephroselmis_pyriformis,Uronema_sp,Pyramimonas_parkeae,Monomastix_opisthostigma"
 
 SETS = {
     "yeast": {"outgroup": "Calb"},
@@ -23,6 +26,10 @@ SETS = {
     "bees": {"outgroup": "Lasioglossum_albipes"},
     "plants": {"outgroup": ALGAE},
 }
+
+
+def as_flags(options: Mapping[str, object]) -> list[object]:
+    return [word for key, value in options.items() for word in (f"--{key}", value)]
 
 
 def name(clade: tuple[str, ...]) -> str:

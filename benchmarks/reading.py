@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 
 import dendropy
+from published_sets import ALGAE, DATA
 
 from stinfer.io import load
 
-PLANTS = Path(__file__).resolve().parents[2] / "shared" / "data" / "plants"
-ALGAE = "Nephroselmis_pyriformis,Uronema_sp,Pyramimonas_parkeae,Monomastix_opisthostigma"
+PLANTS = DATA / "plants"
 SPECIES = 30
 
 

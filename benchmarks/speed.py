@@ -1,126 +1,153 @@
-"""Whole-process time and peak memory of the main jobs, against their targets.
+"""stinfer's own time and memory: start-up, large inputs, threads, and how the cost grows."""
 
-Usage: python benchmarks/speed.py [WORD ...]   runs the jobs whose names hold one of the words.
-Each time is the median of REPEATS runs: an environment variable, 3 by default.
-"""
-
-import json
-import os
-import random
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
-from simulated import Tree, coalescent, join_at_random, ladder, newick, with_lengths, yule
+import numpy as np
+from measuring import Job, Run, call, command, median
+from published_sets import DATA, SETS, as_flags
+from recording import Ratio, Table, flags
+from simulated import ladder
+from workloads import Files, concordant, saved, simulated, unrelated
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-ALGAE = "Nephroselmis_pyriformis,Uronema_sp,Pyramimonas_parkeae,Monomastix_opisthostigma"
-REPEATS = int(os.environ.get("REPEATS", 3))
+import stinfer
 
-Job = tuple[str, float | None, list[object]]
+SMALL = ["-s", "((a,b):1,c);", "-g", "((a,b),c);((a,c),b);", "--gene-roots", "given"]
 
-
-def measure(arguments: list[object], **environment: str) -> tuple[float, float, str]:
-    """Seconds, peak MB and standard output of one run."""
-    began = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "stinfer", *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-        env=os.environ | environment,
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"stinfer {arguments} failed")
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - began, usage.ru_maxrss / unit, output
+# What varies, its values, and the simulation that it varies in.
+SWEEPS = {
+    "sweep-lengths": ("mean", [3, 1, 0.3, 0.1, 0.03], {"species": 50}),
+    "sweep-samples": ("samples", [1, 2, 4, 8, 16], {"species": 10}),
+    "sweep-species": ("species", [25, 100, 400, 1600], {}),
+}
+SWEEP_LOCI = 50
 
 
-def real_jobs() -> Iterator[Job]:
-    if not DATA.is_dir():
-        print("Skipping the published gene trees: ../shared/data is absent")
-        return
-    for name, genes, outgroup, target in [
-        ("mammals", "genes", "Chicken", 4),
-        ("bees", "genes", "Lasioglossum_albipes", None),
-        ("plants", "genes", ALGAE, 45),
-        ("plants", "genes-collapsed", ALGAE, 45),
+def answer(run: Run) -> str:
+    if not (run.finished and run.output.startswith("{")):
+        return ""
+    result = run.result
+    bounds = result.get("lower_bounds", sum(one["lower_bound"] for one in result.get("loci", [])))
+    text = f"{result['log_likelihood']:.4f}" + f", lower bounds: {bounds}" * bool(bounds)
+    return text + ", NOT CONVERGED" * (result.get("converged") is False)
+
+
+def start_up(table: Table) -> None:
+    job = partial(command, limit=table.options.limit, threads=1)
+    if table.wants(row := "start-up"):
+        usage = Job([sys.executable, "-m", "stinfer", "--help"], table.options.limit)
+        jobs = {"--help": usage, "prob": job("prob", *SMALL), "fit": job("fit", *SMALL)}
+        table.add(row, table.run(jobs))
+    if table.wants(row := "compiling"):
+        search = job("infer", "-g", "(((a,b),c),d);(((a,c),b),d);", "--outgroup", "d")
+        jobs = {"first fit": job("fit", *SMALL), "then first infer": search}
+        with tempfile.TemporaryDirectory() as folder:
+            empty = {"NUMBA_CACHE_DIR": folder}
+            runs = {name: [replace(one, environment=empty).run()] for name, one in jobs.items()}
+        table.add(row, runs)
+
+
+def large_inputs() -> Iterator[tuple[str, Callable[[], Files], list[object]]]:
+    """Each row's name, its input, and its command."""
+    one_class = ["fit", "--classes", 1]
+    for name, genes, setting in DATA.is_dir() * [
+        ("mammals", "genes", "one-class"),
+        ("mammals", "genes", "default"),
+        ("bees", "genes", "one-class"),
+        ("plants", "genes", "one-class"),
+        ("plants", "genes-collapsed", "one-class"),
     ]:
-        files = ["-s", DATA / name / "species.tre", "-g", DATA / name / f"{genes}.tre"]
-        options = ["--outgroup", outgroup, "--classes", 1]
-        yield f"fit {name} {genes}", target, ["fit", *files, *options]
-        if genes == "genes":
-            target = {"mammals": 8, "plants": 90}.get(name)
-            yield f"infer {name}", target, ["infer", *files[2:], *options]
-        if name == "mammals":
-            yield "fit mammals, classes by BIC", None, ["fit", *files, *options[:2]]
+        files = partial(Files, DATA / name / "species.tre", DATA / name / f"{genes}.tre")
+        words = [*(["fit"] if setting == "default" else one_class), *as_flags(SETS[name])]
+        yield f"fit-{name}{genes.removeprefix('genes')}-{setting}", files, words
+    yield "fit-1000x1000-one-class", partial(simulated, 1000, 1000), one_class
+    yield "fit-1000x1000-default", partial(simulated, 1000, 1000), ["fit"]
+    yield "prob-concordant-5000x1", partial(concordant, 5000, 1), ["prob"]
+    yield "prob-concordant-4x1250", partial(concordant, 4, 1250), ["prob"]
+    rungs = partial(concordant, 500, 1, shape=lambda species, _: ladder(species))
+    yield "prob-concordant-ladder-500", rungs, ["prob"]
+    for species, mean in [(150, 1), (150, 0.05), (1000, 1)]:
+        yield f"prob-random-{species}-mean-{mean}", partial(unrelated, species, mean), ["prob"]
 
 
-def simulated_jobs(folder: Path) -> Iterator[Job]:
-    rng = random.Random(1)
-
-    def files(tree: Tree, mean: float, genes: list[Tree]) -> list[object]:
-        place = Path(tempfile.mkdtemp(dir=folder))
-        (place / "s").write_text(newick(tree, with_lengths(lambda: rng.expovariate(1 / mean))))
-        (place / "g").write_text("\n".join(map(newick, genes)))
-        return ["-s", place / "s", "-g", place / "g"]
-
-    def sampled(tree: Tree, samples: int) -> Tree:
-        if isinstance(tree, str):
-            return join_at_random([f"{tree}_{i}" for i in range(samples)], rng)[0]
-        return tuple(sampled(part, samples) for part in tree)
-
-    tree = yule(5000, rng)
-    yield "prob concordant, Yule 5,000", 10, ["prob", *files(tree, 1, [tree])]
-    tree = ladder(4)
-    yield "prob concordant, 4 x 1,250", 10, ["prob", *files(tree, 1, [sampled(tree, 1250)])]
-    tree = ladder(500)
-    yield "prob concordant, ladder 500", 10, ["prob", *files(tree, 1, [tree])]
-    for size, mean in [(150, 1), (150, 0.05), (1000, 1)]:
-        arguments = files(yule(size, rng), mean, [yule(size, rng)])
-        yield f"prob random tree, {size} species, mean length {mean}", None, ["prob", *arguments]
-    for size, samples, loci in [(200, 1, 1000), (10, 10, 200)]:
-        tree, length = yule(size, rng), with_lengths(lambda: rng.expovariate(1))
-        genes = [coalescent(tree, length, lambda n=samples: n, rng) for _ in range(loci)]
-        arguments = ["fit", *files(tree, 1, genes), "--classes", 1]
-        yield f"fit simulated, {size} species x {samples}, {loci} unrooted loci", None, arguments
+def large_runs(table: Table) -> None:
+    settings = {"limit": table.options.limit, "threads": table.options.threads}
+    for row, make, words in large_inputs():
+        if table.wants(row):
+            files = make()
+            job = command(*words, "-s", files.species, "-g", files.genes, **settings)
+            runs = table.run({"stinfer": job})
+            table.add(row, runs, check=answer(median(runs["stinfer"])))
 
 
-def report(name: str, target: float | None, runs: list[tuple[float, float, str]]) -> None:
-    seconds = statistics.median(run[0] for run in runs)
-    line = f"{name:<52}{seconds:8.2f} s{max(run[1] for run in runs):7.0f} MB"
-    line += f"  {seconds / target:4.2f} of target" if target else " " * 16
-    if runs[0][2].startswith("{"):
-        result = json.loads(runs[0][2])
-        bounds = sum(locus["lower_bound"] for locus in result["loci"])
-        line += f"  {result['log_likelihood']:.4f}" + f", {bounds} lower bounds" * bool(bounds)
-        line += ", NOT CONVERGED" * (result.get("converged") is False)
-    print(line, flush=True)
+def two_threads(table: Table) -> None:
+    """Value and gradient on the plants, at ASTRAL-IV's lengths and 1 where it has none."""
+    genes, options = DATA / "plants" / "genes.tre", SETS["plants"]
+    for row, work in [
+        ("threads-planning", "first gradient"),
+        ("threads-planned", "later gradients"),
+    ]:
+        if DATA.is_dir() and table.wants(row):
+            model = stinfer.Likelihood(genes.with_name("astral.tre"), genes, **options)
+            species = saved(model.newick(np.nan_to_num(model.lengths, nan=1.0)))
+            job = partial(call, work, species, genes, limit=table.options.limit, **options)
+            runs = table.run({"one thread": job(threads=1), "two threads": job(threads=2)})
+            ratio = Ratio.of_times(*runs.values(), "times faster", least=1.7)
+            ends = [median(some) for some in runs.values()]
+            values = {run.result["log_likelihood"] for run in ends if run.finished}
+            check = "identical" if len(values) == 1 else "DIFFERENT"
+            table.add(row, runs, [ratio], check * all(run.finished for run in ends))
 
 
-def main(*words: str) -> None:
-    sys.setrecursionlimit(10_000)
-    with tempfile.TemporaryDirectory() as folder:
-        first = ["fit", "-s", "((a,b),c);", "-g", "((a,b),c);((a,c),b);", "--gene-roots", "given"]
-        measure(first)
-        if not words or "compile" in words:
-            report("compile, on the first fit", 30, [measure(first, NUMBA_CACHE_DIR=folder)])
-            search = ["infer", "-g", "(((a,b),c),d);(((a,c),b),d);", "--outgroup", "d"]
-            report(
-                "compile, then on the first infer", None, [measure(search, NUMBA_CACHE_DIR=folder)]
+def ten_times_the_loci(table: Table) -> None:
+    """In process, and with the memory that the call adds: the start-up would flatter both."""
+    settings = {"limit": table.options.limit, "threads": table.options.threads}
+    for work, options in [("gradient", {}), ("fit", {"classes": 1})]:
+        if not table.wants(row := f"loci-{work}"):
+            continue
+        jobs = {}
+        for loci in (1_000, 10_000):
+            files = simulated(50, loci, distinct=True)
+            jobs[f"{loci:,} loci"] = call(
+                work, files.species, files.genes, gene_roots="given", **options, **settings
             )
-        jobs = [("help", 0.3, ["--help"]), *real_jobs(), *simulated_jobs(Path(folder))]
-        for name, target, arguments in jobs:
-            if not words or any(word in name for word in words):
-                flags = ["--threads", 2, "--json"] * (name != "help")
-                report(name, target, [measure(arguments + flags) for _ in range(REPEATS)])
+        runs = table.run(jobs)
+        few, many = runs.values()
+        ratios = [Ratio.of_times(many, few, "times the time", most=11)]
+        if all(run.finished for run in few + many):
+            less, more = (max(run.result["added_megabytes"] for run in r) for r in (few, many))
+            ratios.append(Ratio(more / less, "times the added memory", most=11))
+        table.add(row, runs, ratios)
+
+
+def sweeps(table: Table) -> None:
+    """Reading, planning, value and gradient. A series ends where it is first stopped."""
+    settings = {"limit": table.options.point_limit, "threads": table.options.threads}
+    for row, (varied, values, held) in SWEEPS.items():
+        rootings = ["given", "unknown"] * table.wants(row)
+        for value in values:
+            if not rootings:
+                break
+            files = simulated(loci=SWEEP_LOCI, **held, **{varied: value})
+            job = partial(call, "gradient", files.species, files.genes, **settings)
+            runs = table.run({f"roots {roots}": job(gene_roots=roots) for roots in rootings})
+            ends = [median(some) for some in runs.values()]
+            table.add(
+                row, runs, check="; ".join(filter(None, map(answer, ends))), **{varied: value}
+            )
+            rootings = [roots for roots, run in zip(rootings, ends, strict=True) if run.finished]
+
+
+def main() -> None:
+    table = Table(flags(__doc__).parse_args())
+    if not DATA.is_dir():
+        print("Absent, and so skipped: the published gene trees", file=sys.stderr)
+    for rows in (start_up, two_threads, ten_times_the_loci, sweeps, large_runs):
+        rows(table)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

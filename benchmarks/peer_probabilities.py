@@ -1,0 +1,132 @@
+"""The probability of gene trees, beside gtprob and STELLS. Neither has threads for it."""
+
+import math
+import re
+import sys
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+
+import dendropy
+from measuring import Job, Run, call, command
+from published_sets import DATA, SETS
+from recording import Ratio, Table
+from workloads import Files, concordant, saved, with_fitted_lengths
+
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+# Species, samples of each, whether stinfer's start-up counts, and the speed-up wanted.
+CONCORDANT = [(40, 5, False, 100), (4, 50, False, 100), (500, 1, True, 10), (200, 5, True, 100)]
+
+# Those of Truszkowski, Scornavacca and Pardi (2021): species, by samples of each.
+GRIDS = {
+    "grid-species": ([4, 8, 16, 24, 32, 40], [1, 3, 5]),
+    "grid-samples": ([2, 3, 4], [5, 10, 15, 20, 50]),
+}
+
+
+def gtprob(folder: Path, files: Files, limit: float) -> Job:
+    script = folder / "calc_prob_concordant.py" if folder.is_dir() else folder
+    return Job([sys.executable, script, files.genes, files.species], limit, ONE_THREAD)
+
+
+def stells(program: Path, files: Files, limit: float, *flags: str) -> Job:
+    """`-O` is the exact mode, and `-B` keeps the lengths as they are."""
+    return Job([program, "-O", "-B", *flags, "-g", files.genes, "-s", files.species], limit)
+
+
+def stinfer_prob(files: Files, whole: bool, limit: float, **options: object) -> Job:
+    if whole:
+        return command("prob", "-s", files.species, "-g", files.genes, limit=limit, threads=1)
+    return call("prob", files.species, files.genes, limit=limit, threads=1, **options)
+
+
+def agreement(name: str, ours: Sequence[Run], theirs: Sequence[Run]) -> str:
+    """The largest relative difference between log-likelihoods, over pairs of runs."""
+    gaps = []
+    for own, other in zip(ours, theirs, strict=False):
+        if own.finished and other.finished:
+            # gtprob prints the number alone, and STELLS has it after an equals sign.
+            printed = re.search(r"(?:^|= )(-?[0-9][0-9.e+-]*|-?inf|-?nan)$", other.output, re.M)
+            value = float(printed[1]) if printed else math.nan
+            gap = abs(value / own.result["log_likelihood"] - 1)
+            gaps.append(math.inf if math.isnan(gap) else gap)
+    if not gaps:
+        return f"{name} not compared"
+    allowed = 1e-9 if name == "gtprob" else 1e-5  # STELLS prints six digits
+    return f"{name} {'agrees' if max(gaps) <= allowed else 'DIFFERS'} ({max(gaps):.0e})"
+
+
+def side_by_side(table: Table, row: str, own: Job, name: str, peer: Job, target: float) -> None:
+    runs = table.run({"stinfer": own, name: peer})
+    ratio = Ratio.of_times(runs[name], runs["stinfer"], "times faster", least=target)
+    table.add(row, runs, [ratio], agreement(name, runs["stinfer"], runs[name]))
+
+
+def concordant_trees(table: Table) -> None:
+    options = table.options
+    for species, samples, whole, target in CONCORDANT:
+        row = f"concordant-{species}x{samples}-{'whole' if whole else 'in'}-process"
+        if table.wants(row):
+            files = concordant(species, samples)
+            peer = gtprob(options.gtprob, files, options.peer_limit)
+            own = stinfer_prob(files, whole, options.limit)
+            side_by_side(table, row, own, "gtprob", peer, target)
+
+
+def for_stells(files: Files, outgroup: str) -> Files:
+    """STELLS takes the gene trees' roots as written, and wants a length on every branch."""
+    reading = {"schema": "newick", "preserve_underscores": True, "rooting": "force-rooted"}
+    writing = {"schema": "newick", "unquoted_underscores": True, "suppress_rooting": True}
+    species = dendropy.Tree.get(path=files.species, **reading)
+    for tip in species.leaf_node_iter():
+        tip.edge.length = 1.0  # with one sample, it has no effect
+    genes = dendropy.TreeList.get(path=files.genes, **reading)
+    for gene in genes:
+        gene.reroot_at_edge(gene.find_node_with_taxon_label(outgroup).edge)
+    text = genes.as_string(**writing, suppress_edge_lengths=True)
+    return Files(saved(species.as_string(**writing).strip()), saved(text.strip()))
+
+
+def primates(table: Table) -> None:
+    options, outgroup = table.options, SETS["primates"]["outgroup"]
+    if table.wants(row := "primates-in-process"):
+        files = Files(DATA / "primates" / "species.tre", DATA / "primates" / "genes.tre")
+        files = with_fitted_lengths(files, outgroup=outgroup)
+        peer = stells(options.stells, for_stells(files, outgroup), options.peer_limit)
+        own = stinfer_prob(files, False, options.limit, outgroup=outgroup)
+        side_by_side(table, row, own, "STELLS", peer, 50)
+
+
+def grid_jobs(table: Table, files: Files) -> dict[str, Job]:
+    options, limit = table.options, table.options.point_limit
+    jobs = {
+        "stinfer in process": stinfer_prob(files, False, options.limit),
+        "stinfer": stinfer_prob(files, True, options.limit),
+    }
+    if options.gtprob:
+        jobs["gtprob"] = gtprob(options.gtprob, files, limit)
+    if options.stells:
+        # STELLS wants each sample called by its species.
+        genes = saved(re.sub(r"(?<=x)[0-9]+", "", files.genes.read_text().strip()))
+        jobs["STELLS"] = stells(options.stells, Files(files.species, genes), limit)
+        jobs["CompactCH"] = stells(options.stells, Files(files.species, genes), limit, "-f")
+    return jobs
+
+
+def grids(table: Table) -> None:
+    """Each repeat has trees of its own. A peer that is stopped is spared all larger cells."""
+    for row, sizes in GRIDS.items():
+        if not table.wants(row):
+            continue
+        beaten: list[tuple[str, int, int]] = []
+        for species, samples in product(*sizes):
+            runs: dict[str, list[Run]] = {}
+            for seed in range(table.options.repeats):
+                for name, job in grid_jobs(table, concordant(species, samples, seed)).items():
+                    if not any(n == name and s <= species and m <= samples for n, s, m in beaten):
+                        runs.setdefault(name, []).append(run := job.run())
+                        beaten += [(name, species, samples)] * run.stopped
+            peers = [name for name in runs if not name.startswith("stinfer")]
+            check = "; ".join(agreement(name, runs["stinfer"], runs[name]) for name in peers)
+            table.add(row, runs, check=check, species=species, samples=samples)
