@@ -34,6 +34,7 @@ from stinfer.wording import clade_name, printable
 _SIZE = 9.5
 _LEFT, _TOP = 46.0, 30.0
 _BINS = 40
+_MOST_LABELS = 60
 _AXIS = Pen(GREY, 0.8)
 _GRID = Pen("#e6e9ed", 0.6)
 _CLASS_COLOURS = (BLUE, ORANGE, PURPLE, GREEN, SKY, INK, "#f0e442", FAINT)
@@ -107,7 +108,7 @@ def _labels(dots: list[Dot], numbers: list[int], floor: float) -> list[Label]:
     """Each dot's number beside it, where that covers nothing. The others have only a hint."""
     taken = [(x - 3.5, x + 3.5, y) for x, y in (dot.centre for dot in dots)]
     labels = []
-    for dot, index in zip(dots, numbers, strict=True):
+    for dot, index in zip(dots[:_MOST_LABELS], numbers, strict=False):
         (x, y), text = dot.centre, f"#{index}"
         width, y = fonts.width(text, 8), min(y, floor - 5)
         for left in (x + 5, x - 5 - width):

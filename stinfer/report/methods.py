@@ -6,6 +6,7 @@ from typing import Any
 
 from stinfer.report.provenance import version
 from stinfer.results import CompareResult, FitResult, InferResult
+from stinfer.results.html.estimate import lowest_bic_used
 from stinfer.results.text.branches import LIMIT
 from stinfer.wording import count
 
@@ -34,7 +35,7 @@ def methods(result: FitResult | CompareResult) -> str:
         *_task(result, fit),
         *_gene_trees(fit, options),
         *(_search(result) if isinstance(result, InferResult) else ()),
-        *_model(fit, compared=isinstance(result, CompareResult)),
+        *_model(fit, options, compared=isinstance(result, CompareResult)),
         *(_tests(result) if isinstance(result, CompareResult) else ()),
         *_checks(fit),
         f"The random seed was {result.seed}.",
@@ -107,7 +108,7 @@ def _search(result: InferResult) -> Iterator[str]:
         )
 
 
-def _model(fit: FitResult, *, compared: bool) -> Iterator[str]:
+def _model(fit: FitResult, options: Mapping[str, Any], *, compared: bool) -> Iterator[str]:
     kind, _, clauses = fit.model.partition("; ")
     subject = "In the best model, branch" if compared else "Branch"
     factor = "" if fit.factor is None else f" ({fit.factor:.4g})"
@@ -116,7 +117,13 @@ def _model(fit: FitResult, *, compared: bool) -> Iterator[str]:
     rule = _LENGTHS[kind] + factor + limit + exceptions
     yield f"{subject} lengths, in coalescent units, were {rule}."
     classes = len(fit.classes)
-    choice = " (a number chosen by BIC)" * (len(fit.class_scores) > 1)
+    choice = ""
+    if options.get("classes") == "auto":
+        # Outgroup rooting can mimic a class, and the count is then chosen without it.
+        unrooted = fit.gene_roots == "outgroup" and not lowest_bic_used(fit)
+        choice = f" (a number chosen by BIC{', with gene roots taken as unknown' * unrooted})"
+    elif options:
+        choice = " (a number set beforehand)"
     if classes == 1:
         yield f"All loci were in one class{choice}."
     else:

@@ -66,6 +66,7 @@ def _context(result: FitResult | CompareResult) -> dict[str, Any]:
         "outliers": estimate.loci(outliers),
         "loci": estimate.loci(fit.loci),
         "class_scores": estimate.class_scores(fit),
+        "lowest_bic_used": estimate.lowest_bic_used(fit),
         "methods": methods(result),
         "notes": result.notes,
         "provenance": provenance(result),

@@ -57,19 +57,25 @@ def cover(texts: Iterable[str]) -> tuple[list[str], set[str]]:
     lacking = {c for c in set("".join(texts)) if not _font().get_char_index(ord(c))}
     if not lacking:
         return families, lacking
-    # matplotlib's other fonts are for formulas, or show a placeholder for every character.
-    entries = font_manager.fontManager.ttflist
-    installed = {entry.name for entry in entries if Path(entry.fname).parent != _BUNDLED}
-    for family in sorted(installed, key=lambda name: ("Sans" not in name, name)):
+    for entry in sorted(filter(_usable, font_manager.fontManager.ttflist), key=_preference):
         try:
-            wanted = font_manager.FontProperties(family=[family])
-            font = font_manager.get_font(font_manager.findfont(wanted, fallback_to_default=False))
-        except (OSError, RuntimeError, ValueError):  # removed or damaged since it was listed
+            font = FT2Font(entry.fname)
+        except (OSError, RuntimeError):  # removed or damaged since it was listed
             continue
         found = {c for c in lacking if font.get_char_index(ord(c))}
-        if found and font.scalable and "lastresort" not in family.lower().replace(" ", ""):
-            families.append(family)
+        if found and font.scalable and entry.name not in families:
+            families.append(entry.name)
             lacking -= found
         if not lacking:
             break
     return families, lacking
+
+
+def _usable(entry: font_manager.FontEntry) -> bool:
+    # matplotlib's other fonts are for formulas, and Last Resort has a placeholder for everything.
+    placeholder = "lastresort" in entry.name.lower().replace(" ", "")
+    return entry.style == "normal" and Path(entry.fname).parent != _BUNDLED and not placeholder
+
+
+def _preference(entry: font_manager.FontEntry) -> tuple[bool, bool, str, str]:
+    return entry.weight not in (400, "normal"), "Sans" not in entry.name, entry.name, entry.fname

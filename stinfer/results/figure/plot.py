@@ -46,9 +46,10 @@ class TreeFigure(Figure):
 
 
 @contextmanager
-def own_style() -> Iterator[None]:
-    """matplotlib's defaults in place of the user's, and TrueType, which keeps text editable."""
-    with _STYLING, matplotlib.style.context(["default", {"pdf.fonttype": 42}]):
+def own_style(font_type: int = 42) -> Iterator[None]:
+    """matplotlib's defaults in place of the user's. Hinting would widen small type."""
+    changes = {"pdf.fonttype": font_type, "text.hinting": "no_hinting"}
+    with _STYLING, matplotlib.style.context(["default", changes]):
         yield
 
 

@@ -48,6 +48,11 @@ class _Sizes:
             return cls(name=10.5, label=8, row=16, depth=520)
         return cls(name=10, label=7.5, row=14, depth=min(440 + 2 * species, 900))
 
+    def tip(self, lines: int, marked: bool) -> float:
+        """The height of a tip's row. Its own marks must clear the labels in the gaps beside it."""
+        row = max(self.row, 2.7 * self.label) if marked else self.row
+        return row + 1.25 * self.name * (lines - 1)
+
 
 def tree_scene(
     result: FitResult,
@@ -125,7 +130,7 @@ class _Sketch:
         self._y: dict[Node, float] = {}
         self.bottom = _MARGIN
         for node in rows:
-            height = sizes.row + 1.25 * sizes.name * (len(names[node]) - 1) if node in names else 0
+            height = sizes.tip(len(names[node]), bool(node.number)) if node in names else 0
             self._y[node] = self.bottom + height / 2
             self.bottom += height
         self._place(next(node for node in rows if node.parent is None))
@@ -209,7 +214,7 @@ class _Sketch:
     def _note(self, branch: Branch) -> str:
         """What is known of a length that is not to scale."""
         if branch.status == "at_limit":
-            return f"length > {branch.interval[0]:.2f}" if branch.interval else ""
+            return f"length > {branch.interval[0]:.3g}" if branch.interval else ""
         if _broken(branch):
             return f"length {branch.length:.4g}"
         for index, group in enumerate(self._result.sums, 1):

@@ -139,6 +139,11 @@ def classes(result: FitResult) -> Table:
     return Table(columns, rows)
 
 
+def lowest_bic_used(result: FitResult) -> bool:
+    lowest = min(result.class_scores, key=lambda score: score.bic, default=None)
+    return lowest is None or lowest.classes == len(result.classes)
+
+
 def class_scores(result: FitResult) -> Table:
     columns = (
         Column("Classes"),
