@@ -4,6 +4,7 @@ import io
 
 from stinfer import __version__
 from stinfer.results import FitResult
+from stinfer.results.figure.fonts import is_truetype
 from stinfer.results.figure.plot import own_style, paint
 
 
@@ -12,8 +13,9 @@ def pdf(result: FitResult) -> tuple[bytes, str | None]:
     file = io.BytesIO()
     about = {"Title": "Species tree", "Creator": f"stinfer {__version__}", "CreationDate": None}
     figure, doubt = paint(result)
-    # Type 42 keeps text editable, but is valid only for TrueType, which another font may not be.
-    borrows = any(len(text.get_fontfamily()) > 1 for text in figure.axes[0].texts)
-    with own_style(3 if borrows else 42):
+    with own_style():
+        truetype = all(map(is_truetype, figure.axes[0].texts[0].get_fontfamily()))
+    # Type 42 keeps text editable, but makes a faulty file from any other kind of font.
+    with own_style(42 if truetype else 3):
         figure.savefig(file, format="pdf", metadata=about)
     return file.getvalue(), doubt

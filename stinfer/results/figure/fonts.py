@@ -71,6 +71,12 @@ def cover(texts: Iterable[str]) -> tuple[list[str], set[str]]:
     return families, lacking
 
 
+def is_truetype(family: str) -> bool:
+    path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+    limits = font_manager.get_font(path).get_sfnt_table("maxp")
+    return limits is not None and limits["version"] == (1, 0)  # PostScript outlines have 0.5
+
+
 def _usable(entry: font_manager.FontEntry) -> bool:
     # matplotlib's other fonts are for formulas, and Last Resort has a placeholder for everything.
     placeholder = "lastresort" in entry.name.lower().replace(" ", "")
