@@ -1,6 +1,7 @@
 """The README, the manual, configs/ and examples/ do what they say.
 
-Every `stinfer` line of an `sh` block is run, and so is every `python` block.
+Every `stinfer` line of an `sh` block is run, and so is every `python` block. A `yaml` block whose
+first line is a comment with a file's name is saved under that name first.
 """
 
 import re
@@ -41,10 +42,20 @@ def checkout(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_commands_succeed(page, command, checkout):
+    for block in blocks(page, "yaml"):
+        if named := re.match(r"# (\S+\.yaml)\n", block):
+            (checkout / named[1]).write_text(block, "utf-8")
     for line in commands(page):
-        outcome = command(line)
-        assert outcome.status == 0, f"{line}\n{outcome.err}"
-        assert outcome.out, line
+        succeed(line, command, checkout)
+
+
+def succeed(line, command, checkout):
+    outcome = command(line)
+    assert outcome.status == 0, f"{line}\n{outcome.err}"
+    assert outcome.out, line
+    if line.startswith("run ") and "--json" not in line:
+        label, _, report = outcome.out.splitlines()[-1].partition(" ")
+        assert (label, (checkout / report).is_file()) == ("Report:", True)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
@@ -77,6 +88,30 @@ def test_argument_file_runs_as_its_comment_says(path, command, checkout):
     (line,) = re.findall(rf"stinfer (\w+ @configs/{path.name})", path.read_text())
     outcome = command(line, "--quiet")
     assert (outcome.status, outcome.err) == (0, "")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
+def test_configuration_runs_as_its_comment_says(path, command, checkout):
+    (line,) = re.findall(rf"stinfer (run configs/{path.name})", path.read_text())
+    code = [text for page in PAGES for text in (*commands(page), *blocks(page, "python"))]
+    if not any(f"configs/{path.name}" in text for text in code):  # or else a page's test runs it
+        succeed(line, command, checkout)
+
+
+def test_no_configuration_or_script_goes_untested():
+    assert {path.suffix for path in (ROOT / "configs").iterdir()} == {".args", ".yaml"}
+    scripts = {path.name for path in (ROOT / "examples").glob("*.py")}
+    assert scripts == {"analysis.py", "scale.py", "simulate.py"}
+
+
+def test_python_analysis_recovers_the_simulated_tree(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["analysis.py", str(tmp_path / "run")])
+    found = runpy.run_path(str(ROOT / "examples" / "analysis.py"))
+    truth = trees.read_species((ROOT / "examples" / "species.tre").read_text())
+    inferred = trees.read_species(found["inferred"].tree)
+    assert {node.names for node in inferred.nodes()} == {node.names for node in truth.nodes()}
+    assert found["tests"].best == "inferred"
+    assert (tmp_path / "run.html").is_file()
 
 
 def test_example_fit_recovers_the_simulated_lengths(checkout):

@@ -12,7 +12,7 @@ from support import SPECIES, rows
 
 FIT = "fit -s s.tre -g g.tre"
 FIT_FILES = {"run.tre", "run.nex", "run.branches.tsv", "run.loci.tsv", "run.json"}
-FIT_FILES |= {"run.html", "run.svg", "run.pdf"}
+FIT_FILES |= {"run.html", "run.svg", "run.pdf", "run.rerun.yaml"}
 
 
 def contents(folder):
@@ -32,7 +32,7 @@ def contents(folder):
 def test_each_command_writes_its_files_in_a_new_folder(line, names, command, folder):
     printed = command(line, "--json", "-o", "new/deep/run").json
     written = contents(folder / "new" / "deep")
-    assert set(written) == names
+    assert set(written) == names | {"run.rerun.yaml"}
     assert json.loads(written["run.json"]) == printed
 
 
@@ -121,7 +121,11 @@ def test_result_that_appears_during_the_run_is_kept(folder):
 
 
 def test_interrupt_while_writing_waits_for_the_last_file(folder, monkeypatch):
-    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGINT))
+    def interrupt(_):
+        if (folder / "run.checkpoint" / "draft").exists():
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(os, "fsync", interrupt)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

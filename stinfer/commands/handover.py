@@ -59,11 +59,11 @@ def unplaced_models(arguments: Mapping[str, Any], tasks: Mapping[str, Task]) -> 
     clades += [clade for rule in rules for group in rule.tie for clade in group]
     if unknown := [name for clade in clades for name in clade if names.find(name) is None]:
         raise InputError(*(f"{show(name)} is not a species.{names.hint(name)}" for name in unknown))
-    if not clades:
+    if not clades or arguments.get("support"):  # fit refuses that pair before it looks at a tree
         return {}
-    if isinstance(model, str):  # fit, whose `support` can be refused only for a model not free
-        return {"model": "equal", "fix": (), "tie": ()}
-    return {"model": "free"}
+    if isinstance(model, str):
+        return {"model": rules[0].kind, "fix": (), "tie": ()}
+    return {"model": list(dict.fromkeys(rule.kind for rule in rules))}
 
 
 def cautions(command: str, arguments: Mapping[str, Any], results: Mapping[str, Any]) -> list[str]:

@@ -6,6 +6,7 @@ of it. `run` reads the input of several before it computes any, so it drives the
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
@@ -178,7 +179,10 @@ def command(
 
 def _perform(task: Task) -> Any:
     output = task.output
-    if output and not output.workspace.is_publishing:
+    if output and os.path.exists(output.workspace.folder):
+        with output.claimed():  # a live run, or what a killed one left, need not wait for the input
+            pass
+    if output and not output.recovered:
         output.check_free()
     task.read({})
     if task.job.problems:

@@ -123,13 +123,14 @@ def _explain(error: yaml.YAMLError, name: str, text: str) -> str:
         cause = f"{error.context} from line {error.context_mark.line + 1}, {error.problem}"
     remedies = {
         r"^ *\t": "Indent with spaces, not tabs.",
-        "\xa0": "Replace its no-break spaces with plain ones.",
+        "^```": "Remove this line of Markdown.",
         r'"[^"]*\\': "Put text that has backslashes in single quotes.",
         r"[\s,\[]\*": "Put a pattern that starts with * in quotes.",
         r"^---": "Keep one document in a file.",
     }
-    remedy = next(
-        (remedy for sign, remedy in remedies.items() if re.search(sign, lines[number])),
-        "Check the indentation and the brackets, and put text that has punctuation in quotes.",
-    )
+    remedy = "Check the indentation and the brackets, and put text that has punctuation in quotes."
+    if "\xa0" in text:  # which YAML may trip over lines later
+        first = text.count("\n", 0, text.index("\xa0")) + 1
+        remedy = f"Replace no-break spaces with plain ones; the first is on line {first}."
+    remedy = next((one for sign, one in remedies.items() if re.search(sign, lines[number])), remedy)
     return f"{name}, line {number + 1}: this is not valid YAML ({cause}). {remedy}"

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import category
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
@@ -247,7 +248,8 @@ def _names(document: Document, written: list[tuple[str, Node, Entries]]) -> list
             node = own["name"][0]
             with _placed(document, node):
                 word = values.text(own["name"][1], "name")
-                if not re.fullmatch(r"\w[\w-]*", word):
+                # Letters, their accents, and numbers.
+                if not all(sign in "_-" or category(sign)[0] in "LMN" for sign in word):
                     raise InputError(
                         f"the name {show(word)} cannot be part of a file's. Use letters, digits, "
                         "_ and -."

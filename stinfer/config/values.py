@@ -21,7 +21,7 @@ from stinfer.options.ranges import validate
 from stinfer.results import InputChecksum
 
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_CURLY = "\u2018\u2019\u201c\u201d\u201e\xab\xbb"
+_CURLY = set("\u2018\u2019\u201c\u201d\u201e\xab\xbb")
 
 
 def is_null(node: Node) -> bool:
@@ -35,7 +35,8 @@ def text(node: Node, key: str) -> str:
     value: str = node.value
     if not value.strip():
         raise InputError(f"{key} has no value. Give one, or write null for the default.")
-    if not node.style and (value[0] in _CURLY or "\xa0" in (value[0], value[-1])):
+    ends = {value[0], value[-1]}
+    if not node.style and (ends <= _CURLY or "\xa0" in ends):
         raise InputError(
             f"{key} has curly quotes or a no-break space in {show(value)}. Type plain ones."
         )
@@ -85,7 +86,7 @@ def _integer(word: str) -> int | str:
 
 def _check_commas(node: SequenceNode, option: Option) -> None:
     """`[fox,wolf=1]` is two values to YAML, and each of them would be a valid one."""
-    for one, other in pairwise(node.value):
+    for one, other in pairwise(node.value if node.flow_style else ()):
         bare = all(isinstance(item, ScalarNode) and not item.style for item in (one, other))
         if bare and (
             one.value.count("(") > one.value.count(")")

@@ -27,8 +27,6 @@ def configuration(
     prefix: str, provenance: Provenance, sources: Mapping[str, Any], streams: Mapping[str, bytes]
 ) -> str:
     """`sources` has each input as a mapping, or as a list of paths and tree texts."""
-    import yaml
-
     folder, name = os.path.split(prefix)
     step: dict[str, Any] = {}
     for option, source in sources.items():
@@ -51,10 +49,24 @@ def configuration(
         "prefix": _plain_path(name + SUFFIX.removesuffix(".yaml")),
         "steps": [{provenance.command: step | {"checksums": checksums}}],
     }
-    layout: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 2**30}
+    import yaml
+
     with suppress(AttributeError, UnicodeError):  # libyaml is quicker, but optional and stricter
-        return f"{_HEADER}\n{yaml.dump(document, Dumper=yaml.CSafeDumper, **layout)}"
-    return f"{_HEADER}\n{yaml.safe_dump(document, **layout)}"
+        return _dump(document, yaml.CSafeDumper)
+    return _dump(document, yaml.SafeDumper)
+
+
+def _dump(document: object, base: Any) -> str:
+    import yaml
+
+    def quoted(dumper: Any, text: str) -> Any:
+        # Unquoted, a name in curly quotes would be read as a typing error.
+        return dumper.represent_scalar("tag:yaml.org,2002:str", text, "" if text.isascii() else '"')
+
+    dumper: Any = type("Dumper", (base,), {})
+    dumper.add_representer(str, quoted)
+    text = yaml.dump(document, Dumper=dumper, sort_keys=False, allow_unicode=True, width=2**30)
+    return f"{_HEADER}\n{text}"
 
 
 def _seen_from(folder: str, path: str) -> str:

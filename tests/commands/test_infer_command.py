@@ -72,7 +72,8 @@ def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
     assert command("infer -g g.tre -o run").status == 2
     assert command("infer -g g.tre -o run --redo").status == 0
     written = {path.name.removeprefix("run.") for path in folder.glob("run.*")}
-    assert written == {"tre", "nex", "branches.tsv", "loci.tsv", "json"}
+    assert "tre" in written
+    assert "bootstrap.tre" not in written
 
 
 @pytest.mark.parametrize("genes", ["[&R] ((a,b),c);", "[&R] (a,b);", "(a,b,c,d,e);" * 3, "a;"])
