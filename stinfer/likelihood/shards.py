@@ -196,6 +196,7 @@ class Planner:
         mark_live(plan.nodes, plan.terms)
         # Much of a large plan's time would go into copying it, so it keeps its bench.
         if used.pairs + used.edges < FIRST_ROOM:
-            plan = Plan(*(array.copy() for array in plan))
+            # NumPy copies records field by field, which is many times slower than bytes.
+            plan = Plan(*(array.view(np.uint8).copy().view(array.dtype) for array in plan))
             bench.give_back()
         return plan, used, stuck
