@@ -1,7 +1,6 @@
 """Time one call of the Python API: python in_process.py WORK SPECIES GENES OPTIONS_AS_JSON
 
 The same work is first done on a few other loci, which imports the modules and loads the kernels.
-The timed call is the first to see its own input.
 """
 
 import json
@@ -32,7 +31,9 @@ def with_gradient(model: stinfer.Likelihood, factor: float = 1.0) -> tuple[float
 
 
 def prepare(work: str, *trees: str, **options: Any) -> Timed:
-    if work == "prob":
+    if work == "second prob":  # it reads and plans again, in memory that the process already has
+        stinfer.prob(*trees, **options)
+    if work in ("prob", "second prob"):
         return lambda: summary(stinfer.prob(*trees, **options))
     if work == "fit":
         return lambda: summary(stinfer.fit(*trees, **options))

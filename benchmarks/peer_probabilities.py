@@ -9,9 +9,9 @@ from pathlib import Path
 
 import dendropy
 from measuring import Job, Run, call, command
-from published_sets import DATA, SETS
+from published_sets import SETS
 from recording import Ratio, Table
-from workloads import Files, concordant, saved, with_fitted_lengths
+from workloads import Files, concordant, published, saved, with_fitted_lengths
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -35,10 +35,16 @@ def stells(program: Path, files: Files, limit: float, *flags: str) -> Job:
     return Job([program, "-O", "-B", *flags, "-g", files.genes, "-s", files.species], limit)
 
 
-def stinfer_prob(files: Files, whole: bool, limit: float, **options: object) -> Job:
-    if whole:
-        return command("prob", "-s", files.species, "-g", files.genes, limit=limit, threads=1)
-    return call("prob", files.species, files.genes, limit=limit, threads=1, **options)
+def whole_process(files: Files, limit: float) -> dict[str, Job]:
+    words = ["prob", "-s", files.species, "-g", files.genes]
+    return {"stinfer": command(*words, limit=limit, threads=1)}
+
+
+def in_process(files: Files, limit: float, **options: object) -> dict[str, Job]:
+    return {
+        name: call(work, files.species, files.genes, limit=limit, threads=1, **options)
+        for name, work in [("stinfer in process", "prob"), ("second call", "second prob")]
+    }
 
 
 def agreement(name: str, ours: Sequence[Run], theirs: Sequence[Run]) -> str:
@@ -57,10 +63,12 @@ def agreement(name: str, ours: Sequence[Run], theirs: Sequence[Run]) -> str:
     return f"{name} {'agrees' if max(gaps) <= allowed else 'DIFFERS'} ({max(gaps):.0e})"
 
 
-def side_by_side(table: Table, row: str, own: Job, name: str, peer: Job, target: float) -> None:
-    runs = table.run({"stinfer": own, name: peer})
-    ratio = Ratio.of_times(runs[name], runs["stinfer"], "times faster", least=target)
-    table.add(row, runs, [ratio], agreement(name, runs["stinfer"], runs[name]))
+def side_by_side(
+    table: Table, row: str, own: dict[str, Job], name: str, peer: Job, target: float
+) -> None:
+    runs = table.run({**own, name: peer})
+    ratios = [Ratio.of_times(runs[name], runs[key], "times faster", least=target) for key in own]
+    table.add(row, runs, ratios, agreement(name, runs[next(iter(own))], runs[name]))
 
 
 def concordant_trees(table: Table) -> None:
@@ -70,7 +78,7 @@ def concordant_trees(table: Table) -> None:
         if table.wants(row):
             files = concordant(species, samples)
             peer = gtprob(options.gtprob, files, options.peer_limit)
-            own = stinfer_prob(files, whole, options.limit)
+            own = (whole_process if whole else in_process)(files, options.limit)
             side_by_side(table, row, own, "gtprob", peer, target)
 
 
@@ -91,19 +99,16 @@ def for_stells(files: Files, outgroup: str) -> Files:
 def primates(table: Table) -> None:
     options, outgroup = table.options, SETS["primates"]["outgroup"]
     if table.wants(row := "primates-in-process"):
-        files = Files(DATA / "primates" / "species.tre", DATA / "primates" / "genes.tre")
-        files = with_fitted_lengths(files, outgroup=outgroup)
+        files = with_fitted_lengths(published("primates"), outgroup=outgroup)
         peer = stells(options.stells, for_stells(files, outgroup), options.peer_limit)
-        own = stinfer_prob(files, False, options.limit, outgroup=outgroup)
+        own = in_process(files, options.limit, outgroup=outgroup)
         side_by_side(table, row, own, "STELLS", peer, 50)
 
 
 def grid_jobs(table: Table, files: Files) -> dict[str, Job]:
     options, limit = table.options, table.options.point_limit
-    jobs = {
-        "stinfer in process": stinfer_prob(files, False, options.limit),
-        "stinfer": stinfer_prob(files, True, options.limit),
-    }
+    jobs = whole_process(files, options.limit) | in_process(files, options.limit)
+    del jobs["second call"]
     if options.gtprob:
         jobs["gtprob"] = gtprob(options.gtprob, files, limit)
     if options.stells:

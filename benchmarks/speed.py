@@ -6,21 +6,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 from measuring import Job, Run, call, command, median
 from published_sets import DATA, SETS, as_flags
 from recording import Ratio, Table, flags
 from simulated import ladder
-from workloads import Files, concordant, saved, simulated, unrelated
-
-import stinfer
+from workloads import Files, concordant, published, simulated, unrelated, with_fitted_lengths
 
 SMALL = ["-s", "((a,b):1,c);", "-g", "((a,b),c);((a,c),b);", "--gene-roots", "given"]
 
 # What varies, its values, and the simulation that it varies in.
 SWEEPS = {
     "sweep-lengths": ("mean", [3, 1, 0.3, 0.1, 0.03], {"species": 50}),
-    "sweep-samples": ("samples", [1, 2, 4, 8, 16], {"species": 10}),
+    "sweep-samples": ("samples", [1, 4, 16, 64], {"species": 10}),
     "sweep-species": ("species", [25, 100, 400, 1600], {}),
 }
 SWEEP_LOCI = 50
@@ -60,11 +57,13 @@ def large_inputs() -> Iterator[tuple[str, Callable[[], Files], list[object]]]:
         ("plants", "genes", "one-class"),
         ("plants", "genes-collapsed", "one-class"),
     ]:
-        files = partial(Files, DATA / name / "species.tre", DATA / name / f"{genes}.tre")
+        files = partial(published, name, genes)
         words = [*(["fit"] if setting == "default" else one_class), *as_flags(SETS[name])]
         yield f"fit-{name}{genes.removeprefix('genes')}-{setting}", files, words
-    yield "fit-1000x1000-one-class", partial(simulated, 1000, 1000), one_class
-    yield "fit-1000x1000-default", partial(simulated, 1000, 1000), ["fit"]
+    thousand = partial(simulated, 1000, 1000)
+    yield "fit-1000x1000-no-intervals", thousand, [*one_class, "--intervals", "none"]
+    yield "fit-1000x1000-one-class", thousand, one_class
+    yield "fit-1000x1000-default", thousand, ["fit"]
     yield "prob-concordant-5000x1", partial(concordant, 5000, 1), ["prob"]
     yield "prob-concordant-4x1250", partial(concordant, 4, 1250), ["prob"]
     rungs = partial(concordant, 500, 1, shape=lambda species, _: ladder(species))
@@ -84,16 +83,13 @@ def large_runs(table: Table) -> None:
 
 
 def two_threads(table: Table) -> None:
-    """Value and gradient on the plants, at ASTRAL-IV's lengths and 1 where it has none."""
-    genes, options = DATA / "plants" / "genes.tre", SETS["plants"]
-    for row, work in [
-        ("threads-planning", "first gradient"),
-        ("threads-planned", "later gradients"),
-    ]:
-        if DATA.is_dir() and table.wants(row):
-            model = stinfer.Likelihood(genes.with_name("astral.tre"), genes, **options)
-            species = saved(model.newick(np.nan_to_num(model.lengths, nan=1.0)))
-            job = partial(call, work, species, genes, limit=table.options.limit, **options)
+    """Value and gradient on the plants, at lengths from a rough fit."""
+    works = {"threads-planning": "first gradient", "threads-planned": "later gradients"}
+    if rows := [row for row in works if DATA.is_dir() and table.wants(row)]:
+        options, limit = SETS["plants"], table.options.limit
+        files = with_fitted_lengths(published("plants"), tolerance=0.1, **options)
+        for row in rows:
+            job = partial(call, works[row], files.species, files.genes, limit=limit, **options)
             runs = table.run({"one thread": job(threads=1), "two threads": job(threads=2)})
             ratio = Ratio.of_times(*runs.values(), "times faster", least=1.7)
             ends = [median(some) for some in runs.values()]

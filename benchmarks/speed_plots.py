@@ -61,7 +61,8 @@ def against_peers(rows: list[Row]) -> Figure:
     figure = Figure((8, 1.2 + 0.27 * len(rows)), layout="constrained")
     axes = figure.subplots()
     for place, row in enumerate(rows):
-        ran = {name: program for name, program in row["programs"].items() if not program["error"]}
+        ran = {name: one for name, one in row["programs"].items() if name in COLOURS}
+        ran = {name: one for name, one in ran.items() if not one["error"]}
         axes.plot([one["seconds"] for one in ran.values()], [place] * len(ran), color="#cccccc")
         for name, program in ran.items():
             mark(axes, program["seconds"], place, name, program)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from published_sets import DATA
 from simulated import Tree, coalescent, join_at_random, newick, with_lengths, yule
 
 import stinfer
@@ -34,6 +35,10 @@ def saved(*lines: str) -> Path:
     with tempfile.NamedTemporaryFile("w", dir=_folder().name, suffix=".tre", delete=False) as file:
         file.write("\n".join(lines) + "\n")
     return Path(file.name)
+
+
+def published(name: str, genes: str = "genes") -> Files:
+    return Files(DATA / name / "species.tre", DATA / name / f"{genes}.tre")
 
 
 def concordant(species: int, samples: int, seed: int = 1, shape: Shape = yule) -> Files:
