@@ -22,7 +22,8 @@ def key(name: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which names are compared when letter case is ignored."""
-    return key(key(name).casefold())
+    folded = key(name).casefold()
+    return folded if name.isascii() else key(folded)
 
 
 class Names:

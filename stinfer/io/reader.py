@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, count, some_names
 from stinfer.io.genes import Rooting, build_loci, uninformative
@@ -125,7 +123,7 @@ def read_all(
     reading.loci, reading.rooting = build_loci(
         trees, matching, outgroup, estimating, options, found
     )
-    if absent := np.setdiff1d(np.arange(len(matching.species)), matching.of_label).tolist():
+    if absent := sorted(set(range(len(matching.species))) - set(matching.of_label.tolist())):
         found.warnings.append(
             f"No locus has a tip of {count(len(absent), 'species', 'species')} of the species "
             f"tree: {some_names([matching.species[i] for i in absent], 10)}."
