@@ -81,7 +81,7 @@ class Task:
         self.output: Output | None = None
         if flags.SCHEDULER in COMMANDS[self.name].options:
             validate(self.name, scheduler=given["scheduler"])
-        if given.get("prefix") is not None:
+        if "prefix" in recipe.defaults and given["prefix"] is not None:
             self.output = Output(recipe.kind, given["prefix"], self.redo, self.inputs)
 
     def read(self, streams: dict[str, bytes], **instead: Any) -> None:

@@ -88,10 +88,9 @@ def parts(source: object) -> list[object]:
 
 
 def rereadable(source: object, depth: int = 2) -> object:
-    """The source with lists for its generators, which could be gone through only once."""
-    once = isinstance(source, Iterator) and not hasattr(source, "read")
-    if depth and (once or type(source) in (list, tuple)):
-        return [rereadable(item, depth - 1) for item in _members(source)]
+    """The source with lists for its iterables, some of which can be gone through only once."""
+    if depth and (members := _members(source)) is source:
+        return [rereadable(item, depth - 1) for item in members]
     return source
 
 

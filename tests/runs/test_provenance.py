@@ -88,6 +88,16 @@ def test_python_objects_are_saved_in_the_configuration(folder):
     assert (again.loci, again.provenance) == (first.loci, first.provenance)
 
 
+def test_trees_that_can_be_read_only_once_are_recorded():
+    genes = dendropy.Tree.yield_from_files([io.StringIO(GENES)], "newick")
+    assert [option for option, _, _ in inputs(stinfer.check(genes))] == ["genes"] * 7
+
+
+def test_check_that_finds_problems_has_no_provenance():
+    for result in (stinfer.check("absent.tre"), stinfer.check(GENES, prefix="run")):
+        assert (len(result.problems), result.provenance) == (1, None)
+
+
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs pipes that have names")
 def test_standard_input_and_pipes_are_hashed_and_kept(folder, monkeypatch):
     packed, (reader, writer) = gzip.compress(GENES.encode()), os.pipe()

@@ -147,6 +147,6 @@ def test_missing_dask_is_found_before_the_first_step(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "stinfer.cluster.client", None)
     said = []
     with pytest.raises(stinfer.InputError, match="needs Dask"):
-        run(CHEAP, scheduler="tcp://127.0.0.1:1", progress=said.append)
+        run(CHEAP, scheduler="tcp://127.0.0.1:0", progress=said.append)
     assert not any(line.startswith("Step") for line in said)
     assert not (folder / "out").exists()
