@@ -1,15 +1,18 @@
 """Fit locus classes, and choose how many by BIC."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
 
-from stinfer.fitting.climbing import Climber
+from stinfer.fitting.climbing import Climber, Peak
 from stinfer.fitting.ends import Settled, settle
+from stinfer.fitting.structure import LIMIT
 from stinfer.fitting.surface import Surface
+from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.mixture import rough_values
 from stinfer.model import Flags, Floats
 
@@ -40,6 +43,23 @@ class Choice:
     evaluations: int
 
 
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Where a fit with this many classes is expected to end."""
+
+    lengths: Floats  # by node, in the first class; NaN where that is not known
+    scales: Floats
+    weights: Floats
+
+    def on(self, surface: Surface, single: Floats) -> Floats:
+        """As a point. What the guess lacks comes from the one-class point `single`."""
+        plain = surface.structure.lengths(single)
+        # A guess at the limit may have been held there, and would never come back.
+        unknown = np.isnan(self.lengths) | surface.saturated | (self.lengths >= LIMIT)
+        lengths = np.where(unknown, plain, self.lengths)
+        return surface.point(surface.structure.nearest(lengths), self.scales, self.weights)
+
+
 def best_weights(values: Floats, copies: Floats) -> tuple[Floats, float]:
     """Class weights by EM, for log-probabilities of (classes, loci); also their log-likelihood."""
     highest = values.max(axis=0)
@@ -62,6 +82,7 @@ class _Ladder:
 
     def __init__(self, surface: Surface, parameters: Floats, saturated: Flags) -> None:
         engine, structure = surface.engine, surface.structure
+        engine.progress("Fitting: trying each locus at longer and shorter lengths")
         self._parameters, self._copies = parameters, engine.copies
         lengths = structure.lengths(parameters)
         rows = {1.0: rough_values(engine, lengths)}
@@ -101,52 +122,88 @@ class _Ladder:
         return surface.point(parameters, scales / scales[0], weights)
 
 
+def class_score(count: int, value: float, parameters: int, loci: float, rough: bool) -> ClassScore:
+    free = parameters + 2 * (count - 1)
+    # A sample size below 2 would reward a parameter, or charge nothing for it.
+    return ClassScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
+
+
+def approach_classes(
+    base: Surface,
+    single: Floats,
+    value: float,
+    saturated: Flags,
+    classes: int | None,
+    guesses: Sequence[Guess] = (),
+    explore: Explorer | None = None,
+) -> dict[int, tuple[Climber, Peak]]:
+    """Rough fits of `classes`, or with None of one more class at a time while BIC falls.
+
+    `single` is the best point of `base`, which has one class, and `value` its log-likelihood.
+    """
+    engine, found = base.engine, dict[int, tuple[Climber, Peak]]()
+    scalable = (base.structure.lengths(single) > 0) & engine.matters & ~saturated
+    if classes == 1 or (classes is None and not scalable.any()):
+        return found
+    base.mixture.release()
+    ladder = cache(lambda: _Ladder(base, single, saturated))
+    loci, known = float(engine.copies.sum()), {len(guess.scales): guess for guess in guesses}
+    bic = class_score(1, value, 0, loci, True).bic
+    for count in [classes] if classes else range(2, MOST_AUTO + 1):
+        surface = Surface(engine, base.structure, count, saturated)
+        climber = Climber(surface, f"Fitting {count} classes")
+        starts = [known[count].on(surface, single) if count in known else ladder().start(surface)]
+        starts += [explore(surface, starts[0])] if explore else []
+        peak = max(map(climber.approach, starts), key=lambda peak: peak.log_likelihood)
+        surface.mixture.release()
+        found[count] = climber, peak
+        before, bic = bic, class_score(count, peak.log_likelihood, 0, loci, True).bic
+        if classes is None and bic > before:
+            break
+    return found
+
+
 def choose_classes(
     climber: Climber,
     single: Settled,
     classes: int | None,
     parameters: int,
+    guesses: Sequence[Guess] = (),
     explore: Explorer | None = None,
+    exact: Engine | None = None,
 ) -> Choice:
-    """Fit `classes`, or with None add classes while BIC falls. `single` is the one-class fit."""
+    """Fit `classes`, or with None the count that BIC prefers. `single` is the one-class fit.
+
+    If that was made on a coarser engine, `exact` is the one for the other counts.
+    """
     base = climber.surface
-    engine, saturated = base.engine, _saturated(base, single)
-    loci = float(engine.copies.sum())
-
-    def score(count: int, value: float, rough: bool) -> ClassScore:
-        free = parameters + 2 * (count - 1)
-        # A sample size below 2 would reward a parameter, or charge nothing for it.
-        return ClassScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
-
-    scores = {1: score(1, single.found.log_likelihood, False)}
-    scalable = (base.structure.lengths(single.point) > 0) & engine.matters & ~saturated
-    if classes == 1 or (classes is None and not scalable.any()):
-        return Choice(climber, single, (scores[1],), base.evaluations)
-
-    engine.progress("Fitting: trying each locus at longer and shorter lengths")
-    base.mixture.release()
-    ladder = _Ladder(base, single.point, saturated)
-    climbers, points = {1: climber}, {}
-    for count in [classes] if classes else range(2, MOST_AUTO + 1):
-        surface = Surface(engine, base.structure, count, saturated)
-        climbers[count] = Climber(surface, f"Fitting {count} classes")
-        starts = [ladder.start(surface)]
-        starts += [explore(surface, starts[0])] if explore else []
-        peak = max(map(climbers[count].approach, starts), key=lambda peak: peak.log_likelihood)
-        surface.mixture.release()
-        points[count], scores[count] = peak.point, score(count, peak.log_likelihood, True)
-        if classes is None and scores[count].bic > scores[count - 1].bic:
-            break
+    saturated, loci = _saturated(base, single), float(base.engine.copies.sum())
+    score = partial(class_score, parameters=parameters, loci=loci)
+    scores = {1: score(1, single.found.log_likelihood, rough=exact is not None)}
+    if exact:
+        base.mixture.release()
+    near = approach_classes(
+        Surface(exact, base.structure) if exact else base,
+        single.point,
+        single.found.log_likelihood,
+        saturated,
+        classes,
+        guesses,
+        explore,
+    )
+    for count, (_, peak) in near.items():
+        scores[count] = score(count, peak.log_likelihood, rough=True)
+    climbers = {1: climber} | {count: other for count, (other, _) in near.items()}
 
     # A rough fit is short of its maximum by its slopes, and by its truncation of each locus.
     reach = min(s.bic for s in scores.values()) + 2.0 * climber.unit + 4e-3 * loci
-    fits = {} if classes else {1: single}
-    for count, point in points.items():
+    fits = {1: single} if classes in (None, 1) else {}
+    for count, (_, peak) in near.items():
         if classes or scores[count].bic < reach:
             for other in climbers.values():
                 other.surface.mixture.release()
-            fits[count] = settle(climbers[count], point)
-            scores[count] = score(count, fits[count].found.log_likelihood, False)
+            fits[count] = settle(climbers[count], peak.point)
+            scores[count] = score(count, fits[count].found.log_likelihood, rough=False)
     best = min(fits, key=lambda count: scores[count].bic)
     evaluations = sum(other.surface.evaluations for other in climbers.values())
     return Choice(climbers[best], fits[best], tuple(scores.values()), evaluations)

@@ -1,6 +1,7 @@
 """Climb to the maximum of a surface, choosing the states again as the lengths move."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
@@ -14,7 +15,11 @@ from stinfer.model import Flags, Floats
 # Long enough to be near the limit in effect, and short enough that a plan made there still
 # holds the states that could pull a branch back from it.
 _NEAR_LIMIT = 8.0
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _MOST_TILTS = 12, 5
+_ROUGH = 1e-2  # a tolerance
+_DEAR = 2**25  # bytes of a plan at that tolerance
+
+Slopes = tuple[float, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,30 +58,37 @@ class Climber:
         if surface.classes > 1 and not structure.constrained:
             self.held[:count] = surface.saturated[structure.first]
         informing = structure.gather(engine.informing * engine.matters) / self._pace[:count]
-        self._usual = np.full(size, 3.0)
-        self._usual[:count] = np.sqrt(2.0 * np.maximum(informing / self.unit, 1e-2))
-        self._scale: Floats = self._usual
-        self._least = np.where(self._steep, 0.1 * self._usual, np.minimum(0.1 * self._usual, 0.3))
+        usual = np.full(size, 3.0)
+        usual[:count] = np.sqrt(2.0 * np.maximum(informing / self.unit, 1e-2))
+        self._scale: Floats = usual
+        self._measured: Floats = np.full(size, np.nan)  # where each scale was measured
+        self._least = np.where(self._steep, 0.1 * usual, np.minimum(0.1 * usual, 0.3))
 
     def approach(self, point: Floats) -> Peak:
         """Come within a small part of a standard error of the maximum."""
         for _ in range(_MOST_ROUNDS):
             before = np.exp(-self.surface.class_lengths(point))
-            peak = self.improve(point, 1e-2, BUDGET / 20, 0.1)
+            peak = self.improve(point, _ROUGH, BUDGET / 20, 0.1)
             point = peak.point
             if np.abs(np.exp(-self.surface.class_lengths(point)) - before).max() < 0.1:
                 break
         return peak
 
     def finish(self, point: Floats) -> Peak:
-        surface = self.surface
+        surface, guide = self.surface, None
         if surface.classes == 1:
             point = self.improve(point, 1e-4, BUDGET / 4, 1e-4).point
+        elif surface.engine.tolerance < _ROUGH:
+            guide = Surface(surface.engine, surface.structure, surface.classes, surface.saturated)
+            guide.plan(point, _ROUGH, BUDGET / 20)
+            if guide.mixture.size > _DEAR:  # come so near that one final plan will do
+                surface.plan(point, max(1e-5, surface.engine.tolerance), BUDGET / 4)
+                point = self._guided(guide, point, 1e-3).point
         for _ in range(_MOST_ROUNDS):
             surface.plan(point, surface.engine.tolerance, BUDGET, final=True)
-            peak = self.climb(point, 1e-3)
-            if not peak.converged and surface.classes > 1:
-                self._rescale(peak.point)
+            peak = self._guided(guide, point, 1e-3) if guide else self.climb(point, 1e-3)
+            if not peak.converged:
+                self._rescale(peak.point, ~self.held)
                 peak = self.climb(peak.point, 1e-3)
             point = peak.point
             # A beam is another function after each planning, so only its gain can settle.
@@ -84,13 +96,28 @@ class Climber:
                 return peak
         return Peak(point, peak.log_likelihood, peak.gradient, False, peak.gain)
 
+    def _guided(self, guide: Surface, point: Floats, flat: float) -> Peak:
+        """Climb a dear plan by way of a rough one, which is tilted to have the same slope."""
+        first, _ = value, slope = self.slopes(point)
+        for _turn in range(_MOST_TILTS):
+            tilt, origin = slope - self.slopes(point, guide)[1], self._warp(point)
+
+            def tilted(at: Floats, tilt: Floats = tilt, origin: Floats = origin) -> Slopes:
+                height, gradient = self.slopes(at, guide)
+                return height + float(tilt @ (self._warp(at) - origin)), gradient + tilt
+
+            peak = self.climb(point, 0.8 * flat, slopes=tilted)
+            if peak.gain <= 0 or (there := self.slopes(peak.point))[0] > value:
+                break
+            point, (value, slope) = peak.point, there
+        peak = self.climb(point, flat)
+        return replace(peak, gain=peak.gain + first - value)
+
     def improve(self, point: Floats, tolerance: float, budget: float, flat: float) -> Peak:
         """Plan once, and climb that plan."""
         point = np.where(self._steep & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
         self.surface.plan(point, max(tolerance, self.surface.engine.tolerance), budget)
-        # With classes a gradient is dear, and the curvature changes little on the way.
-        if self.surface.classes == 1 or self._scale is self._usual:
-            self._rescale(point)
+        self._rescale(point, self._stale(point))
         return self.climb(point, flat)
 
     def spread(self, point: Floats) -> Floats:
@@ -119,33 +146,67 @@ class Climber:
         t[self._gentle] = np.expm1(t[self._gentle])
         return t / self._pace
 
-    def slopes(self, point: Floats) -> tuple[float, Floats]:
+    def slopes(self, point: Floats, stand_in: Surface | None = None) -> Slopes:
         """Minus the log-likelihood, and its gradient in the optimiser's variables."""
-        value, gradient = self.surface.slopes(point)
+        value, gradient = (stand_in or self.surface).slopes(point)
+        self.surface.evaluations += bool(stand_in)
         self.surface.engine.progress(
             f"{self.activity}: evaluation {self.surface.evaluations}, log-likelihood {value:.4f}"
         )
         return -value / self.unit, gradient * self.spread(point) / self.unit
 
-    def _rescale(self, point: Floats) -> None:
-        """Measure each coordinate's curvature, moving at once those that are not neighbours."""
+    @property
+    def stiffness(self) -> Floats:
+        """The root of each coordinate's curvature, as last measured."""
+        return self._scale
+
+    def assume(self, point: Floats, stiffness: Floats) -> None:
+        """Take up the stiffness of a similar surface near `point`; NaN where it has none."""
+        known = ~np.isnan(stiffness)
+        self._scale = np.where(known, np.maximum(stiffness, self._least), self._scale)
+        self._measured = np.where(known, point, np.nan)
+
+    def _rescale(self, point: Floats, which: Flags) -> None:
+        """Measure these coordinates' curvature, moving at once those that are not neighbours."""
         tree, structure = self.surface.engine.tree, self.surface.structure
-        side = np.zeros(len(tree.children), int)
-        for node in range(tree.root - 1, -1, -1):
+        which = which & ~self.held
+        if not which.any():
+            return
+        wanted, turn = np.zeros(len(tree.children), bool), np.full(len(tree.children), -1)
+        wanted[structure.first] = which[: self._count] & ~structure.shared
+        for node in np.flatnonzero(wanted)[::-1].tolist():
             above = tree.parent[node]
-            side[node] = 2 * (side[above] < 2) + (node == tree.children[above, 0])
-        kind = 5 + np.arange(len(point))
-        kind[: self._count] = np.where(structure.shared, 4, side[structure.first])
-        slope, curvature = self.slopes(point)[1], np.ones(len(point))
-        for moved in (~self.held & (kind == which) for which in np.unique(kind[~self.held])):
-            nudged = point + 1e-3 * moved / self._pace
-            step = (self._warp(nudged) - self._warp(point))[moved]
-            curvature[moved] = (self.slopes(nudged)[1] - slope)[moved] / step
+            turn[node] = min({0, 1, 2} - {turn[above], *turn[tree.children[above]]})
+        kind = 4 + np.arange(len(point))
+        kind[: self._count] = np.where(structure.shared, 3, turn[structure.first])
+        batches = [which & (kind == one) for one in np.unique(kind[which])]
+        nudged = [point + 1e-3 * moved / self._pace for moved in batches]
+        # The point itself comes last, so that the climb finds its value at hand.
+        *others, slope = (self.slopes(one)[1] for one in (*nudged, point))
+        curvature = np.ones(len(point))
+        for moved, there, other in zip(batches, nudged, others, strict=True):
+            step = (self._warp(there) - self._warp(point))[moved]
+            curvature[moved] = (other - slope)[moved] / step
         self._scale = np.maximum(self._scale * np.sqrt(np.abs(curvature)), self._least)
+        self._measured = np.where(which, point, self._measured)
+
+    def _stale(self, point: Floats) -> Flags:
+        """The coordinates whose curvature is unknown, or was measured far from here."""
+        stale = np.isnan(self._measured)
+        # With classes a gradient is dear, and the curvature changes little on the way.
+        if self.surface.classes == 1:
+            here, there = (np.minimum(x * self._pace, 5.0) + 0.05 for x in (point, self._measured))
+            stale |= (here > 1.5 * there) | (there > 1.5 * here)
+        return stale
 
     @one_blas_thread()
     def climb(
-        self, point: Floats, flat: float, keep: Floats | None = None, hold: Flags | None = None
+        self,
+        point: Floats,
+        flat: float,
+        keep: Floats | None = None,
+        hold: Flags | None = None,
+        slopes: Callable[[Floats], Slopes] | None = None,
     ) -> Peak:
         """The peak of one plan, to slopes of `flat`, keeping `keep @ point` and `point[hold]`."""
         surface, held = self.surface, self.held if hold is None else self.held | hold
@@ -159,7 +220,11 @@ class Climber:
         seen: dict[bytes, tuple[float, Floats]] = {}
         values: list[float] = []
 
+        start = np.clip(self._warp(point), low, high)
+
         def point_at(x: Floats) -> Floats:
+            if not len(rows) and np.array_equal(x, start):
+                return np.clip(point, lower, upper)
             inside = np.clip(self._unwarp(np.clip(x, low, high)), lower, upper)
             slack = 1e-9 * bool(len(rows))  # SLSQP stops just short of a bound
             return np.where(x <= low, upper, np.where(x >= high - slack, lower, inside))
@@ -167,11 +232,11 @@ class Climber:
         def objective(x: Floats) -> tuple[float, Floats]:
             if (key := x.tobytes()) not in seen:
                 seen.clear()
-                seen[key] = self.slopes(point_at(x))
+                seen[key] = (slopes or self.slopes)(point_at(x))
                 values.append(seen[key][0])
             return seen[key][0], seen[key][1].copy()
 
-        x = np.clip(self._warp(point), low, high)
+        x = start.copy()
         if held.all():
             converged = True
         elif len(rows):

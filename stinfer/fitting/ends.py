@@ -42,6 +42,7 @@ def settle(climber: Climber, point: Floats) -> Settled:
         try:
             return _Trials(climber, peak.point).run(peak.converged)
         except _Higher as higher:
+            surface.mixture.expected_shares = None
             point = climber.approach(higher.point).point
     endless = (point == surface.upper)[: surface.structure.count]
     return Settled(point, surface.exactly(point), False, endless, [], [])
@@ -65,8 +66,9 @@ class _Trials:
         nudged[: self.count] = np.minimum(1.05 * point + 0.01, self.surface.upper)[: self.count]
         self.pull = climber.slopes(nudged)[1][: self.count]
         self.best = self.surface.exactly(point)
-        shards = [shard for planned in self.surface.mixture.plans for shard in planned.shards]
-        self.dear = sum(shard.size for shard in shards) > _DEAR
+        # Where the shares change much, a trial has lost whatever its plan.
+        self.surface.mixture.expected_shares = self.best.shares
+        self.dear = self.surface.mixture.size > _DEAR
 
     def gain(self, trial: Floats) -> float:
         if np.array_equal(trial, self.point):

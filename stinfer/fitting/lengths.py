@@ -1,5 +1,6 @@
 """Fit the lengths of a species tree, with their statuses, intervals and locus classes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -15,6 +16,7 @@ from stinfer.fitting.confounding import confounded
 from stinfer.fitting.ends import Settled, settle
 from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
 from stinfer.fitting.models import FREE, LengthModel
+from stinfer.fitting.sketch import Sketch, fair_count, may_be_the_rooting
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.status import Status, judge
 from stinfer.fitting.structure import LIMIT, Structure, structure_of
@@ -27,6 +29,7 @@ __all__ = ["FIT_PARTS", "ClassScore", "Fit", "IntervalMethod", "Optimizer", "Sta
 Optimizer = Literal["lbfgs", "bayes"]
 
 MOST_CLASSES = 8
+_ROUGH = 1e-2  # the tolerance for a count of classes that loses
 
 _STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
 _ROOTING_CLASS = (
@@ -81,45 +84,50 @@ def fit_lengths(
     optimizer: Optimizer = "lbfgs",
     seed: int | None = 0,
     start: Floats | None = None,
+    sketch: Sketch | None = None,
 ) -> Fit:
-    """`start` is lengths by node to begin the one-class fit from; NaN leaves the choice open."""
+    """`start` is lengths by node to begin the one-class fit from; NaN leaves the choice open.
+
+    A `sketch` for this tree starts the fits with more classes.
+    """
     if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
         raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
-    engine = Engine(
-        tree,
-        data.loci,
-        tolerance=tolerance,
-        threads=threads,
-        progress=progress,
-        whole_concordant=False,
+    new_engine = partial(
+        Engine, tree, data.loci, threads=threads, progress=progress, whole_concordant=False
     )
+    engine = new_engine(tolerance=tolerance)
     structure = structure_of(tree, engine.matters, model, loose_root=outgroup)
     search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
-    climber = Climber(Surface(engine, structure))
-    single = _fit_one_class(climber, start, search)
     groups = confounded(engine, structure)
-    choose = partial(
-        choose_classes,
-        climber,
-        single,
-        parameters=judge(climber, single, groups, outgroup).parameters,
-        explore=search.classes if search else None,
-    )
-    choice, notes = choose(None if classes == "auto" else classes), structure.notes
-    if classes == "auto" and outgroup and _may_be_the_rooting(engine, choice):
-        unknown = replace(data, loci=data.loci.unrooted(), gene_roots="unknown")
-        fair = fit_lengths(
-            unknown,
-            tolerance=max(tolerance, 1e-3),
-            threads=threads,
-            progress=progress,
-            classes="auto",
-            intervals=None,
+
+    def chooser(coarse: Engine | None) -> Callable[[int | None], Choice]:
+        climber = Climber(Surface(coarse or engine, structure))
+        single = _fit_one_class(climber, start, search)
+        return partial(
+            choose_classes,
+            climber,
+            single,
+            parameters=judge(climber, single, groups, outgroup).parameters,
+            guesses=sketch.guesses if sketch else (),
+            explore=search.classes if search else None,
+            exact=engine if coarse else None,
         )
-        if len(fair.scales) < choice.climber.surface.classes:
-            choice = replace(choose(len(fair.scales)), scores=choice.scores)
+
+    # One class need not be fitted exactly where it is known to lose.
+    losing = sketch is not None and sketch.chosen > 1 and tolerance < _ROUGH
+    choose = chooser(new_engine(tolerance=_ROUGH) if losing else None)
+    choice, notes = choose(None if classes == "auto" else classes), structure.notes
+    values = {score.classes: score.log_likelihood for score in choice.scores}
+    count = choice.climber.surface.classes
+    if classes == "auto" and outgroup and may_be_the_rooting(engine, values, count):
+        fair = (sketch and sketch.fair) or fair_count(tree, data.loci, threads, progress)
+        if fair < count:
+            choice = replace(choose(fair), scores=choice.scores)
             notes += (_ROOTING_CLASS,)
+    if losing and choice.climber.surface.classes == 1:
+        exact = chooser(None)(1)
+        choice = replace(exact, scores=exact.scores + choice.scores[1:])
     climber, ends = choice.climber, choice.settled
     surface, point = climber.surface, ends.point
     verdict = judge(climber, ends, groups, outgroup)
@@ -170,25 +178,9 @@ def fit_lengths(
     )
 
 
-def _may_be_the_rooting(engine: Engine, choice: Choice) -> bool:
-    """Whether the last class could have arisen from rooting on the outgroup alone.
-
-    The rooted loci then never contradict the branches at the root and the others always do,
-    so they look like two classes. Telling them apart gains under 1 for each locus.
-    """
-    count = choice.climber.surface.classes
-    if count == 1 or not engine.survey.conflict[engine.tree.children[-1]].any():
-        return False
-    values = {score.classes: score.log_likelihood for score in choice.scores}
-    return bool(values[count] - values[count - 1] < engine.copies.sum())
-
-
 def _fit_one_class(climber: Climber, start: Floats | None, search: bayes.Search | None) -> Settled:
     surface = climber.surface
-    lengths = starting_lengths(surface.engine)
-    if start is not None:
-        lengths = np.where(surface.engine.matters & np.isfinite(start), start, lengths)
-    starts = [surface.structure.nearest(lengths)]
+    starts = [surface.structure.nearest(starting_lengths(surface.engine, start))]
     if search and search.covers_lengths:
         starts.append(search.lengths(surface, starts[0]))
     fits = [settle(climber, climber.approach(point).point) for point in starts]

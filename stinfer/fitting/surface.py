@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from stinfer.fitting.structure import LIMIT, Structure
 from stinfer.likelihood.engine import Engine
-from stinfer.likelihood.mixture import Mixed, Mixture
+from stinfer.likelihood.mixture import Mixed, Mixture, slack_for
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
 
@@ -62,7 +62,8 @@ class Surface:
 
     def plan(self, point: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:
         lengths, weights = self.class_lengths(point), self.class_weights(point)
-        self.mixture.plan(lengths, weights, tolerance, budget, final=final)
+        slack = None if final else slack_for(self.class_scales(point))
+        self.mixture.plan(lengths, weights, tolerance, budget, final=final, slack=slack)
 
     def holds(self, point: Floats) -> bool:
         return self.mixture.holds(self.class_lengths(point))

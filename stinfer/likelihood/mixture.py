@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
 
 from stinfer.likelihood.engine import Engine, Evaluation
 from stinfer.likelihood.planned import Pass, Planned
@@ -37,6 +37,15 @@ def rough_values(engine: Engine, lengths: Floats, wanted: Flags | None = None) -
     return engine.evaluate_planned(lengths, planned=planned).per_locus[engine.distinct]
 
 
+def slack_for(scales: Floats) -> Floats:
+    """How much coarser each class may be on the way to an answer.
+
+    Short branches cost the most to plan, and their loci say the least about the tree.
+    """
+    slack: Floats = 1.0 / np.clip(scales, 1 / 16, 1.0)
+    return slack
+
+
 class Mixture:
     """A locus needs a class only as precisely as its share in that class asks.
 
@@ -49,6 +58,9 @@ class Mixture:
         self._tolerances: list[Floats] = []
         self._budget = BUDGET
         self._probes: dict[int, tuple[Floats, Floats]] = {}
+        self._last: tuple[object, Mixed] | None = None
+        # (loci, classes), from a point or a tree nearby. They spare a rough plan its probes.
+        self.expected_shares: Floats | None = None
 
     @property
     def plans(self) -> list[Planned]:
@@ -57,6 +69,11 @@ class Mixture:
     @property
     def lower_bound(self) -> bool:
         return any(planned.lower_bound for planned in self.plans)
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(sum(planned.sizes) for planned in self.plans)
 
     def plan(
         self,
@@ -67,8 +84,12 @@ class Mixture:
         *,
         final: bool = False,
         anchors: Floats | None = None,
+        slack: Floats | None = None,
     ) -> None:
-        """Choose states for `lengths`, which is (classes, nodes), at those or at `anchors`."""
+        """Choose states for `lengths`, which is (classes, nodes), at those or at `anchors`.
+
+        `slack` multiplies the tolerance of each class.
+        """
         engine, classes = self.engine, len(weights)
         rows = [engine.anchor(row) for row in (lengths if anchors is None else anchors)]
         self.release()
@@ -78,12 +99,11 @@ class Mixture:
             engine.plan(rows[0], tolerance, budget, final=final)
             return
         if tolerance > 0:
-            joint = np.array([self._probe(c, row, final) for c, row in enumerate(lengths)])
-            joint += np.log(weights)[:, None]
             # The shares are rough and will move, and the smallest move the most.
-            share = np.minimum(20.0 * np.exp(0.8 * (joint - logsumexp(joint, axis=0))), 1.0)
+            share = np.minimum(20.0 * self._rough_shares(lengths, weights, final) ** 0.8, 1.0)
             needed = share * _NEEDLESS > min(tolerance, _COARSEST)
-            allowed = np.minimum(tolerance / np.maximum(share, 1e-300), _COARSEST)
+            own = tolerance * (1.0 if slack is None else slack[:, None])
+            allowed = np.minimum(own / np.maximum(share, 1e-300), _COARSEST)
             self._tolerances = list(np.where(needed, allowed, math.inf))
         self._plans = [
             engine.new_plan(row, allowed, budget, final=final, memory=1 / classes)
@@ -92,8 +112,15 @@ class Mixture:
 
     def release(self) -> None:
         """Free the memory of the plans."""
-        self._plans, self.final = [], False
+        self._plans, self.final, self._last = [], False, None
         self.engine.release()
+
+    def _rough_shares(self, lengths: Floats, weights: Floats, final: bool) -> Floats:
+        if self.expected_shares is not None and not final:
+            return self.expected_shares.T
+        joint = np.array([self._probe(c, row, final) for c, row in enumerate(lengths)])
+        shares: Floats = softmax(joint + np.log(weights)[:, None], axis=0)
+        return shares
 
     def _probe(self, index: int, lengths: Floats, final: bool) -> Floats:
         """Rough values in one class, kept while its lengths stay near."""
@@ -135,6 +162,16 @@ class Mixture:
         shares: Floats | None = None,
     ) -> Mixed:
         """By the current plans. `shares` stand in for the true ones in the gradient."""
+        if shares is not None:
+            return self._evaluate(lengths, weights, gradient, shares)
+        key = [planned.recipe.key.name for planned in self.plans], lengths.tobytes(), list(weights)
+        if not self._last or self._last[0] != key or (gradient and self._last[1].gradient is None):
+            self._last = key, self._evaluate(lengths, weights, gradient, None)
+        return self._last[1]
+
+    def _evaluate(
+        self, lengths: Floats, weights: Floats, gradient: bool, shares: Floats | None
+    ) -> Mixed:
         engine, plans = self.engine, self.plans
         if len(weights) == 1:
             return self.alone(engine.evaluate_planned(lengths[0], gradient=gradient))

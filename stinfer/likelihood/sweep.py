@@ -18,6 +18,7 @@ from stinfer.likelihood.kernels.slots import OverBudget
 from stinfer.likelihood.kernels.survey import species_arrays
 from stinfer.likelihood.kernels.table import Table, Tables
 from stinfer.likelihood.kernels.workspace import TableTooSmall
+from stinfer.likelihood.mixture import slack_for
 from stinfer.likelihood.shards import BUDGET, gene_arrays, runs_of, tasks_for
 from stinfer.model import Flags, Floats, Ints, Longs, SpeciesTree
 
@@ -144,11 +145,12 @@ class Sweep:
         engine, shares = self._engine, self._classes.shares[run]
         bench = Bench.borrow(len(engine.tree.children), self._tips)
         total = np.zeros((len(run), *self._trial.shape[:2], self._width))
-        for share, one in zip(shares.T, classes, strict=True):
+        tolerances = engine.tolerance * slack_for(self._classes.scales)
+        for share, one, tolerance in zip(shares.T, classes, tolerances, strict=True):
             # A rival can raise a class's share, so small shares still get some precision.
             needed = share > 1e-3 * engine.tolerance
             tasks = tasks_for(engine.loci, engine.survey, run[needed], 0.0, BUDGET / 4)
-            tasks["tolerance"] = np.minimum(engine.tolerance / share[needed] ** 0.8, 1.0)
+            tasks["tolerance"] = np.minimum(tolerance / share[needed] ** 0.8, 1.0)
             if needed.any():
                 ratios = np.concatenate(list(self._pieces(bench, one, tasks)))
                 ratios[..., 1:] *= one.stretch[..., : self._width - 1]

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from stinfer.fitting.classes import Guess
 from stinfer.likelihood.sweep import Classes
 from stinfer.model import Loci, Progress, SpeciesTree
 from stinfer.search.climb import Search
@@ -36,7 +37,7 @@ class Ascent:
     def effort(self) -> float:
         return max(_LEAST_EFFORT, 5 * self.best.cost)
 
-    def climb(self, tree: SpeciesTree, classes: Classes | None, thorough: bool) -> None:
+    def climb(self, tree: SpeciesTree, classes: Classes | Guess | None, thorough: bool) -> None:
         """From a tree with lengths. Unless `thorough`, the first peak will do."""
         search, cheap = self.search, self.best.cost < _CHEAP
         search.forget_gains()

@@ -9,15 +9,18 @@ import numpy as np
 from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
+from stinfer.fitting.classes import Guess
 from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, Optimizer, fit_lengths
+from stinfer.fitting.sketch import Sketch, sketch_classes
 from stinfer.io.findings import count, some, some_names
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.model import Dataset, Floats, Progress, SpeciesTree
 from stinfer.search.best import Ascent
 from stinfer.search.bootstrap import frequencies, replicate_trees
+from stinfer.search.moves import clades
 from stinfer.search.problem import Problem
 from stinfer.search.roots import smaller_side, walk_root
-from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
+from stinfer.search.scoring import FINE, Candidate, Scorer, classes_of
 from stinfer.search.start import start_tree
 from stinfer.search.support import NOISE, Support, branch_support
 
@@ -59,44 +62,41 @@ def infer_tree(
 ) -> Inference:
     loci, (own, *seeds) = problem.loci, np.random.SeedSequence(seed).spawn(1 + bootstrap)
 
-    def dataset(tree: SpeciesTree) -> Dataset:
-        bare = replace(tree, lengths=np.full(len(tree.lengths), np.nan))
-        return Dataset(
-            bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings
-        )
-
-    def fitted(tree: SpeciesTree, start: Floats | None, final: bool) -> Fit:
-        fit = partial(
-            fit_lengths,
-            dataset(tree),
-            tolerance=tolerance if final else max(tolerance, 1e-3),
-            threads=threads,
-            progress=progress,
-            classes=classes,
-            intervals=intervals if final else None,
-            optimizer=optimizer if final else "lbfgs",
-            seed=seed,
-            start=start,
-        )
-        return remembered(fit, FIT_PARTS, "fit", tree.children, start, final)
-
     with announcing(progress or (lambda _: None)):
         start = start_tree(problem, loci, problem.start)
     ascent = Ascent(problem, loci, start, np.random.default_rng(own), threads, progress)
     ascent.climb(ascent.best.tree, None, thorough=True)
+    plain, sketch = ascent.best.tree, None
     if classes != 1:
-        plain = ascent.best
-        rough = fitted(plain.tree, plain.tree.lengths, final=False)
-        if len(rough.scales) > 1:
-            ascent.climb(fitted_tree(plain.tree, rough), classes_of(rough), thorough=False)
+        outgroup, wanted = problem.gene_roots == "outgroup", None if classes == "auto" else classes
+        draw = partial(
+            sketch_classes, plain, loci, plain.lengths, wanted, outgroup, threads, progress
+        )
+        sketch = remembered(draw, (Sketch, Guess), "sketch", plain)
+        if sketch.chosen > 1:
+            ascent.climb(replace(plain, lengths=sketch.best.lengths), sketch.best, thorough=False)
     ascent.polish()
     scorer, rootings = ascent.search.scorer, [ascent.best]
     if not problem.outgroup:
         rootings = walk_root(scorer, ascent.best, problem.required, ascent.effort / 2)
     tree = rootings[0].tree
-    data = dataset(tree)
-    # A fit begins with one class, for which the lengths under several are a poor start.
-    fit = fitted(tree, tree.lengths if len(rootings[0].classes.scales) == 1 else None, final=True)
+    bare = replace(tree, lengths=np.full(len(tree.lengths), np.nan))
+    data = Dataset(bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings)
+    sketch = sketch and _carried(sketch, plain, rootings[0])
+    finish = partial(
+        fit_lengths,
+        data,
+        tolerance=tolerance,
+        threads=threads,
+        progress=progress,
+        classes=classes,
+        intervals=intervals,
+        optimizer=optimizer,
+        seed=seed,
+        start=sketch.guesses[0].lengths if sketch else tree.lengths,
+        sketch=sketch,
+    )
+    fit = remembered(finish, FIT_PARTS, "fit", tree)
 
     alike = len(fit.scales) == len(rootings[0].classes.scales)
     if not alike and not problem.outgroup:
@@ -131,16 +131,29 @@ def infer_tree(
     )
 
 
+def _carried(sketch: Sketch, old: SpeciesTree, best: Candidate) -> Sketch:
+    """A sketch of an earlier tree, brought to the best one."""
+    node = {clade: index for index, clade in enumerate(clades(old))}
+    same = [node.get(clade, -1) for clade in clades(best.tree)]
+    guesses = (
+        Guess(best.tree.lengths, best.classes.scales, best.classes.weights)
+        if len(guess.scales) == len(best.classes.scales)
+        else replace(guess, lengths=np.append(guess.lengths, np.nan)[same])
+        for guess in sketch.guesses
+    )
+    return replace(sketch, guesses=tuple(guesses))
+
+
 def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, ...]:
     """A search must write a binary tree, even where nothing chooses it."""
     values = support.log_likelihoods
     tied = (values[:, 0] - values[:, 1:].max(axis=1) < 1e-3 * unit) & (tree.parent != tree.root)
-    clades = [f"({some_names(tree.clade(node), 3)})" for node in np.flatnonzero(tied).tolist()]
-    if not clades:
+    named = [f"({some_names(tree.clade(node), 3)})" for node in np.flatnonzero(tied).tolist()]
+    if not named:
         return ()
     return (
-        f"The loci do not resolve {count(len(clades), 'branch', 'branches')}, where a rival is as "
-        f"likely as the clade shown: {some(clades)}. Read them as polytomies.",
+        f"The loci do not resolve {count(len(named), 'branch', 'branches')}, where a rival is as "
+        f"likely as the clade shown: {some(named)}. Read them as polytomies.",
     )
 
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from stinfer.checkpoint import remembered
+from stinfer.fitting.classes import Guess
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.starting import starting_lengths
@@ -16,6 +17,7 @@ from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.shards import BUDGET
 from stinfer.likelihood.sweep import Classes
 from stinfer.model import Floats, Loci, Progress, SpeciesTree
+from stinfer.search.moves import Clade, clades
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Candidate:
     per_locus: Floats
     classes: Classes
     cost: float  # of a typical fit
+    stiffness: Floats  # the optimiser's: by node, and then for the classes
 
 
 def classes_of(fit: Fit) -> Classes:
@@ -53,6 +56,11 @@ def fitted_tree(tree: SpeciesTree, fit: Fit) -> SpeciesTree:
     return replace(tree, lengths=fit.lengths, collapsed=np.zeros_like(tree.collapsed))
 
 
+def _branches(tree: SpeciesTree) -> list[tuple[Clade, bool]]:
+    """Names that hold from tree to tree. A branch at the root is unlike any other."""
+    return list(zip(clades(tree), (tree.parent == tree.root).tolist(), strict=True))
+
+
 class Scorer:
     def __init__(
         self,
@@ -60,7 +68,7 @@ class Scorer:
         precision: Precision,
         threads: int | None,
         progress: Progress | None,
-        classes: Classes | None = None,
+        classes: Classes | Guess | None = None,
     ) -> None:
         """Each fit has as many classes as `classes`, and starts from its scales and weights."""
         self.loci, self.precision, self._classes = loci, precision, classes
@@ -69,6 +77,9 @@ class Scorer:
         # Work in notional seconds. A clock would make the result depend on the machine.
         self.spent = 0.0
         self._fitted: dict[bytes, Candidate] = {}
+        # What earlier fits found, and a fit of a similar tree need not find again.
+        self._stiffness: dict[tuple[Clade, bool], float] = {}
+        self._first: Candidate | None = None
 
     def _announce(self, line: str) -> None:
         if self._progress and line.startswith("Compiling"):
@@ -94,18 +105,25 @@ class Scorer:
             fit = partial(self._fit, tree)
             self._fitted[key], work = remembered(fit, kinds, "candidate", source, save=False)
             self.spent += work
+            self._first = self._first or self._fitted[key]
+            self._stiffness.update(zip(_branches(tree), self._fitted[key].stiffness, strict=False))
         return self._fitted[key]
 
     def _fit(self, tree: SpeciesTree) -> tuple[Candidate, float]:
         """Also the work that it took."""
         engine, precision, budget = self.engine(tree), self.precision, BUDGET / 10
-        lengths = np.where(np.isnan(tree.lengths), starting_lengths(engine), tree.lengths)
+        lengths = np.where(engine.matters, starting_lengths(engine, tree.lengths), tree.lengths)
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
         saturated = (lengths == LIMIT) & (engine.survey.conflict == 0)
         like = self._classes
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
         surface = Surface(engine, structure_of(tree, engine.matters), len(scales), saturated)
         climber, point = Climber(surface), surface.point(lengths[engine.matters], scales, weights)
+        nodes = surface.structure.first
+        if self._first:
+            known = np.array([self._stiffness.get(branch, np.nan) for branch in _branches(tree)])
+            climber.assume(point, np.r_[known[nodes], self._first.stiffness[len(lengths) :]])
+            surface.mixture.expected_shares = self._first.classes.shares[engine.distinct]
         # A plan is only good near the lengths that it was made at.
         plans, gain = 0, math.inf
         while len(point) and plans < _MOST_PLANS and gain > _FAR:
@@ -118,13 +136,15 @@ class Scorer:
         found = surface.mixture.evaluate(surface.class_lengths(point), weights)
         evaluation, shares = surface.mixture.by_locus(found)
         lengths[engine.matters] = point[: surface.structure.count]
-        size = sum(shard.size for planned in surface.mixture.plans for shard in planned.shards)
-        pace = 4e-4 + 1.2e-9 * size
+        stiffness = np.r_[np.full(len(lengths), np.nan), climber.stiffness[len(nodes) :]]
+        stiffness[nodes] = np.where(climber.held, np.nan, climber.stiffness)[: len(nodes)]
+        pace = 4e-4 + 1.2e-9 * surface.mixture.size
         candidate = Candidate(
             replace(tree, lengths=lengths),
             evaluation.log_likelihood,
             evaluation.per_locus,
             Classes(weights, surface.class_scales(point), saturated, shares),
             30 * pace,
+            stiffness,
         )
         return candidate, (surface.evaluations + 8 * plans) * pace

@@ -97,7 +97,7 @@ def _below_the_root(
     classes, unit = classes_of(fit), float(data.loci.weights.mean())
     coarse, fine = (
         Scorer(data.loci, replace(FINE, tolerance=tolerance), threads, progress).engine(tree)
-        for tolerance in (1e-2, 1e-5)
+        for tolerance in (1e-2, 1e-4)
     )
     rivals = refine(coarse, classes, score(coarse, classes, wanted), wanted)[0]
     rivals = refine(coarse, classes, rivals, rivals.gains > -_NEAR * unit)[0]
