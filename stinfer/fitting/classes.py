@@ -22,6 +22,11 @@ MOST_AUTO = 3
 _LONGER = (1.25, 1.6, 2.2, 3.2)
 _SHORTER = (0.75, 0.5, 0.3, 0.15, 0.06, 0.015)
 
+_THIN = (
+    "{0} classes have a lower BIC, but were passed over: their lengths would be those of only a "
+    "few loci. Give --classes {0} to fit them."
+)
+
 # Takes the surface and a start on it, and gives another start.
 Explorer = Callable[[Surface, Floats], Floats]
 
@@ -41,6 +46,7 @@ class Choice:
     settled: Settled
     scores: tuple[ClassScore, ...]
     evaluations: int
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +134,12 @@ def class_score(count: int, value: float, parameters: int, loci: float, rough: b
     return ClassScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
 
 
+def is_thin(surface: Surface, point: Floats) -> bool:
+    """Whether the class whose lengths are reported has too few loci to speak for the rest."""
+    weight, loci = surface.class_weights(point)[0], len(surface.engine.loci)
+    return bool(weight < 0.1 or (weight < 0.2 and weight * loci < 10))
+
+
 def approach_classes(
     base: Surface,
     single: Floats,
@@ -196,17 +208,22 @@ def choose_classes(
     climbers = {1: climber} | {count: other for count, (other, _) in near.items()}
 
     # A rough fit is short of its maximum by its slopes, and by its truncation of each locus.
-    reach = min(s.bic for s in scores.values()) + 2.0 * climber.unit + 4e-3 * loci
+    thin = [
+        n for n, (one, peak) in near.items() if not classes and is_thin(one.surface, peak.point)
+    ]
+    reach = min(s.bic for s in scores.values() if s.classes not in thin)
+    reach += 2.0 * climber.unit + 4e-3 * loci
     fits = {1: single} if classes in (None, 1) else {}
     for count, (_, peak) in near.items():
-        if classes or scores[count].bic < reach:
+        if classes or (scores[count].bic < reach and count not in thin):
             for other in climbers.values():
                 other.surface.mixture.release()
             fits[count] = settle(climbers[count], peak.point)
             scores[count] = score(count, fits[count].found.log_likelihood, rough=False)
     best = min(fits, key=lambda count: scores[count].bic)
     evaluations = sum(other.surface.evaluations for other in climbers.values())
-    return Choice(climbers[best], fits[best], tuple(scores.values()), evaluations)
+    notes = tuple(_THIN.format(count) for count in thin if scores[count].bic < scores[best].bic)
+    return Choice(climbers[best], fits[best], tuple(scores.values()), evaluations, notes)
 
 
 def _saturated(surface: Surface, single: Settled) -> Flags:

@@ -192,7 +192,11 @@ class _Shape:
         """Where to begin the search for an end."""
         if endless:
             informing = self.surface.engine.informing[self.surface.structure.first]
-            loci = informing[target.row[: len(informing)] > 0].max()
+            members = target.row[: len(informing)] > 0
+            scaled = ~self.surface.saturated[self.surface.structure.first[members]]
+            if self.surface.classes > 1 and scaled.all():
+                return 0.7 * target.value  # the shorter classes still inform it
+            loci = informing[members].max()
             return math.log(max(loci, 6.0) / 3.0)
         index = int(target.row.argmax())
         slope = max(-side * self.peak.gradient[index], 0.0) * (target.value == 0)

@@ -118,6 +118,7 @@ def fit_lengths(
     losing = sketch is not None and sketch.chosen > 1 and tolerance < _ROUGH
     choose = chooser(new_engine(tolerance=_ROUGH) if losing else None)
     choice, notes = choose(None if classes == "auto" else classes), structure.notes
+    notes += choice.notes
     values = {score.classes: score.log_likelihood for score in choice.scores}
     count = choice.climber.surface.classes
     if classes == "auto" and outgroup and may_be_the_rooting(engine, values, count):

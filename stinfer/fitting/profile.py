@@ -66,7 +66,9 @@ class Profiler:
         return np.clip(self.surface.class_lengths(point), shortest, self._longest)
 
     def _plan(self, point: Floats, tolerance: float) -> None:
-        surface, self._anchors = self.surface, self._anchors_for(point)
+        surface, anchors = self.surface, self._anchors_for(point)
+        # A long branch's interval reaches far down, and a shorter anchor there costs little.
+        self._anchors = np.minimum(anchors, 0.5 + 0.5 * anchors)
         lengths, weights = surface.class_lengths(point), surface.class_weights(point)
         surface.mixture.plan(lengths, weights, tolerance, BUDGET, anchors=self._anchors)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.classes import Guess, approach_classes, class_score
+from stinfer.fitting.classes import Guess, approach_classes, class_score, is_thin
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
@@ -45,7 +45,8 @@ def sketch_classes(
     near = approach_classes(base, single.point, single.log_likelihood, saturated, classes)
     fits = {1: (base, single)} | {count: (one.surface, peak) for count, (one, peak) in near.items()}
     values, total = {n: peak.log_likelihood for n, (_, peak) in fits.items()}, engine.copies.sum()
-    chosen = classes or min(values, key=lambda n: class_score(n, values[n], 0, total, True).bic)
+    sound = [n for n, (surface, peak) in fits.items() if not is_thin(surface, peak.point)]
+    chosen = classes or min(sound, key=lambda n: class_score(n, values[n], 0, total, True).bic)
     fair = None
     if classes is None and outgroup and may_be_the_rooting(engine, values, chosen):
         fair = fair_count(tree, loci, threads, progress)

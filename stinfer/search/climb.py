@@ -68,14 +68,15 @@ class Search:
         """Try bolder moves, until they fail or `effort` work has brought no better tree."""
         end = self.scorer.spent + 2 * effort
         # Regrafts are each fitted in full, which pays only where few species leave few of them.
-        regrafting = effort if len(best.tree.names) <= _FEW else 0.6 * effort
+        few = len(best.tree.names) <= _FEW
+        regrafting = effort if few else 0.6 * effort
         while (begun := self.scorer.spent) < end:
             self._report(best, "looking beyond a local optimum")
             found = self._first_better(best, self._near_misses(best), begun + effort / 6)
             if found is best:
                 found = self._kick(best, begun + effort / 2)
             if found is best:
-                options = moves.regrafts(best.tree, self._crossing(best.tree), _FAR)
+                options = moves.regrafts(best.tree, self._crossing(best.tree), _FAR, single=few)
                 trees = (moves.regrafted(best.tree, node, target) for _, node, target in options)
                 found = self._first_better(best, trees, begun + regrafting)
             if found is best:

@@ -123,9 +123,14 @@ def regrafted(tree: SpeciesTree, node: int, target: int) -> SpeciesTree:
     return assemble(tree.names, children, lengths, root)
 
 
-def regrafts(tree: SpeciesTree, crossing: Floats, most: float) -> list[tuple[float, int, int]]:
-    """(cost, node, target) of each regraft over branches that cost no more than `most` in all."""
-    tips, found = len(tree.names), []
+def regrafts(
+    tree: SpeciesTree, crossing: Floats, most: float, single: bool = True
+) -> list[tuple[float, int, int]]:
+    """(cost, node, target) of each regraft over branches that cost no more than `most` in all.
+
+    One over a `single` branch is also an interchange.
+    """
+    tips, found = len(tree.names), list[tuple[float, int, int]]()
     cost = crossing.tolist()
     parent, children = tree.parent.tolist(), tree.children.tolist()
     for node in range(tree.root):
@@ -138,13 +143,14 @@ def regrafts(tree: SpeciesTree, crossing: Floats, most: float) -> list[tuple[flo
             here, came, crossed = stack.pop()
             if crossed > most:
                 continue
+            wanted = single or came != joint
             for child in children[here]:
                 if child != came:
-                    found.append((crossed, node, child))
+                    found += [(crossed, node, child)] * wanted
                     if child >= tips:
                         stack.append((child, here, crossed + cost[child]))
             if came != parent[here]:
-                found.append((crossed, node, here))
+                found += [(crossed, node, here)] * wanted
                 if here != tree.root:
                     stack.append((parent[here], here, crossed + cost[here]))
     return sorted(found)
