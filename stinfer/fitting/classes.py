@@ -136,8 +136,8 @@ def class_score(count: int, value: float, parameters: int, loci: float, rough: b
 
 def is_thin(surface: Surface, point: Floats) -> bool:
     """Whether the class whose lengths are reported has too few loci to speak for the rest."""
-    weight, loci = surface.class_weights(point)[0], len(surface.engine.loci)
-    return bool(weight < 0.1 or (weight < 0.2 and weight * loci < 10))
+    weight, loci = surface.class_weights(point)[0], surface.engine.copies.sum()
+    return bool(weight < 0.2 and weight * loci < 10)
 
 
 def approach_classes(

@@ -21,6 +21,7 @@ from oracles.trees import (
     write,
 )
 from stinfer.errors import InputError
+from stinfer.fitting.sketch import sketch_classes
 from stinfer.io import newick
 from support import SHARED, python
 
@@ -176,3 +177,36 @@ def test_the_global_search_takes_class_scales_but_not_many_lengths():
 def test_scikit_optimize_is_imported_only_when_asked_for():
     code = "import sys, stinfer.fitting.lengths; print('skopt' in sys.modules)"
     assert python("-c", code).stdout.strip() == b"False"
+
+
+def test_auto_does_not_report_the_lengths_of_a_thin_class():
+    rng = random.Random(1)
+    species = random_species(rng, 20, 0.4)
+    genes = write(*(coalesce(rng, species, samples_of(species, 1)) for _ in range(37)))
+    loci = genes + (str(species) + "\n") * 3  # three loci that agree with the tree entirely
+    asked, chosen = (Fitted(str(species), loci, classes=n, intervals=None) for n in (2, "auto"))
+    assert asked.fit.weights == approx([3 / 40, 37 / 40], abs=0.01)
+    assert chosen.fit.class_scores[1].bic < chosen.fit.class_scores[0].bic
+    assert len(chosen.fit.weights) == 1
+    assert any("--classes 2" in note for note in chosen.fit.notes)
+
+
+def test_dear_plans_reach_the_same_peak(mixed, monkeypatch):
+    monkeypatch.setattr("stinfer.fitting.climbing._DEAR", 0)
+    monkeypatch.setattr("stinfer.fitting.ends._DEAR", 0)
+    dear = Fitted(TRUTH, mixed, classes=2, intervals=None)
+    assert dear.fit.converged
+    assert [dear.length(clade) for clade in CLADES] == approx(LENGTHS, rel=5e-3)
+
+
+@pytest.mark.parametrize("mixture", [True, False])
+def test_a_sketch_only_starts_the_fit(mixed, mixture):
+    """Even one that wrongly expects two classes."""
+    data = Fitted(TRUTH, mixed, intervals=None).data
+    sketch = sketch_classes(data.tree, data.loci, None, None, False, 1, None)
+    assert sketch.chosen == 2
+    loci = mixed if mixture else expected_loci({TRUTH: 1.0}, "abcde", 5000)
+    started = Fitted(TRUTH, loci, classes="auto", intervals=None, sketch=sketch)
+    assert started.fit.weights == approx([0.7, 0.3] if mixture else [1.0], abs=2e-3)
+    assert [started.length(clade) for clade in CLADES] == approx(LENGTHS, rel=5e-3)
+    assert started.fit.class_scores[0].rough == mixture

@@ -1,0 +1,87 @@
+"""Pieces of work that are kept on disk, and found again."""
+
+import errno
+import json
+
+import numpy as np
+import pytest
+
+from stinfer import InputError, StinferWarning, checkpoint, tasks
+from stinfer.fitting.classes import Guess
+from stinfer.fitting.lengths import FIT_PARTS
+from stinfer.fitting.sketch import Sketch
+from stinfer.likelihood.sweep import Classes
+from stinfer.model import SpeciesTree
+from stinfer.search.rivals import Rivals
+from stinfer.search.scoring import Candidate
+from stinfer.search.support import Support
+from support import TESTS
+
+VALUE = ({3: ("é", None)}, float("inf"), 0.1 + 0.2, True)
+
+
+def stored(folder, compute=lambda: VALUE):
+    with checkpoint.keeping(folder):
+        return checkpoint.remembered(compute, (), "piece", np.array([1.0, np.nan]))
+
+
+def test_a_piece_comes_back_whole_and_is_not_computed_again(tmp_path):
+    assert stored(tmp_path) == stored(tmp_path, pytest.fail) == VALUE
+
+
+def test_other_sources_have_other_names():
+    sources = [np.zeros(2), np.zeros((2, 1)), np.array([0.0, np.nan]), np.array([0.0, 1e-300]), 0]
+    assert len({checkpoint.name_of(source) for source in sources}) == len(sources)
+    assert checkpoint.name_of(np.array([np.nan])) == checkpoint.name_of(-np.array([np.nan]))
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5])
+def test_a_damaged_piece_is_done_again_with_a_warning(tmp_path, share):
+    stored(tmp_path)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.warns(StinferWarning, match="damaged"):
+        assert stored(tmp_path, lambda: "again") == "again"
+
+
+def test_a_later_format_is_refused(tmp_path):
+    index = json.dumps({"format_version": checkpoint.FORMAT_VERSION + 1}).encode()
+    np.savez(tmp_path / "piece.npz", index=np.frombuffer(index, np.uint8))
+    with pytest.raises(InputError, match="later version"):
+        stored(tmp_path)
+
+
+def test_a_full_disk_leaves_no_part_of_a_file(tmp_path, monkeypatch):
+    def fill_up(file, *_, **__):
+        file.write(b"part")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", fill_up)
+    with pytest.raises(InputError, match="No space left"):
+        stored(tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_only_unfinished_tasks_are_run_again(tmp_path):
+    done = []
+
+    def square(number, threads, progress):
+        if number == 3 and len(done) == 3:
+            done.append("stopped")
+            raise KeyboardInterrupt
+        done.append(number)
+        return number**2
+
+    with checkpoint.keeping(tmp_path), pytest.raises(KeyboardInterrupt):
+        tasks.run_each(square, range(5), "Squaring", 1, None)
+    with checkpoint.keeping(tmp_path):
+        assert tasks.run_each(square, range(5), "Squaring", 1, None) == [0, 1, 4, 9, 16]
+    assert done == [0, 1, 2, "stopped", 3, 4]
+
+
+def test_every_kind_of_piece_of_format_1_still_opens():
+    """The fields of these classes are part of the format: a change needs a migration."""
+    kinds = (*FIT_PARTS, Candidate, Classes, Guess, Rivals, Sketch, SpeciesTree, Support)
+    kept = checkpoint.Checkpoint(TESTS / "pinned" / "pieces-1")
+    found = {type(kept.recall(name, kinds)).__name__ for name in kept._stored}
+    assert found == {"Fit", "Rivals", "Sketch", "SpeciesTree", "Support", "tuple"}
