@@ -3,6 +3,7 @@
 A stand-in has the names that the result will have, so a later step's input can be checked first.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io.findings import show
 from stinfer.io.names import Names
+from stinfer.io.sources import tree_text
 from stinfer.io.write import quote
 from stinfer.results import CompareResult, FitResult, SimulateResult
 from stinfer.wording import clade_name, some
@@ -85,6 +87,39 @@ def cautions(command: str, arguments: Mapping[str, Any], results: Mapping[str, A
                     "not those of its other classes."
                 )
     return found
+
+
+def origins(arguments: Mapping[str, Any]) -> list[str]:
+    """Sentences on what a step takes from earlier ones, for a reader of the report."""
+    parts = {
+        "species": "The tree {word} is the result of the step {step}.",
+        "start": "The starting tree is the result of the step {step}.",
+        "constraint": "The constraint is the tree of the step {step}.",
+        "genes": "The step {step} simulated gene trees for this one.",
+    }
+    return [
+        sentence.format(word=show(wanted.word), step=show(wanted.step))
+        for key, sentence in parts.items()
+        for wanted in references({key: arguments.get(key)})
+    ]
+
+
+def retold(problem: str, arguments: Mapping[str, Any]) -> str:
+    """A problem with a tree that was handed over as text, in terms of the step that made it."""
+    trees = [arguments[key] for key in ("species", "start", "constraint") if key in arguments]
+    items = [item for one in trees for item in (one if isinstance(one, list) else [one])]
+    found = re.match(r"the tree text(?: at position (\d+))?(?:, line 1)?: ", problem)
+    if not found:
+        return problem
+    if found[1] and isinstance(arguments.get("species"), list):
+        items = items[int(found[1]) - 1 :][:1]
+    wanted = references({"trees": items})
+    others = [*items, *arguments.get("genes", ())]
+    if len(wanted) != 1 or (not found[1] and any(map(tree_text, others))):
+        return problem
+    remedy = "That step cannot estimate it, so give a tree that has it."
+    rest = problem[found.end() :].replace("Give it one.", remedy)
+    return f"the tree of the step {wanted[0].step}: {rest}"
 
 
 def _fit(result: FitResult | CompareResult) -> FitResult:

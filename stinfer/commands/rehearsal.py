@@ -1,14 +1,14 @@
 """Every step's input is read and its prefix tried before any step computes."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 from stinfer.commands import handover
+from stinfer.commands.overview import place
 from stinfer.commands.task import RECIPES, Task
-from stinfer.config.steps import Step, as_keys
+from stinfer.config.steps import Configuration, Step, as_keys
 from stinfer.errors import InputError
 from stinfer.io import InputOptions
 from stinfer.io.findings import Findings
@@ -21,14 +21,13 @@ from stinfer.output.changes import changed_inputs, files_only
 
 def new_task(step: Step, arguments: Mapping[str, Any], progress: Progress | None) -> Task:
     import_module(f"stinfer.commands.{step.command}")  # which enters its recipe
-    shown = {} if step.command == "check" else {"progress": progress}
-    return Task(RECIPES[step.command], {**arguments, **shown})
+    shown = {} if step.command == "check" else {"progress": None if step.quiet else progress}
+    return Task(RECIPES[step.command], {**arguments, **shown}, step.movable)
 
 
-def rehearse(
-    config: str, steps: list[Step], found: Findings, progress: Progress | None
-) -> dict[str, Task]:
-    """A task for each step that could be read. Problems are added to `found`."""
+def rehearse(config: Configuration, progress: Progress | None) -> dict[str, Task]:
+    """A task for each step that could be read. Problems are added to the configuration's."""
+    steps, found = config.steps, config.found
     tasks: dict[str, Task] = {}
     streams: dict[str, bytes] = {}
     for step in steps:
@@ -36,7 +35,8 @@ def rehearse(
         with gathering(step, found):
             if task := _rehearse(step, tasks, streams, found, progress):
                 tasks[step.name] = task
-    _keep_apart(config, [(step, tasks[step.name]) for step in steps if step.name in tasks], found)
+    pairs = [(step, tasks[step.name]) for step in steps if step.name in tasks]
+    _keep_apart(config.path, pairs, found)
     return tasks
 
 
@@ -46,12 +46,10 @@ def gathering(step: Step, found: Findings) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        for problem in map(as_keys, error.problems):
-            key = problem.partition(" ")[0].rstrip(":")
+        for given in error.problems:
+            problem = as_keys(handover.retold(given, step.arguments))
             if not any(said.endswith(f": {problem}") for said in found.problems):
-                found.problems.append(
-                    f"{step.places.get(key, step.place)}, step {step.name}: {problem}"
-                )
+                found.problems.append(f"{step.place_of(problem)}, step {step.name}: {problem}")
 
 
 def _rehearse(
@@ -108,9 +106,8 @@ def _keep_apart(config: str, pairs: list[tuple[Step, Task]], found: Findings) ->
             with gathering(step, found), output.explained():
                 output.spare(inputs)
                 for path in output.paths.values():
-                    place = os.path.join(os.path.realpath(path.parent), path.name.casefold())
-                    if owners.setdefault(place, step.name) != step.name:
+                    if owners.setdefault(place(path), step.name) != step.name:
                         raise InputError(
-                            f"the step {owners[place]} also writes {path}. Give one of them "
+                            f"the step {owners[place(path)]} also writes {path}. Give one of them "
                             "another name or prefix."
                         )

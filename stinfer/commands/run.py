@@ -1,19 +1,23 @@
 """`stinfer run`."""
 
 import os
+from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from stinfer.cluster import connected
 from stinfer.commands import handover, messages
+from stinfer.commands.overview import Overview, main_step, overview_of
 from stinfer.commands.rehearsal import gathering, new_task, rehearse
 from stinfer.commands.task import Task
-from stinfer.config.steps import Step, read_steps
+from stinfer.config.steps import Step, read_configuration
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings
 from stinfer.model import Progress
 from stinfer.options.ranges import validate
 from stinfer.output.changes import changed_inputs, files_only
+from stinfer.output.prefix import Output
 from stinfer.results import Provenance, RunResult
 from stinfer.wording import Notice
 
@@ -41,29 +45,36 @@ def run(
         "prefix": None if prefix is None else os.fspath(prefix),
         "redo": redo or None,
     }
-    steps, found = read_steps(path, {key: one for key, one in given.items() if one is not None})
-    tasks = rehearse(path, steps, found, progress)
-    if found.problems:
-        raise found.error()
-    warnings = found.warnings
+    read = read_configuration(path, {key: one for key, one in given.items() if one is not None})
+    tasks = rehearse(read, progress)
+    if read.found.problems:
+        raise read.found.error()
+    whole = overview_of(read, tasks)
+    if all(step.quiet for step in read.steps):
+        progress = None
     if not any(task.output for task in tasks.values()):
         _say(progress, "Without a prefix, no files are written and a killed run cannot resume")
+    warnings = read.found.warnings
     messages.warn(warnings)
 
     results: dict[str, Any] = {}
     with ExitStack() as stack:
+        if whole:
+            stack.enter_context(whole.output.claimed())
         claims = {name: stack.enter_context(ExitStack()) for name in tasks}
         for name, task in tasks.items():
             if task.output:
                 claims[name].enter_context(task.output.claimed())
-        _plan(steps, tasks)
-        for number, step in enumerate(steps, 1):
+        _plan(read.steps, tasks, whole)
+        for number, step in enumerate(read.steps, 1):
             cautions = handover.cautions(step.command, step.arguments, results)
             messages.warn(cautions)
             warnings += cautions
             with claims[step.name], gathering(step, failed := Findings()):
-                task = _with_results(step, tasks[step.name], results, progress)
-                title = f"Step {number} of {len(steps)}, {step.name}"
+                task = tasks[step.name] = _with_results(step, tasks[step.name], results, progress)
+                if whole:
+                    whole.hand_down(task)
+                title = f"Step {number} of {len(tasks)}, {step.name}"
                 if finished := _finished(task):
                     _say(progress, f"{title}: finished earlier; --redo computes it again")
                     results[step.name] = task.reuse(finished)
@@ -72,12 +83,25 @@ def run(
                     results[step.name] = task.compute(reserved=True)
             if failed.problems:
                 raise failed.error()
-    files = {
-        name: tuple(map(str, task.output.taken if task.output else ()))
-        for name, task in tasks.items()
-    }
-    reports = (file for group in files.values() for file in group if file.endswith(".html"))
-    return RunResult(steps=results, files=files, reports=tuple(reports), warnings=tuple(warnings))
+        result = RunResult(
+            steps=results,
+            files={name: _files(task.output) for name, task in tasks.items()},
+            reports=(),
+            warnings=tuple(warnings),
+            main_step=main_step(tasks),
+        )
+        if whole:
+            whole.write(result, tasks)
+    pages = _pages([_files(whole.output)] if whole else []) or _pages(result.files.values())
+    return replace(result, reports=pages)
+
+
+def _files(output: Output | None) -> tuple[str, ...]:
+    return tuple(map(str, output.taken)) if output else ()
+
+
+def _pages(groups: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+    return tuple(file for group in groups for file in group if file.endswith(".html"))
 
 
 def _say(progress: Progress | None, line: str) -> None:
@@ -85,12 +109,14 @@ def _say(progress: Progress | None, line: str) -> None:
         progress(Notice(line))
 
 
-def _plan(steps: list[Step], tasks: dict[str, Task]) -> None:
+def _plan(steps: list[Step], tasks: dict[str, Task], whole: Overview | None) -> None:
     """Refuse what earlier runs or the scheduler rule out, and then mark the steps to be redone.
 
     A mark lasts until its step is finished, so a killed --redo goes on where it stopped.
     """
     redone = [task.output for task in tasks.values() if task.output and task.redo]
+    if whole and redone:
+        redone.append(whole.output)
     continuing = any(output.workspace.is_redoing or output.recovered for output in redone)
     found, due = Findings(), list[Task]()
     for step in steps:
@@ -108,18 +134,23 @@ def _plan(steps: list[Step], tasks: dict[str, Task]) -> None:
             found.problems += error.problems
     if found.problems:
         raise found.error()
+    if whole:
+        whole.check(tasks)
     for task in due:
         if task.redo and task.output and not task.output.workspace.is_redoing:
             with task.output.explained():
                 task.output.workspace.discard()
                 task.output.workspace.mark_redo()
+    if whole and redone:  # last, since any mark makes the next --redo go on from here
+        with whole.output.explained():
+            whole.output.workspace.mark_redo()
 
 
 def _finished(task: Task, *, partly: bool = False) -> Any:
     """The step's result from an earlier run. Other results in its place need --redo."""
     if not task.output or not task.output.taken:
         return None
-    result = None if task.output.workspace.is_redoing else task.output.finished()
+    result = None if task.output.workspace.is_redoing else task.output.finished(task.kind)
     earlier: Provenance | None = result and result.provenance
     changed = task.changes(earlier, partly=partly) if earlier else []
     if earlier and not changed:

@@ -7,7 +7,7 @@ of it. `run` reads the input of several before it computes any, so it drives the
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -21,6 +21,7 @@ from stinfer.options.commands import COMMANDS
 from stinfer.options.ranges import validate
 from stinfer.output import rerun
 from stinfer.output.changes import changes, files_only
+from stinfer.output.contents import SUFFIXES
 from stinfer.output.prefix import Output
 from stinfer.results import Provenance, Result
 from stinfer.wording import Notice
@@ -69,8 +70,12 @@ class Task:
     job: Job[Any]  # these two are set by `read`
     provenance: Provenance
 
-    def __init__(self, recipe: Recipe, arguments: Mapping[str, Any]) -> None:
-        self.name, self._recipe = recipe.name, recipe
+    def __init__(
+        self, recipe: Recipe, arguments: Mapping[str, Any], movable: Container[str] = ()
+    ) -> None:
+        """`movable` names the inputs whose paths a configuration gave relative to itself."""
+        self._movable = movable
+        self.name, self.kind, self._recipe = recipe.name, recipe.kind, recipe
         self.arguments = given = {**recipe.defaults, **arguments}
         self._defaults = provenance.resolve(self.name, recipe.defaults)
         inputs = [name for name in provenance.input_options(self.name) if name in given]
@@ -82,7 +87,7 @@ class Task:
         if flags.SCHEDULER in COMMANDS[self.name].options:
             validate(self.name, scheduler=given["scheduler"])
         if "prefix" in recipe.defaults and given["prefix"] is not None:
-            self.output = Output(recipe.kind, given["prefix"], self.redo, self.inputs)
+            self.output = Output(SUFFIXES[recipe.kind], given["prefix"], self.redo, self.inputs)
 
     def read(self, streams: dict[str, bytes], **instead: Any) -> None:
         """Read the input, with `instead` for some arguments. `streams` keeps what pipes gave."""
@@ -91,9 +96,9 @@ class Task:
             self.job = self._recipe.read(**self.arguments | instead)
         if self.job.problems:
             return
-        self._sources = provenance.sources(self.name, self.arguments)
+        self.sources = provenance.sources(self.name, self.arguments)
         options = provenance.resolve(self.name, self.arguments)
-        self.provenance = provenance.record(self.name, options, self._sources, ledger)
+        self.provenance = provenance.record(self.name, options, self.sources, ledger)
 
     def changes(self, earlier: Provenance, *, partly: bool = False) -> list[str]:
         """`partly` is for a task that was read with stand-ins, which are not to be compared."""
@@ -119,16 +124,22 @@ class Task:
             if isinstance(result, Result):  # `check` returns its warnings instead
                 messages.warn(getattr(result, "warnings", ()), said=self.job.warnings)
             if self.output:
-                saved = rerun.configuration(
-                    self.output.prefix, self.provenance, self._sources, self.streams
-                )
-                self.output.write(result, {**made, rerun.SUFFIX: saved})
+                self.output.write(result, {**made, **self.saved()})
         return result
+
+    def saved(self) -> Made:
+        """The configuration that repeats this call."""
+        assert self.output
+        step = self.saved_step(self.output.prefix, self.sources)
+        return {rerun.SUFFIX: rerun.configuration(self.output.prefix, [(self.name, step)])}
+
+    def saved_step(self, prefix: str, sources: Mapping[str, Any]) -> dict[str, Any]:
+        return rerun.saved_step(prefix, self.provenance, sources, self.streams, self._movable)
 
     def reuse(self, result: Any) -> Any:
         """Hand back a finished result, as if it had just been computed."""
         assert self.output
-        self.output.mend(result)
+        self.output.mend(result, self.saved())
         messages.warn(result.warnings)
         return result
 
@@ -190,7 +201,7 @@ def _perform(task: Task) -> Any:
     if not output:
         return task.compute()
     with output.claimed():
-        found = output.finished() if output.recovered else None
+        found = output.finished(task.kind) if output.recovered else None
         if found and found.provenance and not task.changes(found.provenance):
             task.progress(Notice(f"Resuming from {output.workspace.folder}: the result was ready"))
             result = task.reuse(found)

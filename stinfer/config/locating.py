@@ -1,5 +1,6 @@
 """What a configuration's word for an input means: a path, tree text, or an earlier step."""
 
+import difflib
 import glob
 import os
 import re
@@ -26,9 +27,13 @@ class Reference:
     word: str  # as it was written, which is what `compare` calls the candidate
 
 
+def is_relative(path: str) -> bool:
+    return path != "-" and not os.path.isabs(os.path.expanduser(path))
+
+
 def beside(folder: str, path: str) -> str:
     """A path of the file's, as seen from the working folder."""
-    if path == "-" or os.path.isabs(os.path.expanduser(path)):
+    if not is_relative(path):
         return path
     joined = os.path.join(folder, path)
     short = os.path.normpath(joined)
@@ -69,4 +74,10 @@ def locate(
     if key not in ("map", "counts") and tree_text(word) is not None:
         return word
     is_pattern = re.search(r"[*?]", word) and key not in ("map", "counts")
-    return beside(glob.escape(folder), word) if is_pattern else path
+    if is_pattern:
+        return beside(glob.escape(folder), word)
+    known = [name for name, command in earlier.items() if command in makers]
+    known += [name for name, command in _LATEST.items() if command in map(earlier.get, known)]
+    if near := difflib.get_close_matches(word, known, n=1, cutoff=0.8):
+        raise InputError(f"{key}: {path}: no such file or folder. Did you mean {near[0]}?")
+    return path

@@ -15,7 +15,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 from stinfer import __version__
 from stinfer.config import values
 from stinfer.config.document import Document, Entries, read_document
-from stinfer.config.locating import Reference, beside, locate
+from stinfer.config.locating import Reference, beside, is_relative, locate
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show
 from stinfer.io.text import is_stream
@@ -25,11 +25,12 @@ from stinfer.output.rerun import CONFIG_FORMAT
 from stinfer.results import InputChecksum
 
 _OPTIONS = {
-    name: {option.name: option for option in command.options if option not in flags.DISPLAY}
+    name: {option.name: option for option in command.options if option is not flags.JSON}
     for name, command in COMMANDS.items()
     if name != "run"
 }
 _ANY_OPTION = {key: name for name, options in reversed(_OPTIONS.items()) for key in options}
+_INPUTS = {key for options in _OPTIONS.values() for key in options if options[key].is_input}
 _FILE_KEYS = ("steps", "format_version", "version")
 _STEP_KEYS = ("name", "checksums")
 # A step that gives one of a pair does not take the other from the top of the file.
@@ -44,11 +45,30 @@ class Step:
     arguments: dict[str, Any] = field(default_factory=dict)  # inputs may be `Reference`s
     places: dict[str, str] = field(default_factory=dict)  # of the keys
     faulty: set[str] = field(default_factory=set)  # keys that are missing or were refused
+    quiet: bool = False
     checksums: list[InputChecksum] | None = None
     copies: dict[str, bytes] = field(default_factory=dict)  # of streams, by path
+    movable: set[str] = field(default_factory=set)  # keys whose paths were written as relative
+
+    def place_of(self, problem: str) -> str:
+        """The line of the key, or of the file, that a problem starts with."""
+        for key, place in self.places.items():
+            value = self.arguments.get(key)
+            paths = (value if isinstance(value, list) else [value]) if key in _INPUTS else []
+            if problem.startswith((f"{key} ", f"{key}:", *(f"{path}:" for path in paths))):
+                return place
+        return self.place
 
 
-def read_steps(path: str, overrides: Mapping[str, Any]) -> tuple[list[Step], Findings]:
+@dataclass
+class Configuration:
+    path: str
+    steps: list[Step]
+    found: Findings
+    prefix: str | None  # for the files of the analysis as a whole, if no one step has it
+
+
+def read_configuration(path: str, overrides: Mapping[str, Any]) -> Configuration:
     """As many steps as can be made out, and what is wrong with the file."""
     document, top = read_document(path)
     _check_versions(document, top)
@@ -58,17 +78,18 @@ def read_steps(path: str, overrides: Mapping[str, Any]) -> tuple[list[Step], Fin
     commands = {name: command for name, (command, _, _) in zip(names, written, strict=True)}
     reader = _Reader(document, "" if is_stream(path) else os.path.dirname(path), top, commands)
     alone = sum("prefix" in _OPTIONS[command] for command in commands.values()) == 1
-    steps = []
+    steps, whole = [], None
     for name, (command, node, own) in zip(names, written, strict=True):
         step = reader.step(Step(name, command, document.place(node)), own)
         step.arguments |= {key: one for key, one in overrides.items() if key in _OPTIONS[command]}
         shared = "prefix" in overrides or "prefix" not in own
         if (prefix := step.arguments.get("prefix")) and shared and ("name" in own or not alone):
             named = os.path.basename(prefix) not in ("", ".", "..")  # or else it is refused
-            step.arguments["prefix"] = f"{prefix}.{name}" if named else prefix
+            if named:
+                step.arguments["prefix"], whole = f"{prefix}.{name}", prefix
         steps.append(step)
     reader.check_unused()
-    return steps, document.found
+    return Configuration(path, steps, document.found, whole)
 
 
 @dataclass
@@ -91,6 +112,9 @@ class _Reader:
                 value = values.convert(given[key][1], options[key], step.command, self.document)
                 if value is not None:
                     step.arguments[key] = self._located(key, value, options[key].is_input)
+                words = value if isinstance(value, list) else [value]
+                if key in _INPUTS and all(isinstance(w, str) and is_relative(w) for w in words):
+                    step.movable.add(key)
                 step.faulty.remove(key)
         for option in COMMANDS[step.command].required:
             if option.name not in step.arguments.keys() | step.faulty:
@@ -99,6 +123,7 @@ class _Reader:
                     f"{step.place}: {step.command} needs the key {option.name}. Give it in the "
                     "step, or at the top of the file."
                 )
+        step.quiet = step.arguments.pop("quiet", False)
         self._take_simulated_map(step, own)
         if "checksums" in own:
             with _placed(self.document, own["checksums"][0]):
@@ -186,7 +211,7 @@ def _check_keys(
     for key, (node, value) in entries.items():
         if key in valid:
             continue
-        if any(key == option.name for option in flags.DISPLAY):
+        if key == flags.JSON.name:
             remedy = f"Give --{key} on the command line."
         elif "\xa0" in key:
             remedy = "Replace its no-break spaces with plain ones."

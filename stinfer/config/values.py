@@ -64,6 +64,8 @@ def _by_kind(node: Node, option: Option, document: Document) -> object:
     if isinstance(node, SequenceNode) and option.kind in ("paths", "names", "texts"):
         _check_commas(node, option)
         return [text(item, key) for item in node.value]
+    if isinstance(node, SequenceNode) and option.is_input and len(node.value) == 1:
+        node = node.value[0]  # as for compare, which may share the key
     word = text(node, key)
     match option.kind:
         case "names":

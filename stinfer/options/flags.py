@@ -185,8 +185,6 @@ RUNNING = (*MACHINES, *FILES)
 
 CONFIG = Option("config", "path", "CONFIG", "a YAML file that lists the steps", positional=True)
 
-# These two belong to the command line alone.
-DISPLAY = (
-    Option("json", "switch", "", "print one JSON object"),
-    Option("quiet", "switch", "", "show no progress; warnings are still shown"),
-)
+# Python has `to_dict` and `progress` in place of these two.
+JSON = Option("json", "switch", "", "print one JSON object")
+DISPLAY = (JSON, Option("quiet", "switch", "", "show no progress; warnings are still shown"))

@@ -58,8 +58,7 @@ def contents(result: Result, suffix: str) -> str | bytes | None:
     """A file's contents, or None if this result has no such file."""
     match suffix, result:
         case ".json", _:
-            text = json.dumps(result.to_dict(), allow_nan=False, ensure_ascii=False, indent=1)
-            return text + "\n"
+            return json_text(result.to_dict())
         case _, FitResult() | CompareResult() if suffix in report.SUFFIXES:
             return report.drawn(result, suffix)
         case ".tre", FitResult():
@@ -80,6 +79,10 @@ def contents(result: Result, suffix: str) -> str | bytes | None:
         case _, CompareResult():
             return contents(result.best_fit, suffix)
     return None
+
+
+def json_text(record: Mapping[str, Any]) -> str:
+    return json.dumps(record, allow_nan=False, ensure_ascii=False, indent=1) + "\n"
 
 
 def annotated_tree(result: FitResult, tree: SpeciesTree) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from stinfer.errors import InputError
 from stinfer.output import rerun
-from stinfer.output.contents import SUFFIXES, contents
+from stinfer.output.contents import contents
 from stinfer.output.workspace import Workspace
 from stinfer.results import Provenance, Result
 from stinfer.results.base import FORMAT_VERSION
@@ -25,19 +25,19 @@ class Output:
 
     def __init__(
         self,
-        kind: type[Result],
+        suffixes: Sequence[str],
         prefix: str | os.PathLike[str],
         redo: bool,
         inputs: Iterable[object],
     ) -> None:
-        self._kind, self._redo = kind, redo
+        self._redo = redo
         self.prefix = prefix = os.path.expanduser(prefix)
         if os.path.basename(prefix) in ("", ".", "..") or "\0" in prefix:
             raise InputError(
                 f"--prefix {prefix!r} does not end in a name for the files. "
                 "Give one such as results/run1."
             )
-        *others, last = SUFFIXES[kind]
+        *others, last = suffixes
         self.paths = {suffix: Path(prefix + suffix) for suffix in (*others, rerun.SUFFIX, last)}
         self.workspace = Workspace(prefix)
         self.recovered = False  # whether the files are those of a run that was killed writing them
@@ -59,18 +59,31 @@ class Output:
         with ExitStack() as stack:
             with self.explained():
                 stack.enter_context(self.workspace.locked())
+                self._check_replaceable()  # only a folder that exists can refuse a name's length
                 if self.workspace.is_publishing:
                     self.workspace.finish_publishing()
                     self.recovered = True
             yield
 
-    def finished(self) -> Any:
-        """The result that the files hold, if they hold one of this kind."""
+    def stored(self) -> dict[str, Any]:
+        """What the JSON file holds; empty unless it is a result that this release can read."""
         with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
-            saved = json.loads(self.paths[".json"].read_bytes())
+            saved: dict[str, Any] = json.loads(self.paths[".json"].read_bytes())
             if saved["format_version"] == FORMAT_VERSION:
-                return restore(self._kind, saved)
+                return saved
+        return {}
+
+    def finished(self, kind: type[Result]) -> Any:
+        """The result that the files hold, if they hold one of this kind."""
+        with suppress(ValueError):
+            return restore(kind, self.stored())
         return None
+
+    def copies(self, suffixes: Iterable[str]) -> dict[str, bytes | None]:
+        """The bytes of these files, by suffix; None for one that is not there."""
+        paths = {suffix: Path(self.prefix + suffix) for suffix in suffixes}
+        with self.explained():
+            return {key: one.read_bytes() if one.is_file() else None for key, one in paths.items()}
 
     def check_free(self, changed: Sequence[str] = ()) -> None:
         """`changed` says how this run differs from the one that wrote the files."""
@@ -111,13 +124,19 @@ class Output:
             self.check_free()  # a program that takes no lock may have written there meanwhile
             self.workspace.publish()
 
-    def mend(self, result: Result) -> None:
+    def mend(self, result: Result, made: Mapping[str, str]) -> None:
         """Write again those files of a finished result that are gone, where it has their data."""
         lost = (suffix for suffix, path in self.paths.items() if not os.path.lexists(path))
-        files = {suffix: data for suffix in lost if (data := _encoded(contents(result, suffix)))}
-        if files:
+        files = {suffix: made.get(suffix) or contents(result, suffix) for suffix in lost}
+        if files := {suffix: content for suffix, content in files.items() if content}:
+            self.replace(files)
+
+    def replace(self, files: Mapping[str, str | bytes | None]) -> None:
+        """Put these files in place together, over any that are there. None removes one."""
+        encoded = {suffix: _encoded(content) for suffix, content in files.items()}
+        if encoded != self.copies(files):
             with _uninterrupted(), self.explained():
-                self.workspace.draft(files)
+                self.workspace.draft(encoded)
                 self.workspace.publish()
 
     def spare(self, sources: Iterable[object]) -> None:

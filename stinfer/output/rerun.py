@@ -3,11 +3,12 @@
 import base64
 import gzip
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from stinfer import __version__
 from stinfer.io.sources import tree_text
 from stinfer.results import Provenance
 from stinfer.results.base import plain
@@ -23,31 +24,52 @@ def is_saved(path: Path) -> bool:
         return file.read(len(_HEADER)) == _HEADER.encode()
 
 
-def configuration(
-    prefix: str, provenance: Provenance, sources: Mapping[str, Any], streams: Mapping[str, bytes]
-) -> str:
-    """`sources` has each input as a mapping, or as a list of paths and tree texts."""
-    folder, name = os.path.split(prefix)
+class Word(str):
+    """An input that is saved as it stands, since it names an earlier step."""
+
+
+def saved_step(
+    prefix: str,
+    provenance: Provenance,
+    sources: Mapping[str, Any],
+    streams: Mapping[str, bytes],
+    movable: Container[str],
+) -> dict[str, Any]:
+    """`sources` has each input as a mapping, or as a list of paths, tree texts and `Word`s.
+
+    The paths of the `movable` options are saved as relative ones, even if they are absolute now.
+    """
+    folder = os.path.dirname(prefix)
     step: dict[str, Any] = {}
     for option, source in sources.items():
         if isinstance(source, list):
-            items = [tree_text(item) or _seen_from(folder, item) for item in source]
+            items = [
+                str(item)
+                if isinstance(item, Word)
+                else tree_text(item) or _seen_from(folder, item, option in movable)
+                for item in source
+            ]
             source = items[0] if len(items) == 1 else items
         step[option] = source
     step |= {key: value for key, value in plain(provenance.options).items() if value is not None}
     checksums = []
     for one in provenance.inputs:
         if one.path is not None:
-            path = _seen_from(folder, one.path)
+            path = _seen_from(folder, one.path, one.option in movable)
             checksums.append({"option": one.option, "path": path, "sha256": one.sha256})
             if one.path in streams:  # it cannot be read again
                 packed = gzip.compress(streams[one.path], 6, mtime=0)
                 checksums[-1]["copy"] = base64.b64encode(packed).decode()
+    return step | {"checksums": checksums}
+
+
+def configuration(prefix: str, steps: Sequence[tuple[str, Mapping[str, Any]]]) -> str:
+    """`steps` has each command with its options."""
     document = {
         "format_version": CONFIG_FORMAT,
-        "version": provenance.version,
-        "prefix": _plain_path(name + SUFFIX.removesuffix(".yaml")),
-        "steps": [{provenance.command: step | {"checksums": checksums}}],
+        "version": __version__,
+        "prefix": _plain_path(os.path.basename(prefix) + SUFFIX.removesuffix(".yaml")),
+        "steps": [{command: options} for command, options in steps],
     }
     import yaml
 
@@ -69,9 +91,9 @@ def _dump(document: object, base: Any) -> str:
     return f"{_HEADER}\n{text}"
 
 
-def _seen_from(folder: str, path: str) -> str:
+def _seen_from(folder: str, path: str, movable: bool) -> str:
     """A relative path stays relative, so that a project's folder can be moved as a whole."""
-    if path == "-" or os.path.isabs(os.path.expanduser(path)):
+    if path == "-" or (os.path.isabs(os.path.expanduser(path)) and not movable):
         return path
     head, tail = os.path.split(path)
     full = os.path.join(os.path.realpath(head), tail)  # `..` must not be taken across a link

@@ -1,17 +1,33 @@
 """The files of the report. None of them is worth the loss of the other results."""
 
 import warnings
+from collections.abc import Callable, Mapping, Sequence
 
 from stinfer.errors import StinferWarning
-from stinfer.results import CompareResult, FitResult
+from stinfer.results import CompareResult, FitResult, RunResult
 
 SUFFIXES = (".svg", ".pdf", ".html")
 
 
 def drawn(result: FitResult | CompareResult, suffix: str) -> str | bytes | None:
     """The file's contents; or None, with a warning, if it could not be made."""
+    return _spared(lambda: _make(result, suffix), suffix)
+
+
+def drawn_analysis(run: RunResult, origins: Mapping[str, Sequence[str]]) -> str | bytes | None:
+    """The same for the page of a whole analysis."""
+
+    def make() -> str:
+        from stinfer.report.analysis import analysis_page
+
+        return analysis_page(run, origins)
+
+    return _spared(make, ".html")
+
+
+def _spared(make: Callable[[], str | bytes], suffix: str) -> str | bytes | None:
     try:
-        return _make(result, suffix)
+        return make()
     except Exception as error:
         _warn(
             f"The {suffix} file could not be drawn, and is left out ({type(error).__name__}: "

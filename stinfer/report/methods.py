@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stinfer.report.provenance import version
-from stinfer.results import CompareResult, FitResult, InferResult
+from stinfer.report.provenance import Recorded, version
+from stinfer.results import CompareResult, FitResult, InferResult, ProbResult
 from stinfer.results.html.estimate import lowest_bic_used
 from stinfer.results.text.branches import LIMIT
 from stinfer.wording import count
@@ -33,7 +33,8 @@ def methods(result: FitResult | CompareResult) -> str:
     options = result.provenance.options if result.provenance else {}
     sentences = [
         *_task(result, fit),
-        *_gene_trees(fit, options),
+        truncation(fit),
+        *gene_trees(fit, options),
         *(_search(result) if isinstance(result, InferResult) else ()),
         *_model(fit, options, compared=isinstance(result, CompareResult)),
         *(_tests(result) if isinstance(result, CompareResult) else ()),
@@ -54,17 +55,24 @@ def _task(result: FitResult | CompareResult, fit: FitResult) -> Iterator[str]:
         task = f"We fitted a given tree of {species} to"
     yield (
         f"{task} {count(fit.loci_used, 'gene-tree topology', 'gene-tree topologies')} by maximum "
-        f"likelihood under the multispecies coalescent, with stinfer {version(result)}, which "
+        f"likelihood under the multispecies coalescent, with {program(result)}, which "
         "extends the algorithms of Truszkowski, Scornavacca and Pardi (2021) to discordant gene "
         "trees."
     )
+
+
+def program(result: Recorded) -> str:
+    return f"stinfer {version(result)}"
+
+
+def truncation(fit: FitResult | ProbResult) -> str:
     accuracy = f"to a tolerance of {fit.tolerance:g}" if fit.tolerance else "with no truncation"
     bounded = sum(locus.lower_bound for locus in fit.loci)
     exception = f", except for {count(bounded, 'locus', 'loci')} with only a lower bound"
-    yield f"Log-probabilities were computed {accuracy}{exception * bool(bounded)}."
+    return f"Log-probabilities were computed {accuracy}{exception * bool(bounded)}."
 
 
-def _gene_trees(fit: FitResult, options: Mapping[str, Any]) -> Iterator[str]:
+def gene_trees(fit: FitResult | ProbResult, options: Mapping[str, Any]) -> Iterator[str]:
     if any(locus.weight != 1 for locus in fit.loci):
         total = math.fsum(locus.weight for locus in fit.loci)
         yield f"Loci were weighted as given, to a total of {total:g}."

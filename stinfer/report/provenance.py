@@ -1,15 +1,23 @@
 """The tables that say what a result was computed from."""
 
 import json
+from typing import Protocol
 
 from stinfer import __version__
-from stinfer.results import CompareResult, FitResult
+from stinfer.results import Provenance
 from stinfer.results.html.table import Column, Row, Table
 
 
-def provenance(result: FitResult | CompareResult) -> list[Table]:
+class Recorded(Protocol):
+    @property
+    def provenance(self) -> Provenance | None: ...
+
+
+def provenance(result: Recorded) -> list[Table]:
     record = result.provenance
-    settings = {"version": f"stinfer {version(result)}", "seed": str(result.seed)}
+    settings = {"version": f"stinfer {version(result)}"}
+    if (seed := getattr(result, "seed", None)) is not None:
+        settings["seed"] = str(seed)
     inputs = []
     if record:
         unset = [name for name, value in record.options.items() if _unset(value)]
@@ -26,7 +34,7 @@ def provenance(result: FitResult | CompareResult) -> list[Table]:
     ]
 
 
-def version(result: FitResult | CompareResult) -> str:
+def version(result: Recorded) -> str:
     return result.provenance.version if result.provenance else __version__
 
 
@@ -35,8 +43,12 @@ def _unset(value: object) -> bool:
 
 
 def _spelt(value: object) -> str:
+    if isinstance(value, tuple) and len(value) == 1:
+        value = value[0]
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def _source(path: str | None) -> str:
-    return {None: "given in Python or as text", "-": "standard input"}.get(path, path or "")
+    if path is None:
+        return "text, Python or an earlier step"
+    return "standard input" if path == "-" else path

@@ -1,12 +1,17 @@
 """The result of `run`."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from stinfer.errors import InputError
 from stinfer.results.base import header
 from stinfer.results.html import notebook
 from stinfer.results.simulation import SimulateResult
 from stinfer.wording import count, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,13 +20,15 @@ class RunResult:
 
     steps: dict[str, Any] = field(hash=False)  # each one's result, of its command's class
     files: dict[str, tuple[str, ...]] = field(hash=False)  # each one's result files
-    reports: tuple[str, ...]  # the HTML files among them
+    reports: tuple[str, ...]  # the page of the whole analysis, or else those of the steps
     warnings: tuple[str, ...]  # on the configuration; each step's result has its own
+    main_step: str | None = None  # the one whose tree stands for the analysis
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {
             **header("run"),
+            "main_step": self.main_step,
             "steps": {name: result.to_dict() for name, result in self.steps.items()},
             "files": {name: list(paths) for name, paths in self.files.items()},
             "reports": list(self.reports),
@@ -47,3 +54,10 @@ class RunResult:
 
     def _repr_html_(self) -> str:
         return notebook.run(self)
+
+    def draw(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the main step's tree on a new matplotlib figure, or fit it into `ax`."""
+        if self.main_step is None:
+            raise InputError("There is no tree to draw: that takes an infer, fit or compare step.")
+        figure: Figure = self.steps[self.main_step].draw(ax)
+        return figure

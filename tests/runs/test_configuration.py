@@ -34,6 +34,7 @@ def run(command, folder):
         PROB.replace("\n", "\r\n"),
         PROB.replace(": ", ":\t").replace("2\n", "2\t# a remark\n"),
         PROB.replace("[elk, ibex]", "elk,ibex"),
+        PROB.replace("s.tre", "[s.tre]"),
         "%YAML 1.2\n---\n" + PROB + "...\n",
         PROB.replace("root_length: 2", "<<: [{root_length: 2}, {root_length: 3}]"),
         "seed: &two 2\nroot_length: 5\n" + PROB.replace("h: 2", "h: *two"),
@@ -46,7 +47,7 @@ def run(command, folder):
             }
         ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_every_spelling_gives_the_commands_result(text, run):
     expected = stinfer.prob("s.tre", "g.tre", outgroup="elk,ibex", root_length=2, tolerance=1e-7)
@@ -100,7 +101,7 @@ def test_every_option_of_a_command_is_a_key(name, run):
     keys = [option.name for option in COMMANDS[name].options]
     err = run(f"steps:\n- {name}:\n" + "".join(f"    {key}: [[]]\n" for key in keys)).err
     for line, key in enumerate(keys, 3):
-        wanted = f"unknown key '{key}'" if key in ("json", "quiet") else f"{key} takes one value"
+        wanted = f"unknown key '{key}'" if key == "json" else f"{key} takes one value"
         assert f"line {line}: {wanted}" in err
 
 
@@ -134,6 +135,12 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for 
         (TOP + "prefix: out/\nsteps: [fit, prob]", ["line 3", "does not end in a name"]),
         (TOP + "steps: [fit: {prefix: p}, prob: {prefix: p}]", ["also writes p."]),
         (TOP + "steps: [fit]\n---\nseed: 1", ["line 4", "one document"]),
+        ("seed: 1\ngenes: absent.tre\nsteps:\n- infer", ["line 2", "absent.tre: no such"]),
+        (TOP + "steps:\n- infer\n- fit: {species: infered}", ["line 5", "mean inferred?"]),
+        (
+            TOP + "steps: [fit, simulate: {species: fitted, loci: 1, samples: 2}]",
+            ["of the step fit"],
+        ),
         (TOP, ["no steps"]),
         ("genes: g.tre\nsteps: [fit]", ["line 2", "needs the key species"]),
         ("format_version: 2\nnovel: 1", ["line 1", "later stinfer"]),
@@ -203,3 +210,10 @@ def test_paths_are_relative_to_the_file_and_flags_to_the_working_folder(command,
     assert command("run", home / "c.yaml", "-o", "here", "--threads", 1).status == 0
     assert (home / "c.loci.tsv").read_text() == (folder / "here.loci.tsv").read_text()
     assert (home / "c.yaml").read_text().startswith("species")
+
+
+def test_quiet_silences_the_steps_that_have_it(command, folder):
+    (folder / "c.yaml").write_text(TOP + "quiet: true\nsteps: [prob]")
+    assert command("run c.yaml").err == ""
+    (folder / "c.yaml").write_text(TOP + "quiet: false\nsteps: [prob]")
+    assert "Step 1 of 1" in command("run c.yaml").err

@@ -109,7 +109,8 @@ def test_every_state_that_a_kill_can_leave_is_recovered(
         monkeypatch.chdir(store / str(number))
         for name, data in sorted(state.items()):
             Path(name).mkdir() if data is False else Path(name).write_bytes(data)
-        done = Path("p.json").exists() and not Path("p.checkpoint/ready").exists()
+        done = "run" not in line and Path("p.json").exists()
+        done = done and not Path("p.checkpoint/ready").exists()
         outcome = command(line, "--json")
         if done:
             assert "already exist" in outcome.err

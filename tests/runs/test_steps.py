@@ -103,14 +103,11 @@ def test_doubtful_reference_is_not_guessed(steps, words, folder):
 
 def test_added_step_is_the_only_one_computed(folder):
     run(CHEAP)
-    before = stamps("out/*")
+    before = stamps("out/*.*.json")
     assert {name.split(".")[1] for name in before} == {"simulate", "prob"}
     result = run(CHEAP + "  - concordance: {samples: 1}")
-    after = stamps("out/*")
-    assert {name for name in after if after[name] != before.get(name)} == {
-        "p.concordance.json",
-        "p.concordance.rerun.yaml",
-    }
+    after = stamps("out/*.*.json")
+    assert {name for name in after if after[name] != before.get(name)} == {"p.concordance.json"}
     for name, step in result.to_dict()["steps"].items():
         assert step == json.loads(Path(f"out/p.{name}.json").read_text())
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from stinfer.results.html import comparison, estimate
+from stinfer.results.html import comparison, estimate, inputs
 from stinfer.results.html.table import Column, Row, Table, text
 from stinfer.results.text import probability
 from stinfer.results.text.branches import reasons, sum_sentence
@@ -37,8 +37,7 @@ def prob(result: results.ProbResult) -> str:
 
 
 def concordance(result: results.ConcordanceResult) -> str:
-    rows = [Row((name, f"{samples:,}")) for name, samples in result.counts.items()]
-    table = Table((Column("Species", "name"), Column("Samples")), rows)
+    table = inputs.counts(result.counts)
     return _cell(probability.chance(result), table, "counts", [], result.warnings)
 
 
@@ -50,11 +49,9 @@ def simulate(result: results.SimulateResult) -> str:
 
 
 def check(result: results.CheckResult) -> str:
-    rows = [Row((one.name, f"{one.loci:,}", f"{one.samples:,}")) for one in result.species]
-    table = Table((Column("Species", "name"), Column("Loci"), Column("Samples")), rows)
     about = [("Problems", f"{len(result.problems):,}"), ("Loci", f"{result.loci:,}")]
     remarks = [*(f"Problem: {problem}" for problem in result.problems), *result.notes]
-    return _cell(about, table, "species", remarks, result.warnings)
+    return _cell(about, inputs.species(result), "species", remarks, result.warnings)
 
 
 def run(result: results.RunResult) -> str:

@@ -1,0 +1,98 @@
+"""What a page says of a step that estimates nothing."""
+
+import math
+from typing import Any
+
+from stinfer.report.methods import gene_trees, program, truncation
+from stinfer.report.rendering import render
+from stinfer.results import CheckResult, ConcordanceResult, ProbResult, SimulateResult
+from stinfer.results.html import estimate, inputs
+from stinfer.results.html.table import Table
+from stinfer.results.text import probability
+from stinfer.wording import count
+
+
+def listing(
+    result: ProbResult | ConcordanceResult | SimulateResult | CheckResult,
+) -> dict[str, Any]:
+    match result:
+        case ProbResult():
+            return _prob(result)
+        case ConcordanceResult():
+            return _concordance(result)
+        case SimulateResult():
+            return _simulate(result)
+    loci = count(result.loci, "locus", "loci")
+    return {
+        "title": "Check of the input",
+        "lede": "How the input was read.",
+        "outcome": f"The input has {loci} of {len(result.species):,} species, and can be used.",
+        "facts": [("Loci", f"{result.loci:,}"), ("Species", f"{len(result.species):,}")],
+        "sections": _body(result.warnings, inputs.species(result), "Species"),
+        "methods": "",
+    }
+
+
+def _prob(result: ProbResult) -> dict[str, Any]:
+    facts = probability.summary(result)
+    trees = count(len(result.loci), "gene-tree topology", "gene-tree topologies")
+    done = [
+        f"We computed the probability of {trees} on a given species tree under the multispecies "
+        f"coalescent, with {program(result)}.",
+        truncation(result),
+        *gene_trees(result, result.provenance.options if result.provenance else {}),
+        *_root(result.root_length),
+    ]
+    return {
+        "title": f"Probability of {trees}",
+        "lede": "On a species tree with given lengths.",
+        "outcome": f"The log-likelihood of {trees} is {dict(facts)['Log-likelihood']}.",
+        "facts": facts,
+        "sections": _body(result.warnings, estimate.loci(result.loci), "Loci"),
+        "methods": " ".join(done),
+    }
+
+
+def _concordance(result: ConcordanceResult) -> dict[str, Any]:
+    facts = probability.chance(result)
+    done = (
+        f"We computed the probability that a gene tree of {_design(result)} is monophyletically "
+        f"concordant with the species tree, with {program(result)}."
+    )
+    return {
+        "title": f"Chance of a concordant gene tree, with {_design(result)}",
+        "lede": "In a concordant gene tree, the samples of each species form a clade, and those "
+        "clades are related as the species are.",
+        "outcome": f"A gene tree of {_design(result)} is concordant with probability "
+        f"{dict(facts)['Probability']}.",
+        "facts": facts,
+        "sections": _body(result.warnings, inputs.counts(result.counts), "Species", result.tree),
+        "methods": " ".join([done, *_root(result.root_length)]),
+    }
+
+
+def _simulate(result: SimulateResult) -> dict[str, Any]:
+    trees = count(len(result.genes), "gene tree", "gene trees")
+    return {
+        "title": f"Simulation of {trees}",
+        "lede": "Rooted topologies, drawn under the multispecies coalescent.",
+        "outcome": f"Simulated {trees} of {_design(result)}.",
+        "facts": [("Loci", f"{len(result.genes):,}"), ("Seed", str(result.seed))],
+        "sections": _body(result.warnings, inputs.counts(result.counts), "Species", result.tree),
+        "methods": f"We simulated {trees} of {_design(result)} under the multispecies coalescent, "
+        f"with {program(result)}. The random seed was {result.seed}.",
+    }
+
+
+def _design(result: ConcordanceResult | SimulateResult) -> str:
+    samples = count(sum(result.counts.values()), "sample", "samples")
+    return f"{samples} from {sum(map(bool, result.counts.values())):,} species"
+
+
+def _root(length: float) -> list[str]:
+    rule = f"All lineages had to coalesce within {length:g} coalescent units above the root."
+    return [rule] * math.isfinite(length)
+
+
+def _body(warnings: tuple[str, ...], table: Table, noun: str, tree: str = "") -> str:
+    return render("listing.html", warnings=warnings, table=table, noun=noun, tree=tree)
