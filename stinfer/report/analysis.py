@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from stinfer.report.cautions import cautions
 from stinfer.report.listings import listing
 from stinfer.report.methods import methods
 from stinfer.report.provenance import provenance
@@ -27,8 +28,8 @@ def analysis_page(run: RunResult, origins: Mapping[str, Sequence[str]]) -> str:
             step = listing(result)
         for key in ("lede", "methods"):
             step[key] = step[key] and " ".join([step[key], *origins.get(name, ())])
-        if result.warnings:
-            step["outcome"] += f" It gave {count(len(result.warnings), 'warning', 'warnings')}."
+        if doubts := len(result.warnings) + len(step.get("cautions", ())):
+            step["outcome"] += f" It has {count(doubts, 'warning', 'warnings')}."
         notes = getattr(result, "notes", ())
         steps.append(
             step | dict(name=name, anchor=anchor, notes=notes, provenance=provenance(result))
@@ -54,6 +55,7 @@ def _estimate(result: FitResult | CompareResult, at: str) -> dict[str, Any]:
         "outcome": " ".join([f"{head['title']}.", *found]),
         "sections": sections(result, alone=False, at=at),
         "methods": methods(result),
+        "cautions": cautions(result.best_fit if isinstance(result, CompareResult) else result),
         "comparison": f"{at}models" if isinstance(result, CompareResult) else "",
     }
 

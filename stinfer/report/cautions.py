@@ -8,6 +8,18 @@ from stinfer.results.outline import numbered
 from stinfer.results.text.branches import WEAK, weak
 from stinfer.wording import count, some
 
+_MISFIT = 0.1  # a gap in the share of discordant quartets that would sway a reader
+
+
+def _overrated(branch: Branch) -> bool:
+    """Whether far fewer quartets contradict the branch than expected, beyond 4 standard errors."""
+    found = branch.quartets
+    if found is None or not found.expected:
+        return False
+    gap, expected = found.observed[0] - found.expected[0], found.expected[0]
+    return gap > _MISFIT and gap**2 * found.loci > 4**2 * expected * (1 - expected)
+
+
 # A test, what a branch that meets it is said to be, and what follows.
 _SIGNS: tuple[tuple[Callable[[Branch], bool], str, str], ...] = (
     (weak, f"supported at under {WEAK}", "The loci do not rule out another grouping there."),
@@ -37,6 +49,12 @@ _SIGNS: tuple[tuple[Callable[[Branch], bool], str, str], ...] = (
         "Incomplete lineage sorting alone does not do that. Gene flow, a wrong branch nearby or a "
         "bias in the gene trees can.",
     ),
+    (
+        _overrated,
+        "contradicted far less often than the fitted lengths predict",
+        "Such a length may be too short. A few very discordant loci can do that, and locus "
+        "classes absorb them.",
+    ),
 )
 
 
@@ -44,6 +62,8 @@ def cautions(result: FitResult) -> list[str]:
     found = []
     if not result.converged:
         found.append("The fit did not converge, so the lengths may not be the likeliest.")
+    if not result.sums and all(branch.length is None for branch in result.branches):
+        found.append("No length could be estimated, so the figure shows only a topology.")
     branches = numbered(result.branches)
     for applies, state, meaning in _SIGNS:
         if which := [f"#{index}" for index, branch in branches.items() if applies(branch)]:

@@ -82,7 +82,7 @@ def heading(result: FitResult | CompareResult) -> dict[str, Any]:
     loci = count(fit.loci_used, "locus", "loci")
     bounded = any(locus.lower_bound for locus in fit.loci)
     facts = [
-        ("Log-likelihood", "≥ " * bounded + f"{fit.log_likelihood:.2f}"),
+        ("Log-likelihood", "≥ " * bounded + f"{fit.log_likelihood:z.2f}"),
         ("Concordant loci", f"{sum(one.concordant for one in fit.loci):,} of {fit.loci_used:,}"),
         ("Gene roots", _GENE_ROOTS[fit.gene_roots]),
         ("Length model", fit.model),

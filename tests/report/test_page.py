@@ -8,7 +8,7 @@ import warnings
 from dataclasses import replace
 
 import pytest
-from made_up import HOSTILE, every_kind, ladder, locus, result
+from made_up import HOSTILE, branch, every_kind, ladder, locus, result
 
 import stinfer
 from stinfer.output.contents import contents
@@ -117,6 +117,26 @@ def test_doubtful_branches_are_pointed_out_by_number():
     assert "2 branches are supported at under 0.9" in said
     assert "did not converge" in said
     assert "note that" not in section(ladder("abc"), "warnings")
+
+
+def test_rounding_does_not_contradict_what_is_said_of_a_number():
+    weak = branch("ab", 20.0, "at_limit", interval=(14.067, None), support=0.898)
+    fitted = result("abc", [weak], log_likelihood=-1e-8)
+    assert {"0.89", "14"} <= set(words(section(fitted, "tree")).split())
+    assert rows(section(fitted, "branches"))[0][-1] == "0.89"
+    assert "-0.00" not in words(contents(fitted, ".html"))
+
+
+@pytest.mark.parametrize(("loci", "flagged"), [(400.0, True), (10.0, False)])
+def test_a_branch_that_the_model_misfits_is_pointed_out(loci, flagged):
+    shares = {"observed": (0.8, 0.1, 0.1), "expected": (0.5, 0.25, 0.25)}
+    quartets = stinfer.Quartets(groups=(), loci=loci, p_minor=1.0, p_minor_holm=1.0, **shares)
+    said = section(result("abcd", [branch("ab", 0.3, quartets=quartets)]), "warnings")
+    assert ("far less often" in said, "no warnings" in said) == (flagged, not flagged)
+
+
+def test_a_fit_with_no_lengths_says_so():
+    assert "No length could be estimated" in section(result("abc", []), "warnings")
 
 
 def test_outliers_are_listed_worst_first():

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import ROUND_DOWN, Context
 from typing import TYPE_CHECKING
 
 from stinfer.results.figure import fonts, legend, marks
 from stinfer.results.figure.scene import BLUE, GREY, RED, Label, Line, Scene, Shape, level
 from stinfer.results.outline import Node, outline
-from stinfer.results.text.branches import LIMIT, weak
-from stinfer.results.text.layout import number
+from stinfer.results.text.branches import LIMIT, share, weak
 from stinfer.wording import clade_name, count, printable
 
 if TYPE_CHECKING:
@@ -193,9 +193,9 @@ class _Sketch:
         size, y = self._sizes.label, self._y[node]
         labels = []
         if branch.support is not None or branch.bootstrap is not None:
-            both = f"/{number(branch.bootstrap)}" * self._bootstrap
+            both = f"/{share(branch.bootstrap)}" * self._bootstrap
             colour = RED if weak(branch) else GREY
-            text = number(branch.support) + both
+            text = share(branch.support) + both
             labels.append(Label((0, y), text, size, colour, role="support"))
             self.shown.add("bootstrap" if self._bootstrap else "support")
         if note := self._note(branch):
@@ -214,7 +214,8 @@ class _Sketch:
     def _note(self, branch: Branch) -> str:
         """What is known of a length that is not to scale."""
         if branch.status == "at_limit":
-            return f"length > {branch.interval[0]:.3g}" if branch.interval else ""
+            down = Context(prec=3, rounding=ROUND_DOWN).create_decimal  # so that it stays true
+            return f"length > {float(down(str(branch.interval[0]))):g}" if branch.interval else ""
         if _broken(branch):
             return f"length {branch.length:.4g}"
         for index, group in enumerate(self._result.sums, 1):

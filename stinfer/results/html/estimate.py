@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stinfer.results.html.table import Column, Row, Table
 from stinfer.results.outline import numbered
 from stinfer.results.parts import Branch, FittedLocus, Locus
-from stinfer.results.text.branches import interval_text, lead
+from stinfer.results.text.branches import interval_text, lead, share
 from stinfer.results.text.layout import NOTHING, number, p_value
 from stinfer.wording import clade_name
 
@@ -55,9 +55,9 @@ def branches(result: FitResult) -> Table:
                 interval_text(branch.interval, " to "),
                 number(branch.std_error, 3),
                 branch.status.replace("_", " "),
-                number(branch.support),
+                share(branch.support),
                 number(lead(branch), 1),
-                number(branch.bootstrap),
+                share(branch.bootstrap),
             ),
             branch.status,
             f"branch-{index}",
@@ -97,7 +97,7 @@ def discordance(result: FitResult) -> Table:
             cells = [
                 number(1 - found.observed[0], 3),
                 number(1 - found.expected[0] if found.expected else None, 3),
-                " + ".join(number(share, 3) for share in found.observed[1:]),
+                " + ".join(number(part, 3) for part in found.observed[1:]),
                 p_value(found.p_minor_holm),
             ]
         start = (str(index), clade_name(branch.clade), f"{branch.decisive_loci:,.10g}")

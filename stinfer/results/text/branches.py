@@ -73,6 +73,11 @@ def _quartets(branch: Branch) -> list[str]:
     return [*map(number, found.observed), number(expected), p_value(found.p_minor_holm)]
 
 
+def share(value: float | None) -> str:
+    """A weak support is never rounded up to one that is not."""
+    return number(min(value, WEAK - 0.01) if value is not None and value < WEAK else value)
+
+
 def interval_text(interval: Interval | None, joint: str = "-") -> str:
     if interval is None:
         return NOTHING
