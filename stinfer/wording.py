@@ -1,4 +1,4 @@
-"""Names and numbers as they appear in messages."""
+"""Names and numbers as they appear in messages, and lists of names as users write them."""
 
 import re
 from collections.abc import Sequence
@@ -34,3 +34,10 @@ def clade_name(clade: Sequence[str]) -> str:
     if len(clade) <= 2 or (len(clade) <= 5 and len(", ".join(clade)) <= _CLADE_WIDTH):
         return ", ".join(clade)
     return f"{clade[0]} ... {clade[-1]} ({len(clade):,})"
+
+
+def split_names(text: str) -> list[str]:
+    """The names between commas. One that holds a comma is quoted, as in Newick."""
+    parts = re.findall(r"\s*+(?:'((?:[^']|'')*+)'\s*+(?![^,])|([^,]+))", text)
+    names = (quoted.replace("''", "'") or bare.strip() for quoted, bare in parts)
+    return [name for name in names if name]

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 from stinfer import __version__
 from stinfer.errors import InputError
 from stinfer.options.commands import COMMANDS
-from stinfer.options.flags import Kind, Option, split_names
-from stinfer.wording import printable
+from stinfer.options.flags import Kind, Option
+from stinfer.wording import printable, split_names
 
 
 def _number(word: str) -> float:

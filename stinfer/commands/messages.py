@@ -51,6 +51,8 @@ def blaming(species: str, genes: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if isinstance(error.__cause__, OSError):  # a full disk is no fault of the input
+            raise
         placed = []
         for problem in error.problems:
             place = genes if problem.startswith("locus ") else species

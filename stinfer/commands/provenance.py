@@ -13,6 +13,7 @@ from stinfer.options import flags
 from stinfer.options.commands import COMMANDS
 from stinfer.options.flags import Option
 from stinfer.results import InputChecksum, Provenance
+from stinfer.wording import split_names
 
 
 def input_options(command: str) -> list[str]:
@@ -72,7 +73,7 @@ def _canonical(option: Option, value: Any) -> object:
         return None
     match option.kind:
         case "names" if isinstance(value, str):
-            return tuple(flags.split_names(value))
+            return tuple(split_names(value))
         case "names" | "texts":
             items = sorted(value) if isinstance(value, set | frozenset) else value
             return tuple(map(str, [items] if isinstance(items, str) else items))

@@ -1,8 +1,11 @@
 """Every step's input is read and its prefix tried before any step computes."""
 
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from stinfer.commands import handover
@@ -13,7 +16,7 @@ from stinfer.errors import InputError
 from stinfer.io import InputOptions
 from stinfer.io.findings import Findings
 from stinfer.io.ledger import Ledger, recording
-from stinfer.io.sources import texts
+from stinfer.io.sources import texts, tree_text
 from stinfer.model import Progress
 from stinfer.options.commands import COMMANDS
 from stinfer.output.changes import changed_inputs, files_only
@@ -100,14 +103,32 @@ def _open_each(sources: list[Any], streams: dict[str, bytes]) -> None:
 def _keep_apart(config: str, pairs: list[tuple[Step, Task]], found: Findings) -> None:
     """No step may write over the configuration, or over another step's input or results."""
     inputs = [config, *(task.inputs for _, task in pairs)]
+    patterns = [
+        word
+        for _, task in pairs
+        for source in task.sources.values()
+        for word in (source if isinstance(source, list) else ())
+        if re.search(r"[*?]", word) and not tree_text(word) and not os.path.exists(word)
+    ]
     owners: dict[str, str] = {}
     for step, task in pairs:
         if output := task.output:
             with gathering(step, found), output.explained():
                 output.spare(inputs)
                 for path in output.paths.values():
+                    _refuse_match(path, patterns)
                     if owners.setdefault(place(path), step.name) != step.name:
                         raise InputError(
                             f"the step {owners[place(path)]} also writes {path}. Give one of them "
                             "another name or prefix."
                         )
+
+
+def _refuse_match(path: Path, patterns: list[str]) -> None:
+    """A later step, or a resumed run, would find the result among its input."""
+    for pattern in patterns:
+        if Path(os.path.abspath(path)).match(os.path.abspath(os.path.expanduser(pattern))):
+            raise InputError(
+                f"prefix: {path} would be read as input, since it matches {pattern}. Put the "
+                "results in another folder."
+            )

@@ -150,7 +150,8 @@ def _finished(task: Task, *, partly: bool = False) -> Any:
     """The step's result from an earlier run. Other results in its place need --redo."""
     if not task.output or not task.output.taken:
         return None
-    result = None if task.output.workspace.is_redoing else task.output.finished(task.kind)
+    pending = task.redo and task.output.workspace.is_redoing
+    result = None if pending else task.output.finished(task.kind)
     earlier: Provenance | None = result and result.provenance
     changed = task.changes(earlier, partly=partly) if earlier else []
     if earlier and not changed:

@@ -139,6 +139,9 @@ class Task:
     def reuse(self, result: Any) -> Any:
         """Hand back a finished result, as if it had just been computed."""
         assert self.output
+        if not self.output.workspace.has_work:
+            with self.output.explained():
+                self.output.workspace.clear()  # of a --redo that was given up before it began
         self.output.mend(result, self.saved())
         messages.warn(result.warnings)
         return result

@@ -16,9 +16,10 @@ from stinfer.errors import InputError
 from stinfer.io import InputOptions, limits
 from stinfer.io import options as input_options
 from stinfer.io.findings import show
-from stinfer.options.flags import Option, split_names
+from stinfer.options.flags import Option
 from stinfer.options.ranges import validate
 from stinfer.results import InputChecksum
+from stinfer.wording import split_names
 
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _CURLY = set("\u2018\u2019\u201c\u201d\u201e\xab\xbb")

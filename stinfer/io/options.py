@@ -11,7 +11,7 @@ from stinfer.errors import InputError
 from stinfer.io.findings import show
 from stinfer.io.names import Names
 from stinfer.model import GeneRoots
-from stinfer.options.flags import split_names
+from stinfer.wording import split_names
 
 
 class InputOptions(TypedDict, total=False):

@@ -1,6 +1,5 @@
 """Each option's name, kind and help."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -32,13 +31,6 @@ class Option:
     @property
     def is_input(self) -> bool:
         return self.kind in ("path", "paths") and self.name != "prefix"
-
-
-def split_names(text: str) -> list[str]:
-    """The names between commas. One that holds a comma is quoted, as in Newick."""
-    parts = re.findall(r"\s*+(?:'((?:[^']|'')*+)'\s*+(?![^,])|([^,]+))", text)
-    names = (quoted.replace("''", "'") or bare.strip() for quoted, bare in parts)
-    return [name for name in names if name]
 
 
 SPECIES = Option("species", "path", "SPECIES", "species tree, lengths in coalescent units", "-s")

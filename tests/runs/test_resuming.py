@@ -183,6 +183,16 @@ def test_full_disk_keeps_the_work_for_the_next_run(command, folder, monkeypatch)
     assert "Resuming" in command(INFER).err
 
 
+def test_full_disk_is_not_blamed_on_the_gene_trees(command, folder, monkeypatch):
+    def fill_up(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(checkpoint.np, "savez", fill_up)
+    outcome = command(INFER, "--quiet")
+    assert (outcome.status, "g.tre" in outcome.err) == (2, False)
+    assert "No space left" in outcome.err
+
+
 @posix
 def test_live_run_holds_the_prefix_and_a_killed_one_does_not(command, folder):
     script = (

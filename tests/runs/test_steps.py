@@ -140,6 +140,23 @@ def test_step_may_not_write_over_another_steps_input(folder):
     assert (folder / "g.tre").read_text() == GENES
 
 
+def test_results_may_not_match_an_input_pattern(folder):
+    with pytest.raises(stinfer.InputError, match=r"g1\.fit\.tre would be read as input"):
+        run("species: s.tre\ngenes: g*.tre\nprefix: g1\nsteps: [fit, prob: {species: fitted}]")
+    assert not list(folder.glob("g1*"))
+
+
+def test_redo_that_was_given_up_leaves_the_results_usable(folder):
+    def stop(line):
+        raise KeyboardInterrupt
+
+    first, before = run(CHEAP), stamps("out/*")
+    with pytest.raises(KeyboardInterrupt):
+        run(CHEAP, redo=True, progress=stop)
+    assert list(folder.glob("out/*.checkpoint/redo"))
+    assert (run(CHEAP), stamps("out/*")) == (first, before)
+
+
 def test_missing_dask_is_found_before_the_first_step(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "stinfer.cluster.client", None)
     said = []
