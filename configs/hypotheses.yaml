@@ -5,7 +5,7 @@
 genes: ../examples/genes.tre
 map: ../examples/map.txt
 classes: 1                        # these gene trees have no errors for further classes to absorb
-prefix: ../results/hypotheses     # each step adds its name: results/hypotheses.compare.html
+prefix: ../results/hypotheses     # both steps are in results/hypotheses.html
 
 steps:
   - infer
