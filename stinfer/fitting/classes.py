@@ -12,7 +12,6 @@ from stinfer.fitting.climbing import Climber, Peak
 from stinfer.fitting.ends import Settled, settle
 from stinfer.fitting.structure import LIMIT
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.mixture import rough_values
 from stinfer.model import Flags, Floats
 
@@ -182,26 +181,14 @@ def choose_classes(
     parameters: int,
     guesses: Sequence[Guess] = (),
     explore: Explorer | None = None,
-    exact: Engine | None = None,
 ) -> Choice:
-    """Fit `classes`, or with None the count that BIC prefers. `single` is the one-class fit.
-
-    If that was made on a coarser engine, `exact` is the one for the other counts.
-    """
+    """Fit `classes`, or with None the count that BIC prefers. `single` is the one-class fit."""
     base = climber.surface
     saturated, loci = _saturated(base, single), float(base.engine.copies.sum())
     score = partial(class_score, parameters=parameters, loci=loci)
-    scores = {1: score(1, single.found.log_likelihood, rough=exact is not None)}
-    if exact:
-        base.mixture.release()
+    scores = {1: score(1, single.found.log_likelihood, rough=False)}
     near = approach_classes(
-        Surface(exact, base.structure) if exact else base,
-        single.point,
-        single.found.log_likelihood,
-        saturated,
-        classes,
-        guesses,
-        explore,
+        base, single.point, single.found.log_likelihood, saturated, classes, guesses, explore
     )
     for count, (_, peak) in near.items():
         scores[count] = score(count, peak.log_likelihood, rough=True)

@@ -1,6 +1,5 @@
 """Fit the lengths of a species tree, with their statuses, intervals and locus classes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -10,7 +9,7 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.fitting import bayes
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.classes import Choice, ClassScore, choose_classes
+from stinfer.fitting.classes import ClassScore, choose_classes
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.confounding import confounded
 from stinfer.fitting.ends import Settled, settle
@@ -29,7 +28,6 @@ __all__ = ["FIT_PARTS", "ClassScore", "Fit", "IntervalMethod", "Optimizer", "Sta
 Optimizer = Literal["lbfgs", "bayes"]
 
 MOST_CLASSES = 8
-_ROUGH = 1e-2  # the tolerance for a count of classes that loses
 
 _STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
 _ROOTING_CLASS = (
@@ -93,30 +91,27 @@ def fit_lengths(
     if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
         raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
-    new_engine = partial(
-        Engine, tree, data.loci, threads=threads, progress=progress, whole_concordant=False
+    engine = Engine(
+        tree,
+        data.loci,
+        tolerance=tolerance,
+        threads=threads,
+        progress=progress,
+        whole_concordant=False,
     )
-    engine = new_engine(tolerance=tolerance)
     structure = structure_of(tree, engine.matters, model, loose_root=outgroup)
     search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
+    climber = Climber(Surface(engine, structure))
+    single = _fit_one_class(climber, start, search)
     groups = confounded(engine, structure)
-
-    def chooser(coarse: Engine | None) -> Callable[[int | None], Choice]:
-        climber = Climber(Surface(coarse or engine, structure))
-        single = _fit_one_class(climber, start, search)
-        return partial(
-            choose_classes,
-            climber,
-            single,
-            parameters=judge(climber, single, groups, outgroup).parameters,
-            guesses=sketch.guesses if sketch else (),
-            explore=search.classes if search else None,
-            exact=engine if coarse else None,
-        )
-
-    # One class need not be fitted exactly where it is known to lose.
-    losing = sketch is not None and sketch.chosen > 1 and tolerance < _ROUGH
-    choose = chooser(new_engine(tolerance=_ROUGH) if losing else None)
+    choose = partial(
+        choose_classes,
+        climber,
+        single,
+        parameters=judge(climber, single, groups, outgroup).parameters,
+        guesses=sketch.guesses if sketch else (),
+        explore=search.classes if search else None,
+    )
     choice, notes = choose(None if classes == "auto" else classes), structure.notes
     notes += choice.notes
     values = {score.classes: score.log_likelihood for score in choice.scores}
@@ -126,9 +121,6 @@ def fit_lengths(
         if fair < count:
             choice = replace(choose(fair), scores=choice.scores)
             notes += (_ROOTING_CLASS,)
-    if losing and choice.climber.surface.classes == 1:
-        exact = chooser(None)(1)
-        choice = replace(exact, scores=exact.scores + choice.scores[1:])
     climber, ends = choice.climber, choice.settled
     surface, point = climber.surface, ends.point
     verdict = judge(climber, ends, groups, outgroup)

@@ -209,4 +209,3 @@ def test_a_sketch_only_starts_the_fit(mixed, mixture):
     started = Fitted(TRUTH, loci, classes="auto", intervals=None, sketch=sketch)
     assert started.fit.weights == approx([0.7, 0.3] if mixture else [1.0], abs=2e-3)
     assert [started.length(clade) for clade in CLADES] == approx(LENGTHS, rel=5e-3)
-    assert started.fit.class_scores[0].rough == mixture
