@@ -51,7 +51,7 @@ def compare(
         threads=threads,
     )
     rules = _length_models([model] if isinstance(model, str) else model)
-    data, candidates = io.load_candidates(species, genes, **options)
+    data, candidates = io.load_candidates(species, genes, collapse_zeros=classes != 1, **options)
 
     def compute() -> tuple[CompareResult, Made]:
         from stinfer.commands.describe.comparison import describe_comparison

@@ -66,7 +66,7 @@ def fit(
             f"a tree held to {str(rule)!r}. Leave out --support, or --model, --fix and --tie; "
             "stinfer compare weighs trees under one length model."
         )
-    data = io.load(species, genes, estimating=True, **options)
+    data = io.load(species, genes, estimating=True, collapse_zeros=classes != 1, **options)
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
 
     def compute() -> tuple[FitResult, Made]:

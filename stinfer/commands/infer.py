@@ -53,7 +53,9 @@ def infer(
         tolerance=tolerance,
         threads=threads,
     )
-    problem = read_problem(genes, start=start, constraint=constraint, **options)
+    problem = read_problem(
+        genes, start=start, constraint=constraint, collapse_zeros=classes != 1, **options
+    )
 
     def compute() -> tuple[InferResult, Made]:
         from stinfer.commands.describe.estimate import Settings, describe

@@ -26,7 +26,11 @@ class Candidate:
 
 
 def load_candidates(
-    species: TreeSource, genes: TreeSource, **options: Unpack[InputOptions]
+    species: TreeSource,
+    genes: TreeSource,
+    *,
+    collapse_zeros: bool = False,
+    **options: Unpack[InputOptions],
 ) -> tuple[Dataset, tuple[Candidate, ...]]:
     """The loci, with the first candidate as their tree, and every candidate in input order."""
     candidates: list[Candidate] = []
@@ -35,7 +39,7 @@ def load_candidates(
         candidates.extend(_read(source, valid, found))
         return candidates[0].tree if candidates else None
 
-    reading = read_all(species, genes, True, validate(options), read_first)
+    reading = read_all(species, genes, True, validate(options), read_first, collapse_zeros)
     loci, _ = reading.usable(True)
     if not candidates:
         raise InputError("No candidate tree was given. Give files or Newick strings.")

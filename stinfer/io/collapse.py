@@ -66,8 +66,15 @@ def support_margins(
         return support.round(9)
 
 
-def collapse(forest: Forest, options: InputOptions, found: Findings) -> Forest:
-    """Remove weak and short inner branches. `forest.support` holds the margins."""
+def collapse(
+    forest: Forest, options: InputOptions, collapse_zeros: bool, found: Findings
+) -> Forest:
+    """Remove weak and short inner branches. `forest.support` holds the margins.
+
+    `collapse_zeros` asks for near-zero branches to go, unless the options give a threshold.
+    """
+    if "collapse_support" not in options and "collapse_length" not in options:
+        return _near_zero(forest, collapse_zeros, found)
     inner = forest.inner_branches
     total = int(inner.sum())
     gone = np.zeros(len(inner), bool)
@@ -94,15 +101,35 @@ def collapse(forest: Forest, options: InputOptions, found: Findings) -> Forest:
                 f"--collapse-{what} did not apply to "
                 f"{count(lacking, 'inner gene branch', 'inner gene branches')} with no {what}."
             )
-    if "collapse_support" not in options and "collapse_length" not in options:
-        short = int((inner & (forest.length < NEAR_ZERO)).sum())
-        if short > _MANY * total:
-            found.warnings.append(
-                f"{short:,} of {total:,} inner gene branches ({short / total:.0%}) are shorter "
-                f"than {NEAR_ZERO:g}. Their resolution is likely to be arbitrary, and counts as "
-                f"discordance. Consider --collapse-length {NEAR_ZERO:g}."
-            )
     return forest.without(gone)
+
+
+def _near_zero(forest: Forest, collapse_zeros: bool, found: Findings) -> Forest:
+    """Collapse the branches at a program's shortest length, or else warn, if they are many."""
+    inner = forest.inner_branches
+    below = inner & (forest.length < NEAR_ZERO)
+    short, total = int(below.sum()), int(inner.sum())
+    if short <= _MANY * total:
+        return forest
+    # A floor leaves a gap above it. Lengths that are merely in small units do not.
+    long = int((inner & (forest.length >= 10 * NEAR_ZERO)).sum())
+    between = int((inner & (forest.length >= NEAR_ZERO)).sum()) - long
+    at_floor = between < min(short, long)
+    these = f"{short:,} of {total:,} inner gene branches ({short / total:.0%})"
+    flag = f"--collapse-length {NEAR_ZERO:g}"
+    if at_floor and collapse_zeros:
+        found.notes.append(
+            f"Collapsed {these} that are shorter than {NEAR_ZERO:g}, as their resolution is "
+            f"likely to be arbitrary. --collapse-length 0 keeps them; prob needs {flag} to read "
+            "the loci in this way."
+        )
+        return forest.without(below)
+    default = ", as fit, infer and compare do unless --classes is 1" if at_floor else ""
+    found.warnings.append(
+        f"{these} are shorter than {NEAR_ZERO:g}. Their resolution is likely to be arbitrary, and "
+        f"counts as discordance. Consider {flag}{default}."
+    )
+    return forest
 
 
 def _support(text: str, field: int | str | None) -> tuple[float, str]:

@@ -21,6 +21,7 @@ def build_loci(
     matching: Matching,
     outgroup: list[int],
     estimating: bool,
+    collapse_zeros: bool,
     options: InputOptions,
     found: Findings,
 ) -> tuple[Loci, Rooting]:
@@ -46,7 +47,7 @@ def build_loci(
         names, weights, given = names[kept], weights[kept], given[kept]
     forest = replace(forest, tip=np.append(matching.of_label, np.int32(-1))[forest.tip])
     forest = forest.in_pieces(lambda piece, span: piece.unroot(~given[span]))
-    forest = collapse(forest, options, found)
+    forest = collapse(forest, options, collapse_zeros, found)
     blank = unknown(len(forest.tip))
     forest = replace(forest, length=blank, support=blank)  # only the topology is left to use
 

@@ -51,13 +51,19 @@ class Reading:
 
 
 def load(
-    species: TreeSource, genes: TreeSource, *, estimating: bool, **options: Unpack[InputOptions]
+    species: TreeSource,
+    genes: TreeSource,
+    *,
+    estimating: bool,
+    collapse_zeros: bool = False,
+    **options: Unpack[InputOptions],
 ) -> Dataset:
     """Read a species tree and gene trees, or raise one `InputError` with every problem.
 
     `estimating` chooses the default rooting: `prob` trusts a two-way root, and a fit does not.
+    `collapse_zeros` leaves near-zero gene branches unresolved, where they are many.
     """
-    reading = read_all(species, genes, estimating, validate(options))
+    reading = read_all(species, genes, estimating, validate(options), collapse_zeros=collapse_zeros)
     loci, _ = reading.usable(estimating)
     if reading.tree is None:
         raise InputError("No species tree was given. Give a file or a Newick string.")
@@ -65,9 +71,11 @@ def load(
     return Dataset(reading.tree, loci, reading.rooting, source_name(species), notes, warnings)
 
 
-def load_genes(genes: TreeSource, **options: Unpack[InputOptions]) -> GeneSet:
+def load_genes(
+    genes: TreeSource, *, collapse_zeros: bool = False, **options: Unpack[InputOptions]
+) -> GeneSet:
     """Read gene trees for estimation. The map, the pattern or the tips name the species."""
-    reading = read_all(None, genes, True, validate(options))
+    reading = read_all(None, genes, True, validate(options), collapse_zeros=collapse_zeros)
     loci, matching = reading.usable(True)
     notes, warnings = tuple(reading.found.notes), tuple(reading.found.warnings)
     return GeneSet(matching.species, loci, reading.rooting, reading.outgroup, notes, warnings)
@@ -95,6 +103,7 @@ def read_all(
     estimating: bool,
     options: InputOptions,
     read_tree: _TreeReader = read_species_tree,
+    collapse_zeros: bool = False,
 ) -> Reading:
     """Read on past each problem, as far as later findings still mean something."""
     reading = Reading(found := Findings())
@@ -121,7 +130,7 @@ def read_all(
     )
     reading.outgroup = tuple(outgroup)
     reading.loci, reading.rooting = build_loci(
-        trees, matching, outgroup, estimating, options, found
+        trees, matching, outgroup, estimating, collapse_zeros, options, found
     )
     if absent := sorted(set(range(len(matching.species))) - set(matching.of_label.tolist())):
         found.warnings.append(

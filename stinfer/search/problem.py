@@ -30,16 +30,17 @@ def read_problem(
     *,
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
+    collapse_zeros: bool = False,
     **options: Unpack[InputOptions],
 ) -> Problem:
     found, tree = Findings(), None
     if start is None:
-        given = load_genes(genes, **options)
+        given = load_genes(genes, collapse_zeros=collapse_zeros, **options)
     else:
         # The search moves the root, so a start needs none.
         if not options.get("outgroup"):
             options["root_polytomy"] = True
-        data = load(start, genes, estimating=True, **options)
+        data = load(start, genes, estimating=True, collapse_zeros=collapse_zeros, **options)
         tree, names = data.tree, data.tree.names
         outgroup = tuple(find_outgroup(validate(options), Names(names), Findings()))
         given = GeneSet(names, data.loci, data.gene_roots, outgroup, data.notes, data.warnings)
