@@ -7,7 +7,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -21,6 +21,8 @@ from stinfer.cluster.worker import Failed, Machine, Shelf, call, fingerprint
 from stinfer.errors import InputError, StinferWarning
 
 _LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "1TB"}  # the loci go in one
+
+_IMPORT = "import stinfer.cluster.worker"
 
 # In seconds.
 _TO_CONNECT = 5
@@ -39,11 +41,7 @@ class Cluster:
         log.setLevel(logging.CRITICAL + 1)
         self._undo.enter_context(config.set(_LARGE_TASKS))
         try:
-            if not address.strip():  # Dask would start a cluster of its own
-                raise ValueError("the address is empty")
-            self._client = Client(
-                address, timeout=_TO_CONNECT, set_as_default=False, name="stinfer"
-            )
+            self._client = _connect(address)
         except Exception as error:
             self._undo.close()
             raise InputError(
@@ -161,15 +159,16 @@ class Cluster:
         return dict(self._client.nthreads())
 
     def _greet(self) -> None:
-        """Find a worker that cannot compute before any work depends on it."""
+        """Find a process that cannot compute, before a task that it cannot read brings it down."""
         try:
-            self.across(_nothing, _nothing, sum(self._threads.values()))
-        except (ImportError, RuntimeError) as error:
+            self._client.run_on_scheduler(exec, _IMPORT, {})
+            self._client.run(exec, _IMPORT, {})
+        except ImportError as error:
             raise InputError(
-                f"--scheduler {self.address}: the scheduler or a worker cannot run stinfer "
-                f"({str(error).strip().splitlines()[0]}). Install it, with the same version of "
-                "Dask, in the Python environment of each."
+                f"--scheduler {self.address}: the scheduler or a worker cannot import stinfer "
+                f"({error}). Install it in the Python environment of each."
             ) from error
+        self.across(_nothing, _nothing, sum(self._threads.values()))
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -185,6 +184,27 @@ class Cluster:
                 f"--scheduler {self.address}: the connection to the scheduler was lost. Start it "
                 "again, and repeat the command; with a prefix, finished work is kept."
             ) from error
+
+
+def _connect(address: str) -> Any:
+    """Dask's own time limit does not cover a server that accepts and then says nothing."""
+    if not address.strip():  # Dask would start a cluster of its own
+        raise ValueError("the address is empty")
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(
+                Client(address, timeout=_TO_CONNECT, set_as_default=False, name="stinfer")
+            )
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    try:
+        return outcome.result(2 * _TO_CONNECT)
+    except TimeoutError:
+        raise TimeoutError("no reply in Dask's protocol; is that its dashboard's port?") from None
 
 
 def _key(name: str) -> str:

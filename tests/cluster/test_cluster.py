@@ -169,6 +169,12 @@ def test_what_can_be_wrong_with_a_cluster(empty, tmp_path, monkeypatch):
     with pytest.raises(stinfer.InputError, match="another version of stinfer"):
         stinfer.prob(SPECIES, GENES, scheduler=empty.address)
 
+    shutil.rmtree(other / "stinfer" / "cluster")
+    (other / "stinfer" / "__init__.py").write_text("raise ImportError('not installed')\n")
+    empty.staff(2, other)
+    with pytest.raises(stinfer.InputError, match="cannot import stinfer"):
+        stinfer.prob(SPECIES, GENES, scheduler=empty.address)
+
 
 def test_a_lost_scheduler_is_a_clear_error(empty):
     empty.staff(1)
@@ -187,6 +193,17 @@ def test_an_unreachable_scheduler_is_a_clear_error(folder, address):
     run = python("-m", "stinfer", "fit", "-s", "s.tre", "-g", "g.tre", "--scheduler", address)
     assert run.returncode == 2
     assert b"--scheduler" in run.stderr and b"Traceback" not in run.stderr
+
+
+def test_a_server_that_never_replies_is_a_clear_error(folder):
+    code = "import sys; from stinfer.cluster import client; client._TO_CONNECT = 0.5\n"
+    code += "from stinfer.cli import main; sys.exit(main(sys.argv[1:]))"
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        address = f"127.0.0.1:{mute.getsockname()[1]}"
+        words = ["prob", "-s", "s.tre", "-g", "g.tre", "--scheduler", address]
+        run = python("-c", code, *words, timeout=120)
+    assert run.returncode == 2
+    assert b"no Dask scheduler answers" in run.stderr and b"Traceback" not in run.stderr
 
 
 def test_dask_is_needed_only_with_an_address(folder):
