@@ -1,16 +1,21 @@
 """The memory that one thread plans in. It is reused, as fresh pages cost more than planning."""
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
+from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.gene import Species
-from stinfer.likelihood.kernels.plan import Records
+from stinfer.likelihood.kernels.plan import Plan, Records
 from stinfer.likelihood.kernels.rootings import SITE, Genes, plan_loci
 from stinfer.likelihood.kernels.slots import OverBudget
 from stinfer.likelihood.kernels.subproblems import new_walk
 from stinfer.likelihood.kernels.table import Table
 from stinfer.likelihood.kernels.workspace import TableTooSmall, new_workspace
+
+Result = TypeVar("Result")
 
 # In pairs and edges.
 SHARD_SIZE = 2**20  # after which a shard takes no more loci
@@ -52,13 +57,21 @@ class Bench:
         if self.room == FIRST_ROOM:
             _idle.append(self)
 
-    def grow(self) -> bool:
-        """Start afresh with more room, unless it has all that it may."""
-        if self.room == LAST_ROOM:
-            return False
-        self.room = min(4 * self.room, LAST_ROOM)
-        self._allocate()
-        return True
+    def with_room(self, work: Callable[[], Result]) -> Result:
+        """Start the work afresh with more room while it raises `Full`, up to the last room."""
+        while True:
+            try:
+                return work()
+            except Full:
+                if self.room == LAST_ROOM:
+                    raise
+                self.room = min(4 * self.room, LAST_ROOM)
+                self._allocate()
+
+    def cut(self, used: Any) -> Plan:
+        """The part of the plan that `used` counts. It shares the bench's memory."""
+        parts = zip(Plan._fields, self.space.plan, strict=True)
+        return Plan(*(array[: used[name]] for name, array in parts))
 
     def plan(
         self,

@@ -183,16 +183,13 @@ class Planner:
         # A concordant locus has a pair for every two of its tips.
         tips = (tasks["end"] - tasks["start"])[tasks["tolerance"] == 0].max(initial=0) // 2
         bench = Bench.borrow(len(self._tree.children), self._tips, int(0.6 * tips**2))
-        while True:
-            try:
-                stuck = bench.plan(table, self._species, genes, tasks, beam, self._finite_root)
-                break
-            except Full:
-                if stuck := not bench.grow():
-                    break
+        arguments = (table, self._species, genes, tasks, beam, self._finite_root)
+        try:
+            stuck = bench.with_room(lambda: bench.plan(*arguments))
+        except Full:
+            stuck = True
         used = bench.space.used.copy()[1]
-        parts = zip(Plan._fields, bench.space.plan, strict=True)
-        plan = Plan(*(array[: used[name]] for name, array in parts))
+        plan = bench.cut(used)
         mark_live(plan.nodes, plan.terms)
         # Much of a large plan's time would go into copying it, so it keeps its bench.
         if used.pairs + used.edges < FIRST_ROOM:

@@ -12,7 +12,7 @@ from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.evaluate import forward
 from stinfer.likelihood.kernels.interchanges import INNER, TRIAL, Trials, plan_trials, score_trials
-from stinfer.likelihood.kernels.plan import Plan, Records
+from stinfer.likelihood.kernels.plan import Records
 from stinfer.likelihood.kernels.rootings import MARGIN, PROBE, mark_live
 from stinfer.likelihood.kernels.slots import OverBudget
 from stinfer.likelihood.kernels.survey import species_arrays
@@ -178,18 +178,12 @@ class Sweep:
 
     def _piece(self, bench: Bench, one: _Class, tasks: Records, beam: float) -> Floats | None:
         """The ratios of the first loci, or None if one is over the budget."""
-        while True:
-            try:
-                trials = self._plan(bench, one.anchor, tasks, beam)
-                break
-            except Full:
-                if not bench.grow():
-                    return None
-            except OverBudget:
-                return None
+        try:
+            trials = bench.with_room(lambda: self._plan(bench, one.anchor, tasks, beam))
+        except (Full, OverBudget):
+            return None
         space, used = bench.space, bench.space.used[0]
-        parts = zip(Plan._fields, space.plan, strict=True)
-        plan = Plan(*(array[: used[name]] for name, array in parts))
+        plan = bench.cut(used)
         log_probability, ones = np.empty(used.loci), np.ones(used.loci)
         ratios = np.zeros((used.loci, *one.branches.shape[:2], self._width))
         touched = np.zeros(ratios.shape[:2], bool)
