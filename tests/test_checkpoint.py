@@ -2,16 +2,20 @@
 
 import errno
 import json
+import random
 
 import numpy as np
 import pytest
 
+from oracles.trees import coalesce, random_gene, random_species, samples_of, write
 from stinfer import InputError, StinferWarning, checkpoint, tasks
 from stinfer.fitting.classes import Guess
 from stinfer.fitting.lengths import FIT_PARTS
 from stinfer.fitting.sketch import Sketch
 from stinfer.likelihood.sweep import Classes
 from stinfer.model import SpeciesTree
+from stinfer.search.infer import infer_tree
+from stinfer.search.problem import read_problem
 from stinfer.search.rivals import Rivals
 from stinfer.search.scoring import Candidate
 from stinfer.search.support import Support
@@ -85,3 +89,26 @@ def test_every_kind_of_piece_of_format_1_still_opens():
     kept = checkpoint.Checkpoint(TESTS / "pinned" / "pieces-1")
     found = {type(kept.recall(name, kinds)).__name__ for name in kept._stored}
     assert found == {"Fit", "Rivals", "Sketch", "SpeciesTree", "Support", "tuple"}
+
+
+@pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
+def test_a_search_with_classes_resumes_from_any_piece(tmp_path, monkeypatch):
+    rng = random.Random(3)
+    species = random_species(rng, 6, 2.0)
+    tips = samples_of(species, 1)
+    genes = [coalesce(rng, species, tips) for _ in range(40)]
+    problem = read_problem(write(*genes, *(random_gene(rng, tips) for _ in range(20))))
+    monkeypatch.setattr("stinfer.search.best._LEAST_EFFORT", 0.1)
+
+    def outcome():
+        with checkpoint.keeping(tmp_path):
+            found = infer_tree(problem, classes="auto", bootstrap=2, threads=1)
+        assert len(found.fit.scales) > 1
+        return checkpoint.name_of(found.fit, found.support, found.roots, found.replicates)
+
+    unbroken = outcome()
+    for share in (0.9, 0.6, 0.3):
+        files = sorted(tmp_path.iterdir(), key=lambda path: path.stat().st_mtime_ns)
+        for path in files[int(share * len(files)) :]:
+            path.unlink()
+        assert outcome() == unbroken
