@@ -22,19 +22,20 @@ from typing import Any
 
 from accuracy_data import OUTGROUP, Replicate, simulate
 from accuracy_report import plot, print_tables
+from accuracy_splits import without_short
 
 CONDITIONS = list(product((50, 300), (0.3, 1.0)))  # loci, and mean branch length
 FEWEST, MOST = 12, 50  # species
 SPREAD = 30  # replicates in which the species go through their range
+NEAR_ZERO = 1e-5
 
 # stinfer's options, by the name of the method.
 SETTINGS: dict[str, dict[str, Any]] = {
     "default": {},
     "plain": {"classes": 1},
-    "classes": {"collapse_length": 0},
-    "zero": {"classes": 1, "collapse_length": 1e-5},
-    "support70": {"classes": 1, "collapse_length": 1e-5, "collapse_support": 0.7},
-    "support80": {"classes": 1, "collapse_length": 1e-5, "collapse_support": 0.8},
+    "zero": {"classes": 1, "collapse_length": NEAR_ZERO},
+    "support70": {"classes": 1, "collapse_length": NEAR_ZERO, "collapse_support": 0.7},
+    "support80": {"classes": 1, "collapse_length": NEAR_ZERO, "collapse_support": 0.8},
 }
 PEER_FLAGS = {"astral": ["--length", "CULength"], "wastral": ["--lrt"]}
 ON_TRUE_TREES = ("astral", "default")  # the others differ only in how they treat error
@@ -69,6 +70,10 @@ def run_peer(command: list[str], genes: str, topology: str | None) -> str:
             Path(folder, "topology").write_text(topology + "\n")
             command += ["--scoring", "--constraint", f"{folder}/topology"]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+
+def on_collapsed(method: Method, genes: str, topology: str | None) -> str:
+    return method(without_short(genes, NEAR_ZERO), topology)
 
 
 def cached(path: Path, compute: Callable[[], Any]) -> Any:
@@ -111,11 +116,13 @@ def main() -> None:
             methods[peer] = partial(run_peer, [path, *flags])
         else:
             print(f"Not running {peer}: --{peer} names no program.")
+    if "astral" in methods:
+        methods["astral-zero"] = partial(on_collapsed, methods["astral"])
     methods |= {name: partial(run_stinfer, SETTINGS[name]) for name in options.methods}
     chosen = list(replicates(options.replicates, options.first_seed))
     for replicate in chosen:
         measure(options.cache / replicate.name, replicate, methods, options.tasks)
-    print_tables(options.cache, chosen, [*PEER_FLAGS, *SETTINGS])
+    print_tables(options.cache, chosen, [*PEER_FLAGS, "astral-zero", *SETTINGS])
     if options.plot:
         plot(options.cache, chosen, options.plot)
 

@@ -14,7 +14,7 @@ OUTGROUP = "out"
 _STEM = 3.0  # of the ingroup, in coalescent units
 
 SITES = 150
-# Substitutions at a site in one coalescent unit, by mean branch length: set for 30% wrong branches.
+# Substitutions per site and coalescent unit, by mean branch length: a third of branches go wrong.
 RATES = {0.3: 0.05, 1.0: 0.015}
 _LOCUS_SHAPE, _SITE_SHAPE, _KAPPA = 4.0, 1.0, 4.0
 

@@ -83,13 +83,13 @@ def _headings(replicates: list[Replicate]) -> list[str]:
     return [*(f"{loci} loci, {mean:g}" for loci, mean in _conditions(replicates)), "Pooled"]
 
 
-def _gene_error(cache: Path, replicates: list[Replicate]) -> float:
-    wrong = total = 0
-    for replicate in replicates:
-        data = _read(cache, replicate, "data")
-        for true, found in zip(data["true"].split(), data["estimated"].split(), strict=True):
-            wrong, total = wrong + wrong_branches(found, true), total + len(splits(found))
-    return wrong / total
+def _gene_error(cache: Path, replicate: Replicate) -> tuple[int, int]:
+    """The wrong inner branches of the estimated gene trees, and all of them."""
+    data, wrong, total = _read(cache, replicate, "data"), 0, 0
+    for true, estimate in zip(data["true"].split(), data["estimated"].split(), strict=True):
+        found = splits(estimate).keys()
+        wrong, total = wrong + len(found - splits(true).keys()), total + len(found)
+    return wrong, total
 
 
 def print_tables(cache: Path, replicates: list[Replicate], methods: list[str]) -> None:
@@ -99,8 +99,9 @@ def print_tables(cache: Path, replicates: list[Replicate], methods: list[str]) -
     headings = _headings(replicates)
     sets = [[r for r in replicates if (r.loci, r.mean) == c] for c in _conditions(replicates)]
     print(f"{len(sets[0])} replicates of each condition. Wrong branches in estimated gene trees:")
-    for heading, chosen in zip(headings, [*sets, replicates], strict=True):
-        print(f"  {heading}: {_gene_error(cache, chosen):.1%}")
+    counts = [np.sum([_gene_error(cache, one) for one in chosen], axis=0) for chosen in sets]
+    for heading, (wrong, total) in zip(headings, [*counts, sum(counts)], strict=True):
+        print(f"  {heading}: {wrong / total:.1%}")
     for task, title in TITLES.items():
         print(f"\n{title}, with the ratio to ASTRAL-IV and its paired standard error\n")
         row("Gene trees", "Method", *headings)
@@ -137,7 +138,7 @@ def plot(cache: Path, replicates: list[Replicate], path: Path) -> None:
                     **{"fmt": marker, "color": colour, "label": label, "markersize": 4},
                 )
             axes.axvline(1.0, color="0.4", linewidth=0.8)
-            axes.set_title(f"{title}, {genes} gene trees", fontsize=10)
+            axes.set_title(f"{title}, {genes} gene trees", fontsize=9)
             axes.set_yticks(range(len(headings)), headings)
             axes.set_ylim(len(headings) - 0.4, -0.6)
     figure.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)

@@ -35,6 +35,22 @@ def splits(newick: str) -> dict[Side, float]:
     return found
 
 
+def without_short(newick: str, shortest: float) -> str:
+    """The trees, with their inner branches below this length made polytomies."""
+    pieces: list[str] = []
+    opened = []
+    for mark, label, length in _TOKEN.findall(newick):
+        piece = mark + label + f":{length}" * bool(length)
+        if mark == "(":
+            opened.append(len(pieces))
+        elif mark == ")":
+            start = opened.pop()
+            if opened and float(length) < shortest:
+                pieces[start], piece = pieces[start][1:], ""
+        pieces.append(piece)
+    return "".join(pieces)
+
+
 def wrong_branches(estimate: str, truth: str) -> int:
     return len(splits(estimate).keys() - splits(truth).keys())
 
