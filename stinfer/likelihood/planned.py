@@ -1,18 +1,23 @@
 """A plan of all the loci: what it is made from, its shards, and one pass over a shard."""
 
 import threading
+import weakref
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from stinfer.cluster.worker import Key
 from stinfer.likelihood.kernels.evaluate import backward, forward
-from stinfer.likelihood.kernels.plan import new_values
+from stinfer.likelihood.kernels.plan import Values
 from stinfer.likelihood.kernels.table import Table, Tables
+from stinfer.likelihood.pool import Pool
 from stinfer.likelihood.shards import Shard
 from stinfer.model import Floats, Longs
 from stinfer.parallel import Workers
+
+_pool = Pool()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +80,12 @@ class Pass:
     def __init__(self, shard: Shard, table: Table) -> None:
         assert shard.replan is not None
         self._plan, self._table = (plan := shard.plan or shard.replan()), table
-        states, lineages = plan.levels[-1].end, table.size.max()
-        self._values = new_values(states, len(plan.levels), shard.lattice, lineages)
+        sizes = [int(plan.levels[-1].end)] * 3 + [len(plan.levels)] * 2 + [2 * shard.lattice]
+        ends = [0, *accumulate(sizes)]
+        memory = _pool.borrow(ends[-1])
+        weakref.finalize(self, _pool.give_back, memory)
+        parts = [memory[start:end] for start, end in pairwise(ends)]
+        self._values = Values._make([*parts, np.empty((2, table.size.max() + 1))])
         self.log_probability = np.empty(len(shard.loci))
         forward(plan, table, self._values, self.log_probability)
 
