@@ -103,3 +103,13 @@ def test_kernels_also_run_as_plain_python():
     assert run.returncode == 0, run.stderr
     expected = float(twin.log_probability(tree, gene, rooted=False))
     assert float(run.stdout) == pytest.approx(expected, abs=1e-8)
+
+
+def test_memory_left_by_other_loci_changes_no_bit(monkeypatch):
+    data = tangled(1, "unknown", loci=12)[0]
+    monkeypatch.setattr(bench, "_idle", [])
+    fresh = evaluate(data)
+    evaluate(tangled(2, "unknown", species=4, tips=9, chance=0.3)[0])
+    again = evaluate(data)
+    assert np.array_equal(again.per_locus, fresh.per_locus)
+    assert np.array_equal(again.gradient, fresh.gradient)

@@ -32,6 +32,13 @@ class NeedsRows(Exception):
         self.lineages = lineages
 
 
+def _reusing(new: Any, old: Any) -> Any:
+    """Nested arrays, with the old pages for those whose size comes from the room alone."""
+    if isinstance(new, np.ndarray):
+        return old if new.shape == old.shape and new.nbytes >= 2**20 else new
+    return new._make(map(_reusing, new, old))
+
+
 class Bench:
     def __init__(self, nodes: int, tips: int, room: int) -> None:
         self.nodes, self.tips, self.room = nodes, tips, room
@@ -50,8 +57,11 @@ class Bench:
             bench = _idle.pop()
         except IndexError:
             return cls(nodes, tips, room)
-        fits = (bench.nodes, bench.tips) == (nodes, tips) and bench.room >= room
-        return bench if fits else cls(nodes, tips, room)
+        if (bench.nodes, bench.tips) == (nodes, tips) and bench.room >= room:
+            return bench
+        new = cls(nodes, tips, room)
+        new.space, new.walk = _reusing(new.space, bench.space), _reusing(new.walk, bench.walk)
+        return new
 
     def give_back(self) -> None:
         if self.room == FIRST_ROOM:
