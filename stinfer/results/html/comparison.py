@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from stinfer.results.html.table import Column, Row, Table
+from stinfer.results.text.comparison import criteria
 from stinfer.results.text.layout import number, p_value
 from stinfer.wording import clade_name
 
@@ -36,12 +37,7 @@ def models(result: CompareResult) -> Table:
         Row(
             (
                 model.name,
-                number(model.log_likelihood),
-                str(model.parameters),
-                number(model.aic),
-                number(model.aic_weight, 3),
-                number(model.bic),
-                number(model.bic_weight, 3),
+                *criteria(model),
                 *map(p_value, (model.p_kh, model.p_sh, model.p_au)),
                 ", ".join(
                     ["best"] * (model.name == result.best)

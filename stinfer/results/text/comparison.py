@@ -10,7 +10,7 @@ from stinfer.results.text.layout import fields, number, p_value, page, paragraph
 from stinfer.wording import clade_name
 
 if TYPE_CHECKING:
-    from stinfer.results import CompareResult
+    from stinfer.results import ComparedModel, CompareResult
 
 _MOST_LOCI = 5
 
@@ -35,19 +35,20 @@ def compare(result: CompareResult) -> str:
     )
 
 
+def criteria(model: ComparedModel) -> tuple[str, ...]:
+    """The log-likelihood and parameters, then AIC and BIC, each with its weight."""
+    return (
+        number(model.log_likelihood),
+        str(model.parameters),
+        number(model.aic),
+        number(model.aic_weight, 3),
+        number(model.bic),
+        number(model.bic_weight, 3),
+    )
+
+
 def _models(result: CompareResult) -> list[list[str]]:
-    scores = [
-        (
-            number(model.log_likelihood),
-            str(model.parameters),
-            number(model.aic),
-            number(model.aic_weight, 3),
-            number(model.bic),
-            number(model.bic_weight, 3),
-            model.name,
-        )
-        for model in result.models
-    ]
+    scores = [(*criteria(model), model.name) for model in result.models]
     header = ("log-likelihood", "parameters", "AIC", "weight", "BIC", "weight", "model")
     if len(scores) == 1 or result.models[0].p_kh is None:
         return [table(header, scores)]
