@@ -73,6 +73,10 @@ class Loci:
     start: Longs
     parent: Ints  # numbered within the locus; -1 at its root
     species: Ints  # the species of a tip; -1 at an inner node
+    # By node, for the branch above it. These two are read only for weighting, and are NaN where
+    # a tree gives none.
+    support: Floats | None = None  # as a share of full support, on the program's own scale
+    length: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.names)
