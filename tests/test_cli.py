@@ -6,6 +6,7 @@ import json
 import math
 import random
 import re
+from types import SimpleNamespace
 from typing import get_type_hints
 
 import pytest
@@ -224,12 +225,16 @@ def test_progress_on_a_screen_makes_way_for_messages(monkeypatch):
 
     monkeypatch.setattr(terminal, "_ON_SCREEN", 0)
     monkeypatch.setenv("TERM", "xterm")
+    clock = iter([0, 65, 3725])
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     screen = Screen()
     shown = terminal.Terminal(screen)
-    shown.progress("longer")
+    shown.progress("much longer")
     shown.progress("brief")
     shown.warning("look")
-    assert screen.getvalue() == "\rlonger\rbrief \r     \rwarning: look\n"
+    assert screen.getvalue() == (
+        f"\r[1:05] much longer\r[1:02:05] brief   \r{' ' * 15}\rwarning: look\n"
+    )
 
 
 @pytest.mark.parametrize("name", ["prob", "fit", "check"])

@@ -18,7 +18,7 @@ class Terminal:
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
         self._screen = stream is not None and stream.isatty() and os.getenv("TERM") != "dumb"
-        self._last = time.monotonic()
+        self._began = self._last = time.monotonic()
         self._shown = 0  # characters of progress now on the screen
 
     def progress(self, line: str) -> None:
@@ -30,6 +30,7 @@ class Terminal:
         if now - self._last < (_ON_SCREEN if self._screen else _IN_LOG):
             return
         self._last = now
+        line = f"[{_clock(now - self._began)}] {line}"
         if not self._screen:
             self._say(line)
             return
@@ -66,6 +67,13 @@ class Terminal:
             self._stream.flush()
         except OSError:  # nobody is listening, which is no reason to lose the result
             discard(self._stream)
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    )
 
 
 def discard(stream: TextIO) -> None:

@@ -12,7 +12,7 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Optimizer
+from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Optimizer, Weighting
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
 from stinfer.results import CompareResult
@@ -23,12 +23,13 @@ def compare(
     species: TreeSource,
     genes: TreeSource,
     *,
+    weighting: Weighting = "auto",
     classes: Classes = "auto",
     model: str | Sequence[str] = "free",
     polytomy_test: bool = False,
     optimizer: Optimizer = "lbfgs",
     seed: int = DEFAULT_SEED,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
@@ -42,6 +43,7 @@ def compare(
     """
     validate(
         "compare",
+        weighting=weighting,
         classes=classes,
         model=model,
         polytomy_test=polytomy_test,
@@ -50,8 +52,12 @@ def compare(
         tolerance=tolerance,
         threads=threads,
     )
+    weighting = io.wanted_weighting(weighting, classes)
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
     rules = _length_models([model] if isinstance(model, str) else model)
-    data, candidates = io.load_candidates(species, genes, collapse_zeros=classes != 1, **options)
+    data, candidates = io.load_candidates(
+        species, genes, collapse_zeros=classes != 1, weighting=weighting, **options
+    )
 
     def compute() -> tuple[CompareResult, Made]:
         from stinfer.commands.describe.comparison import describe_comparison
@@ -60,7 +66,7 @@ def compare(
 
         settings = Settings(
             optimizer=optimizer,
-            tolerance=float(tolerance),
+            tolerance=tolerance,
             seed=int(seed),
             threads=threads,
             progress=progress,

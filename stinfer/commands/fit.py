@@ -12,7 +12,14 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Intervals, Optimizer
+from stinfer.options.flags import (
+    DEFAULT_SEED,
+    DEFAULT_TOLERANCE,
+    Classes,
+    Intervals,
+    Optimizer,
+    Weighting,
+)
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
 from stinfer.results import FitResult
@@ -23,6 +30,7 @@ def fit(
     species: TreeSource,
     genes: TreeSource,
     *,
+    weighting: Weighting = "auto",
     classes: Classes = "auto",
     model: str = "free",
     fix: str | Sequence[str] = (),
@@ -32,7 +40,7 @@ def fit(
     outliers: bool = False,
     optimizer: Optimizer = "lbfgs",
     seed: int = DEFAULT_SEED,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
@@ -46,6 +54,7 @@ def fit(
     """
     validate(
         "fit",
+        weighting=weighting,
         classes=classes,
         model=model,
         fix=fix,
@@ -58,7 +67,9 @@ def fit(
         tolerance=tolerance,
         threads=threads,
     )
-    seed, tolerance = int(seed), float(tolerance)
+    weighting = io.wanted_weighting(weighting, classes)
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
+    seed = int(seed)
     rule = LengthModel.parse(model, fix, tie)
     if support and rule != LengthModel():
         raise InputError(
@@ -66,7 +77,9 @@ def fit(
             f"a tree held to {str(rule)!r}. Leave out --support, or --model, --fix and --tie; "
             "stinfer compare weighs trees under one length model."
         )
-    data = io.load(species, genes, estimating=True, collapse_zeros=classes != 1, **options)
+    data = io.load(
+        species, genes, estimating=True, collapse_zeros=classes != 1, weighting=weighting, **options
+    )
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
 
     def compute() -> tuple[FitResult, Made]:

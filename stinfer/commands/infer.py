@@ -11,7 +11,14 @@ from stinfer.commands.describe.records import known
 from stinfer.commands.task import Job, Made, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Intervals, Optimizer
+from stinfer.options.flags import (
+    DEFAULT_SEED,
+    DEFAULT_TOLERANCE,
+    Classes,
+    Intervals,
+    Optimizer,
+    Weighting,
+)
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
 from stinfer.results import InferResult, RootPosition
@@ -24,13 +31,14 @@ def infer(
     *,
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
+    weighting: Weighting = "auto",
     classes: Classes = "auto",
     intervals: Intervals = "auto",
     bootstrap: int = 0,
     outliers: bool = False,
     optimizer: Optimizer = "lbfgs",
     seed: int = DEFAULT_SEED,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
@@ -44,6 +52,7 @@ def infer(
     """
     validate(
         "infer",
+        weighting=weighting,
         classes=classes,
         intervals=intervals,
         bootstrap=bootstrap,
@@ -53,8 +62,15 @@ def infer(
         tolerance=tolerance,
         threads=threads,
     )
+    weighting = io.wanted_weighting(weighting, classes)
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
     problem = read_problem(
-        genes, start=start, constraint=constraint, collapse_zeros=classes != 1, **options
+        genes,
+        start=start,
+        constraint=constraint,
+        collapse_zeros=classes != 1,
+        weighting=weighting,
+        **options,
     )
 
     def compute() -> tuple[InferResult, Made]:
@@ -65,7 +81,7 @@ def infer(
             intervals=intervals,
             outliers=outliers,
             optimizer=optimizer,
-            tolerance=float(tolerance),
+            tolerance=tolerance,
             seed=int(seed),
             threads=threads,
             progress=progress,

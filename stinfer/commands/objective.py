@@ -14,7 +14,7 @@ from stinfer.commands.describe import records
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import MAX_LENGTH, Flags, Floats, Progress
-from stinfer.options.flags import DEFAULT_TOLERANCE
+from stinfer.options.flags import DEFAULT_TOLERANCE, Weighting
 from stinfer.options.ranges import validate
 from stinfer.results.parts import Rooting
 from stinfer.wording import clade_name
@@ -42,14 +42,23 @@ class Likelihood:
         species: TreeSource,
         genes: TreeSource,
         *,
+        weighting: Weighting = "none",
         root_length: float = math.inf,
         tolerance: float = DEFAULT_TOLERANCE,
         threads: int | None = None,
         progress: Progress | None = None,
         **options: Unpack[InputOptions],
     ) -> None:
-        validate("prob", root_length=root_length, tolerance=tolerance, threads=threads)
-        self._data = data = io.load(species, genes, estimating=False, **options)
+        validate(
+            "prob",
+            weighting=weighting,
+            root_length=root_length,
+            tolerance=tolerance,
+            threads=threads,
+        )
+        self._data = data = io.load(
+            species, genes, estimating=False, weighting=weighting, **options
+        )
         messages.warn(data.warnings)
         from stinfer.likelihood.engine import Engine
 

@@ -10,7 +10,7 @@ from stinfer.commands.describe import records
 from stinfer.commands.task import Job, Made, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_TOLERANCE
+from stinfer.options.flags import DEFAULT_TOLERANCE, Weighting
 from stinfer.options.ranges import validate
 from stinfer.results import (
     Locus,
@@ -23,6 +23,7 @@ def prob(
     species: TreeSource,
     genes: TreeSource,
     *,
+    weighting: Weighting = "none",
     root_length: float = math.inf,
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
@@ -36,8 +37,10 @@ def prob(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer prob`.
     """
-    validate("prob", root_length=root_length, tolerance=tolerance, threads=threads)
-    data = io.load(species, genes, estimating=False, **options)
+    validate(
+        "prob", weighting=weighting, root_length=root_length, tolerance=tolerance, threads=threads
+    )
+    data = io.load(species, genes, estimating=False, weighting=weighting, **options)
 
     def compute() -> tuple[ProbResult, Made]:
         from stinfer.likelihood.engine import Engine

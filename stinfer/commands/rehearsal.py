@@ -25,7 +25,7 @@ from stinfer.output.changes import changed_inputs, files_only
 def new_task(step: Step, arguments: Mapping[str, Any], progress: Progress | None) -> Task:
     import_module(f"stinfer.commands.{step.command}")  # which enters its recipe
     shown = {} if step.command == "check" else {"progress": None if step.quiet else progress}
-    return Task(RECIPES[step.command], {**arguments, **shown}, step.movable)
+    return Task(RECIPES[step.command], {**arguments, **shown}, step.movable, step.shared_prefix)
 
 
 def rehearse(config: Configuration, progress: Progress | None) -> dict[str, Task]:

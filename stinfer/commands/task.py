@@ -10,9 +10,10 @@ import os
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
-from stinfer.commands import messages, provenance
+from stinfer.commands import earlier, messages, provenance
 from stinfer.io.ledger import Ledger, recording
 from stinfer.io.sources import rereadable
 from stinfer.model import Loci, Progress
@@ -71,13 +72,24 @@ class Task:
     provenance: Provenance
 
     def __init__(
-        self, recipe: Recipe, arguments: Mapping[str, Any], movable: Container[str] = ()
+        self,
+        recipe: Recipe,
+        arguments: Mapping[str, Any],
+        movable: Container[str] = (),
+        shared_prefix: str | None = None,
     ) -> None:
-        """`movable` names the inputs whose paths a configuration gave relative to itself."""
+        """`movable` names the inputs whose paths a configuration gave relative to itself.
+
+        `shared_prefix` is where a step left its result if it was once the only one.
+        """
         self._movable = movable
         self.name, self.kind, self._recipe = recipe.name, recipe.kind, recipe
         self.arguments = given = {**recipe.defaults, **arguments}
         self._defaults = provenance.resolve(self.name, recipe.defaults)
+        if "weighting" in self._defaults:
+            self._defaults["weighting"] = "none"  # for a record that lacks the option
+        self._given = {name for name, value in arguments.items() if value is not None}
+        self._shared_prefix = shared_prefix
         inputs = [name for name in provenance.input_options(self.name) if name in given]
         given |= {name: rereadable(given[name]) for name in inputs}
         self.inputs = [given[name] for name in inputs]
@@ -91,18 +103,47 @@ class Task:
 
     def read(self, streams: dict[str, bytes], **instead: Any) -> None:
         """Read the input, with `instead` for some arguments. `streams` keeps what pipes gave."""
-        self.streams, ledger = streams, Ledger(streams)
-        with recording(ledger):
-            self.job = self._recipe.read(**self.arguments | instead)
+        self.streams = streams
+        before, binding = self._predecessor()
+        heritage = earlier.heritage(before) if before and before.command == self.name else {}
+        inherited = {name: value for name, value in heritage.items() if name not in self._given}
+        self._read(inherited, instead)
+        if before and inherited and not binding and self.changes(before, partly=True):
+            self._read({}, instead)  # it is another analysis, so it has today's defaults
+
+    def _predecessor(self) -> tuple[Provenance | None, bool]:
+        """The work that this call may take up, and whether a change from it is refused."""
+        if not self.output or flags.WEIGHTING not in COMMANDS[self.name].options:
+            return None, False
+        if own := earlier.at_prefix(self.output, self.redo):
+            return own, not self.redo
+        if self.redo or self._shared_prefix is None:
+            return None, False
+        return earlier.of_result(Path(os.path.expanduser(self._shared_prefix) + ".json")), False
+
+    def _read(self, inherited: dict[str, Any], instead: dict[str, Any]) -> None:
+        with recording(ledger := Ledger(self.streams)):
+            self.job = self._recipe.read(**self.arguments | inherited | instead)
         if self.job.problems:
             return
         self.sources = provenance.sources(self.name, self.arguments)
-        options = provenance.resolve(self.name, self.arguments)
-        self.provenance = provenance.record(self.name, options, self.sources, ledger)
+        options = provenance.resolve(self.name, self.arguments | inherited)
+        record = provenance.record(self.name, options, self.sources, ledger)
+        self.provenance = replace(record, inherited=tuple(inherited))
 
-    def changes(self, earlier: Provenance, *, partly: bool = False) -> list[str]:
+    def _tell_inherited(self) -> None:
+        record = self.provenance
+        if kept := " ".join(f"--{name} {record.options[name]}" for name in record.inherited):
+            self.progress(
+                Notice(
+                    f"This work dates from stinfer 0.1.0, so it keeps {kept}. For today's "
+                    "defaults, choose another --prefix, or add --redo once it is finished"
+                )
+            )
+
+    def changes(self, before: Provenance, *, partly: bool = False) -> list[str]:
         """`partly` is for a task that was read with stand-ins, which are not to be compared."""
-        both = (earlier, self.provenance)
+        both = (before, self.provenance)
         old, new = map(files_only, both) if partly else both
         return changes(old, new, self._defaults)
 
@@ -142,6 +183,7 @@ class Task:
         if not self.output.workspace.has_work:
             with self.output.explained():
                 self.output.workspace.clear()  # of a --redo that was given up before it began
+        self._tell_inherited()
         self.output.mend(result, self.saved())
         messages.warn(result.warnings)
         return result
@@ -159,6 +201,7 @@ class Task:
                     self.progress(Notice(f"Resuming from {workspace.folder}"))
                 else:
                     workspace.begin(self.provenance)
+                self._tell_inherited()
                 if self.redo:
                     workspace.mark_redo()
             with keeping(workspace.folder):

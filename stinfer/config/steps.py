@@ -35,6 +35,9 @@ _FILE_KEYS = ("steps", "format_version", "version")
 _STEP_KEYS = ("name", "checksums")
 # A step that gives one of a pair does not take the other from the top of the file.
 _RIVALS = (("samples", "counts"), ("map", "species_pattern"))
+# What this release saved was computed with these, whatever the defaults are now.
+_UNWEIGHTED = "0.1.0"
+_OLD_DEFAULTS: dict[str, Any] = {"weighting": "none", "tolerance": 1e-8}
 
 
 @dataclass
@@ -49,6 +52,7 @@ class Step:
     checksums: list[InputChecksum] | None = None
     copies: dict[str, bytes] = field(default_factory=dict)  # of streams, by path
     movable: set[str] = field(default_factory=set)  # keys whose paths were written as relative
+    shared_prefix: str | None = None  # to which the step's name was added
 
     def place_of(self, problem: str) -> str:
         """The line of the key, or of the file, that a problem starts with."""
@@ -72,6 +76,7 @@ def read_configuration(path: str, overrides: Mapping[str, Any]) -> Configuration
     """As many steps as can be made out, and what is wrong with the file."""
     document, top = read_document(path)
     _check_versions(document, top)
+    unweighted = "version" in top and top["version"][1].value == _UNWEIGHTED
     _check_keys(document, top, [*_FILE_KEYS, *_ANY_OPTION], None)
     written = list(_written_steps(document, top))
     names = _names(document, written)
@@ -87,6 +92,9 @@ def read_configuration(path: str, overrides: Mapping[str, Any]) -> Configuration
             named = os.path.basename(prefix) not in ("", ".", "..")  # or else it is refused
             if named:
                 step.arguments["prefix"], whole = f"{prefix}.{name}", prefix
+                step.shared_prefix = prefix
+        if unweighted and _OPTIONS[command].get("weighting") is flags.WEIGHTING:
+            step.arguments = _OLD_DEFAULTS | step.arguments
         steps.append(step)
     reader.check_unused()
     return Configuration(path, steps, document.found, whole)
@@ -202,6 +210,8 @@ def _check_versions(document: Document, top: Entries) -> None:
                 document.found.warnings.append(
                     f"{document.name} is from stinfer {version}, and this is {__version__}, so "
                     "results may differ."
+                    + " Unless it says otherwise, its weighting is none."
+                    * (version == _UNWEIGHTED)
                 )
 
 

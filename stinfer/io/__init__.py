@@ -7,7 +7,7 @@ Gene trees pass through the modules in this order: `sources` and `text` (bytes t
 
 from stinfer.io.candidates import Candidate, load_candidates
 from stinfer.io.counts import read_counts
-from stinfer.io.options import InputOptions
+from stinfer.io.options import InputOptions, wanted_weighting
 from stinfer.io.reader import GeneSet, load, load_genes, read_species
 from stinfer.io.sources import TreeSource, source_name
 from stinfer.io.summary import CheckResult, check
@@ -29,4 +29,5 @@ __all__ = [
     "read_species",
     "source_name",
     "tsv",
+    "wanted_weighting",
 ]

@@ -11,7 +11,7 @@ from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest
 from stinfer.io.names import Names
-from stinfer.io.options import InputOptions, validate
+from stinfer.io.options import InputOptions, Weighting, validate
 from stinfer.io.reader import read_all
 from stinfer.io.sources import TreeSource, source_name
 from stinfer.io.species import species_tree
@@ -30,6 +30,7 @@ def load_candidates(
     genes: TreeSource,
     *,
     collapse_zeros: bool = False,
+    weighting: Weighting = "none",
     **options: Unpack[InputOptions],
 ) -> tuple[Dataset, tuple[Candidate, ...]]:
     """The loci, with the first candidate as their tree, and every candidate in input order."""
@@ -39,7 +40,9 @@ def load_candidates(
         candidates.extend(_read(source, valid, found))
         return candidates[0].tree if candidates else None
 
-    reading = read_all(species, genes, True, validate(options), read_first, collapse_zeros)
+    reading = read_all(
+        species, genes, True, validate(options), read_first, collapse_zeros, weighting
+    )
     loci, _ = reading.usable(True)
     if not candidates:
         raise InputError("No candidate tree was given. Give files or Newick strings.")

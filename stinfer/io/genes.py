@@ -5,13 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from stinfer.io.collapse import collapse, support_margins
+from stinfer.io.collapse import collapse
 from stinfer.io.findings import Findings, loci, some_names
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.matching import Matching
-from stinfer.io.options import InputOptions
+from stinfer.io.options import InputOptions, Weighting
+from stinfer.io.supports import read_supports
 from stinfer.io.trees import Trees, locus_names
-from stinfer.model import Flags, GeneRoots, Loci
+from stinfer.model import Flags, Floats, GeneRoots, Loci
 
 Rooting = GeneRoots | Literal["mixed"]
 
@@ -22,15 +23,17 @@ def build_loci(
     outgroup: list[int],
     estimating: bool,
     collapse_zeros: bool,
+    weighting: Weighting,
     options: InputOptions,
     found: Findings,
 ) -> tuple[Loci, Rooting]:
     """At least one tip must have a species. Those that have none are pruned."""
     names = np.array(locus_names(trees.headers, found), dtype=object)
     weights = np.array([header.weight for header in trees.headers])
-    forest = trees.forest
-    if (threshold := options.get("collapse_support")) is not None:
-        forest = replace(forest, support=support_margins(trees, threshold, options, found))
+    forest, percent, weighed = trees.forest, None, weighting != "none"
+    if weighed or "collapse_support" in options:
+        support, percent = read_supports(trees, options, weighting, found)
+        forest = replace(forest, support=support)
     forest = forest.without_single_children()
     # Decided before pruning, which can leave an unrooted tree with a two-way root.
     rooting, given = _choose_rooting(forest, trees, estimating, options, found)
@@ -47,9 +50,11 @@ def build_loci(
         names, weights, given = names[kept], weights[kept], given[kept]
     forest = replace(forest, tip=np.append(matching.of_label, np.int32(-1))[forest.tip])
     forest = forest.in_pieces(lambda piece, span: piece.unroot(~given[span]))
-    forest = collapse(forest, options, collapse_zeros, found)
-    blank = unknown(len(forest.tip))
-    forest = replace(forest, length=blank, support=blank)  # only the topology is left to use
+    shortest = options.get("collapse_length")
+    forest = collapse(forest, percent, shortest, collapse_zeros or weighed, found)
+    if not weighed:
+        blank = unknown(len(forest.tip))
+        forest = replace(forest, length=blank, support=blank)  # only the topology is left to use
 
     small = forest.per_tree(forest.tip >= 0) < 3  # these have only one rooted topology
     rooted = given.copy()
@@ -68,7 +73,19 @@ def build_loci(
     parent = forest.parent - np.repeat(forest.start[:-1].astype(np.int32), np.diff(forest.start))
     parent[forest.roots] = -1
     result = Loci(tuple(names), weights, rooted, forest.start, parent, forest.tip)
+    if weighed:
+        # Pruning and unrooting can leave a support on a tip, and a length on a root.
+        result = replace(
+            result,
+            support=_column(forest.support, forest.inner_branches),
+            length=_column(forest.length, parent >= 0),
+        )
     return result, rooting
+
+
+def _column(values: Floats, meaningful: Flags) -> Floats | None:
+    given = meaningful & np.isfinite(values)
+    return np.where(given, values, np.nan) if given.any() else None
 
 
 def uninformative(result: Loci) -> str | None:

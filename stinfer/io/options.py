@@ -13,6 +13,8 @@ from stinfer.io.names import Names
 from stinfer.model import GeneRoots
 from stinfer.wording import split_names
 
+Weighting = Literal["auto", "support", "none"]
+
 
 class InputOptions(TypedDict, total=False):
     """`None` is the same as leaving a key out."""
@@ -27,6 +29,11 @@ class InputOptions(TypedDict, total=False):
     species_pattern: str | None  # its first group, or its whole match, is a tip's species
     drop_unknown: bool | None
     root_polytomy: bool | None  # a species root with three or more children is meant
+
+
+def wanted_weighting(weighting: Weighting, classes: object) -> Weighting:
+    """One locus class asks for the plain model, unless the weighting is named."""
+    return "none" if weighting == "auto" and classes == 1 else weighting
 
 
 def validate(options: Mapping[str, object]) -> InputOptions:

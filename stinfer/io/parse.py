@@ -91,7 +91,9 @@ class Batch:
         is_tip = before[first] != _CLOSE
         label = self._read_labels(is_tip)
         length = self._read_lengths()
-        remark = self._read_remarks(is_tip) if remarks else label
+        # Without comments, only Rich Newick's second colon can hold a remark.
+        remarked = ~is_tip if "\x02" in text else ~is_tip & (last - first > 1)
+        remark = self._read_remarks(remarked) if remarks else label
 
         sound = np.ones(len(statements), bool)
         sound[list(self.faults)] = False
@@ -203,9 +205,9 @@ class Batch:
             )
         return math.nan
 
-    def _read_remarks(self, is_tip: Flags) -> Ints:
-        remark = np.zeros(len(is_tip), np.int32)
-        for node in np.flatnonzero(~is_tip).tolist():
+    def _read_remarks(self, chosen: Flags) -> Ints:
+        remark = np.zeros(len(chosen), np.int32)
+        for node in np.flatnonzero(chosen).tolist():
             gaps = self._gaps[self._first[node] : self._last[node] + 1].tolist()
             comments = self._masks.comments("".join(gaps))
             if len(gaps) > 2:

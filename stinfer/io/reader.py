@@ -10,7 +10,7 @@ from stinfer.io.findings import Findings, count, some_names
 from stinfer.io.genes import Rooting, build_loci, uninformative
 from stinfer.io.matching import Matching, match_tips
 from stinfer.io.names import Names
-from stinfer.io.options import InputOptions, validate
+from stinfer.io.options import InputOptions, Weighting, validate
 from stinfer.io.sources import TreeSource, source_name
 from stinfer.io.species import find_outgroup, read_species_tree
 from stinfer.io.trees import Trees, read_trees
@@ -56,14 +56,23 @@ def load(
     *,
     estimating: bool,
     collapse_zeros: bool = False,
+    weighting: Weighting = "none",
     **options: Unpack[InputOptions],
 ) -> Dataset:
     """Read a species tree and gene trees, or raise one `InputError` with every problem.
 
     `estimating` chooses the default rooting: `prob` trusts a two-way root, and a fit does not.
-    `collapse_zeros` leaves near-zero gene branches unresolved, where they are many.
+    `collapse_zeros` leaves near-zero gene branches unresolved, where they are many. So does any
+    `weighting` but none, which also keeps the loci's supports and lengths.
     """
-    reading = read_all(species, genes, estimating, validate(options), collapse_zeros=collapse_zeros)
+    reading = read_all(
+        species,
+        genes,
+        estimating,
+        validate(options),
+        collapse_zeros=collapse_zeros,
+        weighting=weighting,
+    )
     loci, _ = reading.usable(estimating)
     if reading.tree is None:
         raise InputError("No species tree was given. Give a file or a Newick string.")
@@ -72,10 +81,16 @@ def load(
 
 
 def load_genes(
-    genes: TreeSource, *, collapse_zeros: bool = False, **options: Unpack[InputOptions]
+    genes: TreeSource,
+    *,
+    collapse_zeros: bool = False,
+    weighting: Weighting = "none",
+    **options: Unpack[InputOptions],
 ) -> GeneSet:
     """Read gene trees for estimation. The map, the pattern or the tips name the species."""
-    reading = read_all(None, genes, True, validate(options), collapse_zeros=collapse_zeros)
+    reading = read_all(
+        None, genes, True, validate(options), collapse_zeros=collapse_zeros, weighting=weighting
+    )
     loci, matching = reading.usable(True)
     notes, warnings = tuple(reading.found.notes), tuple(reading.found.warnings)
     return GeneSet(matching.species, loci, reading.rooting, reading.outgroup, notes, warnings)
@@ -104,6 +119,7 @@ def read_all(
     options: InputOptions,
     read_tree: _TreeReader = read_species_tree,
     collapse_zeros: bool = False,
+    weighting: Weighting = "none",
 ) -> Reading:
     """Read on past each problem, as far as later findings still mean something."""
     reading = Reading(found := Findings())
@@ -112,7 +128,7 @@ def read_all(
         return reading
     if species is not None:
         reading.tree = read_tree(species, options, found)
-    trees = read_trees(genes, found, remarks="collapse_support" in options)
+    trees = read_trees(genes, found, remarks=weighting != "none" or "collapse_support" in options)
     if trees is None:
         return reading
     if species is not None and reading.tree is None:
@@ -130,7 +146,7 @@ def read_all(
     )
     reading.outgroup = tuple(outgroup)
     reading.loci, reading.rooting = build_loci(
-        trees, matching, outgroup, estimating, collapse_zeros, options, found
+        trees, matching, outgroup, estimating, collapse_zeros, weighting, options, found
     )
     if absent := sorted(set(range(len(matching.species))) - set(matching.of_label.tolist())):
         found.warnings.append(

@@ -29,6 +29,7 @@ COMMANDS = {
             (flags.SPECIES, flags.GENES),
             {
                 **flags.INPUT,
+                "model": (flags.PROB_WEIGHTING,),
                 "computing": (flags.ROOT_LENGTH, flags.TOLERANCE, *flags.MACHINES),
                 "output": flags.FILES + flags.DISPLAY,
             },
@@ -52,7 +53,7 @@ COMMANDS = {
             (flags.TOPOLOGY, flags.GENES),
             {
                 **flags.INPUT,
-                "model": (flags.CLASSES, flags.MODEL, *flags.EXCEPTIONS),
+                "model": (flags.WEIGHTING, flags.CLASSES, flags.MODEL, *flags.EXCEPTIONS),
                 "uncertainty": (flags.INTERVALS, flags.SUPPORT, flags.OUTLIERS),
                 "computing": flags.FITTING,
                 "output": flags.FILES + flags.DISPLAY,
@@ -66,7 +67,7 @@ COMMANDS = {
             {
                 **flags.INPUT,
                 "search": flags.SEARCH,
-                "model": (flags.CLASSES,),
+                "model": (flags.WEIGHTING, flags.CLASSES),
                 "uncertainty": (flags.INTERVALS, flags.BOOTSTRAP, flags.OUTLIERS),
                 "computing": flags.FITTING,
                 "output": flags.FILES + flags.DISPLAY,
@@ -79,7 +80,7 @@ COMMANDS = {
             (flags.CANDIDATES, flags.GENES),
             {
                 **flags.INPUT,
-                "models": (flags.CLASSES, flags.MODELS, flags.POLYTOMY_TEST),
+                "models": (flags.WEIGHTING, flags.CLASSES, flags.MODELS, flags.POLYTOMY_TEST),
                 "computing": flags.FITTING,
                 "output": flags.FILES + flags.DISPLAY,
             },

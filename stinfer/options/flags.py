@@ -12,6 +12,7 @@ Kind = Literal["path", "paths", "names", "text", "texts", "integer", "number", "
 Classes = int | Literal["auto"]
 Intervals = Literal["auto", "profile", "sandwich", "none"]
 Optimizer = Literal["lbfgs", "bayes"]
+Weighting = Literal["auto", "support", "none"]
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,15 @@ CLASSES = Option(
     "auto|N",
     "locus classes, which absorb gene-tree error (default: auto, 1 to 3 by BIC)",
 )
+WEIGHTING = Option(
+    "weighting",
+    "text",
+    "",
+    "how far each gene branch is believed (default: auto, by what the trees carry; none under "
+    "--classes 1)",
+    choices=get_args(Weighting),
+)
+PROB_WEIGHTING = replace(WEIGHTING, help="how far each gene branch is believed (default: none)")
 MODEL = Option(
     "model",
     "text",
@@ -158,6 +168,11 @@ TOLERANCE = Option(
     "X",
     f"error allowed in a locus's log-probability; 0 drops nothing (default: {DEFAULT_TOLERANCE})",
 )
+FIT_TOLERANCE = replace(
+    TOLERANCE,
+    help="error allowed in a locus's log-probability; 0 drops nothing (default: the command "
+    "chooses)",
+)
 SEED = Option("seed", "integer", "N", f"fixes every random choice (default: {DEFAULT_SEED})")
 THREADS = Option("threads", "integer", "N", "cores to use (default: all available)")
 SCHEDULER = Option(
@@ -165,7 +180,7 @@ SCHEDULER = Option(
 )
 
 MACHINES = (THREADS, SCHEDULER)
-FITTING = (OPTIMIZER, SEED, TOLERANCE, *MACHINES)
+FITTING = (OPTIMIZER, SEED, FIT_TOLERANCE, *MACHINES)
 
 FILES = (
     Option("prefix", "path", "P", "also write the results to files whose names start with P", "-o"),

@@ -8,7 +8,7 @@ from stinfer.errors import InputError
 from stinfer.io.limits import MAX_LOCI
 from stinfer.model import MAX_LENGTH
 from stinfer.options.commands import COMMANDS
-from stinfer.options.flags import MOST_CLASSES, Option
+from stinfer.options.flags import FIT_TOLERANCE, MOST_CLASSES, Option
 
 MAX_SEED = 2**53  # JSON readers keep whole numbers exact up to here
 MAX_REPLICATES = 100_000
@@ -27,6 +27,8 @@ def validate(command: str, /, **settings: object) -> None:
 
 
 def _remedy(option: Option, value: object) -> str | None:
+    if option is FIT_TOLERANCE and value is None:
+        return None
     if option.choices:
         allowed = isinstance(value, str) and value in option.choices
         remedy = f"give {', '.join(option.choices[:-1])} or {option.choices[-1]}"

@@ -39,6 +39,7 @@ _MODEL_COLUMNS = (
     "p_au",
     "converged",
     "tree",
+    "log_likelihood_error",
 )
 
 _ESTIMATE = (".tre", ".nex", ".branches.tsv", ".loci.tsv", *report.SUFFIXES)

@@ -77,6 +77,11 @@ class Workspace:
         return self._ready.is_dir()
 
     @property
+    def result_in_waiting(self) -> Path:
+        """Where the JSON of a whole result is, until it is put in place."""
+        return self._ready / "keep.json"
+
+    @property
     def is_redoing(self) -> bool:
         return self._redo.exists()
 
@@ -130,7 +135,7 @@ class Workspace:
 
     def finish_publishing(self) -> None:
         """The JSON goes first and comes last, so it never stands beside another run's files."""
-        last = self._ready / "keep.json"
+        last = self.result_in_waiting
         if last.exists():
             Path(self._prefix + ".json").unlink(missing_ok=True)
         for file in sorted(self._ready.iterdir(), key=lambda file: (file == last, file)):

@@ -35,6 +35,7 @@ def listing(
 
 def _prob(result: ProbResult) -> dict[str, Any]:
     facts = probability.summary(result)
+    name, value = facts[0]
     trees = count(len(result.loci), "gene-tree topology", "gene-tree topologies")
     done = [
         f"We computed the probability of {trees} on a given species tree under the multispecies "
@@ -46,7 +47,7 @@ def _prob(result: ProbResult) -> dict[str, Any]:
     return {
         "title": f"Probability of {trees}",
         "lede": "On a species tree with given lengths.",
-        "outcome": f"The log-likelihood of {trees} is {dict(facts)['Log-likelihood']}.",
+        "outcome": f"The {name.lower()} of {trees} is {value}.",
         "facts": facts,
         "sections": _body(result.warnings, estimate.loci(result.loci), "Loci"),
         "methods": " ".join(done),

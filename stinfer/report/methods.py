@@ -69,7 +69,15 @@ def truncation(fit: FitResult | ProbResult) -> str:
     accuracy = f"to a tolerance of {fit.tolerance:g}" if fit.tolerance else "with no truncation"
     bounded = sum(locus.lower_bound for locus in fit.loci)
     exception = f", except for {count(bounded, 'locus', 'loci')} with only a lower bound"
-    return f"Log-probabilities were computed {accuracy}{exception * bool(bounded)}."
+    text = f"Log-probabilities were computed {accuracy}{exception * bool(bounded)}."
+    if sampled := sum(locus.approximate for locus in fit.loci):
+        error = fit.log_likelihood_error if isinstance(fit, FitResult) else 0
+        left = f", which leaves a standard error of {error:.2g} in the log-likelihood"
+        text += (
+            f" For {count(sampled, 'locus', 'loci')} too costly for that, the probability was "
+            f"estimated by sampling the states of the computation{left * bool(error)}."
+        )
+    return text
 
 
 def gene_trees(fit: FitResult | ProbResult, options: Mapping[str, Any]) -> Iterator[str]:
@@ -87,6 +95,13 @@ def gene_trees(fit: FitResult | ProbResult, options: Mapping[str, Any]) -> Itera
         yield (
             f"Gene-tree branches with {' or '.join(limits)} were collapsed, and probabilities "
             "were summed over the resolutions of each polytomy."
+        )
+    if fit.weighting != "none":
+        yield (
+            "Each gene-tree branch was weighted by how far it can be believed, judging by its "
+            f"{fit.weighting}: the log-probability of a locus is the mean of those of its tree "
+            "collapsed at several thresholds, and we report the sum of these as the weighted "
+            "log-likelihood."
         )
     if outgroup := options.get("outgroup"):
         names = outgroup if isinstance(outgroup, str) else ", ".join(outgroup)

@@ -14,6 +14,7 @@ from stinfer.results.figure.tree import tree_scene
 from stinfer.results.html import comparison, estimate
 from stinfer.results.html.table import Table
 from stinfer.results.text.branches import STATUS_MEANS, reasons, sum_sentence
+from stinfer.results.text.probability import objective, sampling, weighting
 from stinfer.wording import count
 
 _GENE_ROOTS = {
@@ -82,7 +83,8 @@ def heading(result: FitResult | CompareResult) -> dict[str, Any]:
     loci = count(fit.loci_used, "locus", "loci")
     bounded = any(locus.lower_bound for locus in fit.loci)
     facts = [
-        ("Log-likelihood", "≥ " * bounded + f"{fit.log_likelihood:z.2f}"),
+        (objective(fit), "≥ " * bounded + f"{fit.log_likelihood:z.2f}{sampling(fit)}"),
+        *weighting(fit),
         ("Concordant loci", f"{sum(one.concordant for one in fit.loci):,} of {fit.loci_used:,}"),
         ("Gene roots", _GENE_ROOTS[fit.gene_roots]),
         ("Length model", fit.model),

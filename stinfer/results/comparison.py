@@ -31,6 +31,7 @@ class ComparedModel:
     candidate: str
     model: str
     log_likelihood: float
+    log_likelihood_error: float = 0.0  # the standard error that sampling leaves in it
     parameters: int  # those that can be estimated
     aic: float
     bic: float
@@ -82,6 +83,7 @@ class CompareResult(Result):
     best: str  # the name of the model with the lowest BIC
     loci_used: int
     gene_roots: Rooting
+    weighting: str = "none"  # the one that was used
     tolerance: float
     seed: int
     notes: tuple[str, ...]

@@ -29,6 +29,7 @@ class FitResult(Result):
     _command = "fit"
 
     log_likelihood: float
+    log_likelihood_error: float = 0.0  # the standard error that sampling leaves in it
     tree: str  # Newick, with any support, and with no length where none was estimated
     model_tree: str = field(repr=False)  # with every fitted parameter, in full precision
     loci_used: int
@@ -38,6 +39,7 @@ class FitResult(Result):
     model: str
     factor: float | None  # what the scaled model multiplies the given lengths by
     gene_roots: Rooting
+    weighting: str = "none"  # the one that was used
     intervals: str
     optimizer: str
     tolerance: float

@@ -19,6 +19,7 @@ class Locus:
     rooted: bool  # False: summed over rootings
     weight: float
     lower_bound: bool  # over the work budget, so the true probability may be higher
+    approximate: bool = False  # its probability was estimated by sampling
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

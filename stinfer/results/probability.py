@@ -17,6 +17,7 @@ class ProbResult(Result):
 
     log_likelihood: float
     gene_roots: Rooting
+    weighting: str = "none"  # the one that was used
     root_length: float
     tolerance: float
     notes: tuple[str, ...]

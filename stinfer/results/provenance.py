@@ -22,3 +22,4 @@ class Provenance:
     options: dict[str, Any] = field(hash=False)  # all but the inputs, with defaults filled in
     seed: int | None  # None for a command that draws nothing
     inputs: tuple[InputChecksum, ...]
+    inherited: tuple[str, ...] = ()  # options that were taken over from the work of 0.1.0

@@ -12,7 +12,7 @@ from stinfer.io import GeneSet, InputOptions, TreeSource, load, load_genes, sour
 from stinfer.io.constraints import read_constraints
 from stinfer.io.findings import Findings, count, some, some_names
 from stinfer.io.names import Names
-from stinfer.io.options import validate
+from stinfer.io.options import Weighting, validate
 from stinfer.io.species import find_outgroup
 from stinfer.model import SpeciesTree
 from stinfer.search.moves import Clade, clades, compatible, members
@@ -31,16 +31,24 @@ def read_problem(
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
     collapse_zeros: bool = False,
+    weighting: Weighting = "none",
     **options: Unpack[InputOptions],
 ) -> Problem:
     found, tree = Findings(), None
     if start is None:
-        given = load_genes(genes, collapse_zeros=collapse_zeros, **options)
+        given = load_genes(genes, collapse_zeros=collapse_zeros, weighting=weighting, **options)
     else:
         # The search moves the root, so a start needs none.
         if not options.get("outgroup"):
             options["root_polytomy"] = True
-        data = load(start, genes, estimating=True, collapse_zeros=collapse_zeros, **options)
+        data = load(
+            start,
+            genes,
+            estimating=True,
+            collapse_zeros=collapse_zeros,
+            weighting=weighting,
+            **options,
+        )
         tree, names = data.tree, data.tree.names
         outgroup = tuple(find_outgroup(validate(options), Names(names), Findings()))
         given = GeneSet(names, data.loci, data.gene_roots, outgroup, data.notes, data.warnings)

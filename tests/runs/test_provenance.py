@@ -35,7 +35,7 @@ def test_defaults_are_resolved_and_where_it_ran_is_left_out(command, folder):
     record = command("fit -s s.tre -g g.tre --seed 7 --fix fox,wolf=1 --threads 1 --json").json
     record = record["provenance"]
     assert (record["version"], record["command"], record["seed"]) == (stinfer.__version__, "fit", 7)
-    expected = {"classes": "auto", "fix": ["fox,wolf=1"], "tolerance": 1e-8, "drop_unknown": False}
+    expected = {"classes": "auto", "fix": ["fox,wolf=1"], "tolerance": None, "drop_unknown": False}
     assert expected.items() <= record["options"].items()
     assert not record["options"].keys() & {"threads", "scheduler", "prefix", "redo"}
 

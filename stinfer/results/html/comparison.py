@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from stinfer.results.html.table import Column, Row, Table
 from stinfer.results.text.comparison import criteria
 from stinfer.results.text.layout import number, p_value
+from stinfer.results.text.probability import objective
 from stinfer.wording import clade_name
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ _MODEL = Column("Model", "name")
 def models(result: CompareResult) -> Table:
     columns = (
         _MODEL,
-        Column("Log-likelihood"),
+        Column(objective(result)),
         Column("Parameters"),
         Column("AIC"),
         Column("AIC weight"),

@@ -188,6 +188,10 @@ def _locus(locus: Locus, weighted: bool) -> Row:
         f"{locus.weight:g}" * weighted,
         "yes" if locus.concordant else "no",
         *fitted,
-        ", ".join(["outlier"] * outlier + ["lower bound"] * locus.lower_bound),
+        ", ".join(
+            ["outlier"] * outlier
+            + ["lower bound"] * locus.lower_bound
+            + ["sampled"] * locus.approximate
+        ),
     )
     return Row(cells, "outlier" * outlier)

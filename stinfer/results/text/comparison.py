@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from stinfer.results.text.estimate import classes
 from stinfer.results.text.layout import fields, number, p_value, page, paragraphs, table
+from stinfer.results.text.probability import margin, objective, sampled_loci, weighting
 from stinfer.wording import clade_name
 
 if TYPE_CHECKING:
@@ -16,9 +17,11 @@ _MOST_LOCI = 5
 
 
 def compare(result: CompareResult) -> str:
+    sampled = sampled_loci(result.best_fit)
     about = [
         ("Best by BIC", result.best),
-        ("Loci", f"{result.loci_used:,}"),
+        ("Loci", f"{result.loci_used:,}" + f" ({sampled}, under the best model)" * bool(sampled)),
+        *weighting(result),
         ("Converged", "yes" if all(model.converged for model in result.models) else "NO"),
         ("Seed", str(result.seed)),
     ]
@@ -38,7 +41,7 @@ def compare(result: CompareResult) -> str:
 def criteria(model: ComparedModel) -> tuple[str, ...]:
     """The log-likelihood and parameters, then AIC and BIC, each with its weight."""
     return (
-        number(model.log_likelihood),
+        number(model.log_likelihood) + margin(model.log_likelihood_error),
         str(model.parameters),
         number(model.aic),
         number(model.aic_weight, 3),
@@ -49,7 +52,7 @@ def criteria(model: ComparedModel) -> tuple[str, ...]:
 
 def _models(result: CompareResult) -> list[list[str]]:
     scores = [(*criteria(model), model.name) for model in result.models]
-    header = ("log-likelihood", "parameters", "AIC", "weight", "BIC", "weight", "model")
+    header = (objective(result).lower(), "parameters", "AIC", "weight", "BIC", "weight", "model")
     if len(scores) == 1 or result.models[0].p_kh is None:
         return [table(header, scores)]
     highest = max(model.log_likelihood for model in result.models)

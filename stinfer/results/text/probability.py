@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from stinfer.results.text.layout import fields, page, paragraphs, table
 
 if TYPE_CHECKING:
-    from stinfer.results import ConcordanceResult, FitResult, ProbResult
+    from stinfer.results import CompareResult, ConcordanceResult, FitResult, ProbResult
 
 
 def prob(result: ProbResult) -> str:
     rows = [
         (
-            bounded(locus.log_probability, locus.lower_bound),
+            "~ " * locus.approximate + bounded(locus.log_probability, locus.lower_bound),
             "yes" if locus.concordant else "no",
             locus.name + ("" if locus.weight == 1 else f" (weight {locus.weight:g})"),
         )
@@ -47,8 +47,35 @@ def summary(result: ProbResult | FitResult) -> list[tuple[str, str]]:
     about = f"{len(loci):,} ({sum(locus.concordant for locus in loci):,} concordant)"
     if any(locus.weight != 1 for locus in loci):
         about += f", of total weight {math.fsum(locus.weight for locus in loci):g}"
-    short = any(locus.lower_bound for locus in loci)
-    return [("Log-likelihood", bounded(result.log_likelihood, short)), ("Loci", about)]
+    value = bounded(result.log_likelihood, any(locus.lower_bound for locus in loci))
+    return [(objective(result), value + sampling(result)), ("Loci", about), *weighting(result)]
+
+
+def objective(result: ProbResult | FitResult | CompareResult) -> str:
+    return "Log-likelihood" if result.weighting == "none" else "Weighted log-likelihood"
+
+
+def weighting(result: ProbResult | FitResult | CompareResult) -> list[tuple[str, str]]:
+    used = result.weighting
+    return [] if used == "none" else [("Weighting", f"gene branches, by their {used}")]
+
+
+def sampling(result: ProbResult | FitResult) -> str:
+    """What follows a log-likelihood that is in part an estimate."""
+    if not (sampled := sampled_loci(result)):
+        return ""
+    return f"{margin(getattr(result, 'log_likelihood_error', 0.0))} ({sampled})"
+
+
+def sampled_loci(result: ProbResult | FitResult) -> str:
+    sampled = sum(locus.approximate for locus in result.loci)
+    return f"{sampled:,} of {len(result.loci):,} loci estimated by sampling" if sampled else ""
+
+
+def margin(error: float) -> str:
+    if not error:
+        return ""
+    return f" ± {error:.2f}" if error >= 0.01 else f" ± {error:.1g}"
 
 
 def _root(length: float) -> list[tuple[str, str]]:

@@ -1,0 +1,34 @@
+"""Work that was saved before gene branches were weighted goes on as it began."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from stinfer.output.prefix import Output
+from stinfer.results import Provenance
+from stinfer.results.restoring import restore
+
+_CHANGED_DEFAULTS = ("weighting", "tolerance")
+
+
+def at_prefix(output: Output, redo: bool) -> Provenance | None:
+    """Of the work that a run would resume or reuse here."""
+    workspace = output.workspace
+    with suppress(OSError, ValueError):
+        if workspace.has_work and (workspace.is_redoing or not redo):
+            return workspace.owner()
+    if redo:
+        return None
+    return of_result(workspace.result_in_waiting) or of_result(output.paths[".json"])
+
+
+def of_result(path: Path) -> Provenance | None:
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        return restore(Provenance, json.loads(path.read_bytes())["provenance"])
+    return None
+
+
+def heritage(earlier: Provenance) -> dict[str, object]:
+    """The options that it ran with for want of today's defaults."""
+    names = earlier.inherited if "weighting" in earlier.options else _CHANGED_DEFAULTS
+    return {name: {"weighting": "none", **earlier.options}.get(name) for name in names}
