@@ -33,7 +33,7 @@ class Replicate:
 
 def simulate(replicate: Replicate) -> dict[str, str]:
     """The `species` tree, and the `true` and `estimated` gene trees, as Newick."""
-    tree = _species_tree(replicate)
+    tree = species_tree(replicate)
     names = [*(f"s{i}x" for i in range(replicate.species - 1)), OUTGROUP]
     rng, true, alignments = np.random.default_rng(replicate.seed), [], []
     for locus in msprime.sim_ancestry(
@@ -58,7 +58,7 @@ def simulate(replicate: Replicate) -> dict[str, str]:
     return {"species": tree, "true": "\n".join(true) + "\n", "estimated": estimated}
 
 
-def _species_tree(replicate: Replicate) -> str:
+def species_tree(replicate: Replicate) -> str:
     """A Yule tree, and the outgroup as its last species."""
     ingroup = clock_tree(replicate.species - 1, replicate.mean, random.Random(replicate.seed))
     height = sum(map(float, re.findall(r":([^,()]+)\)", ingroup[ingroup.rindex("s") :])))
