@@ -8,6 +8,10 @@ from stinfer.output.prefix import Output
 from stinfer.results import Provenance
 from stinfer.results.restoring import restore
 
+OUTDATED = (
+    "Starting afresh: stinfer 0.1.0 kept near-zero gene branches that are now collapsed, so its "
+    "unfinished work is for other loci"
+)
 _CHANGED_DEFAULTS = ("weighting", "tolerance")
 
 

@@ -68,7 +68,8 @@ def _rehearse(
     missing = any(wanted.step not in tasks for wanted in handover.references(step.arguments))
     if missing or step.faulty & needed:
         # Reading it all would add false problems, but each file can still be opened.
-        _open_each([step.arguments.get(key) for key in inputs], streams)
+        replicates = step.arguments.get("replicates", False)
+        _open_each([step.arguments.get(key) for key in inputs], replicates, streams)
         return None
     arguments = handover.with_stand_ins(step.arguments, tasks)
     task = None
@@ -89,12 +90,12 @@ def _rehearse(
     return task
 
 
-def _open_each(sources: list[Any], streams: dict[str, bytes]) -> None:
+def _open_each(sources: list[Any], replicates: bool, streams: dict[str, bytes]) -> None:
     items = (source if isinstance(source, list) else [source] for source in sources)
     words = [item for group in items for item in group if isinstance(item, str)]
     found = Findings()
     with recording(Ledger(streams)):
-        for _ in texts(words, found) if words else ():
+        for _ in texts(words, found, replicates) if words else ():
             pass
     if found.problems:
         raise found.error()

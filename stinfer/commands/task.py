@@ -124,6 +124,7 @@ class Task:
     def _read(self, inherited: dict[str, Any], instead: dict[str, Any]) -> None:
         with recording(ledger := Ledger(self.streams)):
             self.job = self._recipe.read(**self.arguments | inherited | instead)
+        self._revised = ledger.revised
         if self.job.problems:
             return
         self.sources = provenance.sources(self.name, self.arguments)
@@ -197,6 +198,9 @@ class Task:
         workspace, resuming = self.output.workspace, self.resumes()
         try:
             with self.output.explained():
+                if resuming and self._revised and "weighting" not in workspace.owner().options:
+                    resuming = False
+                    self.progress(Notice(earlier.OUTDATED))
                 if resuming:
                     self.progress(Notice(f"Resuming from {workspace.folder}"))
                 else:

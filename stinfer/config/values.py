@@ -51,7 +51,8 @@ def convert(node: Node, option: Option, command: str, document: Document) -> Any
     value = _by_kind(node, option, document)
     if option.name in InputOptions.__annotations__:
         # What two options demand of each other is checked when the step's input is read.
-        input_options.validate({"outgroup": "any", option.name: value})
+        needed = {"outgroup": "any", "replicates": option.name == "burn_in"}
+        input_options.validate({**needed, option.name: value})
     elif option.kind not in ("path", "paths"):
         validate(command, **{option.name: value})
     return value

@@ -3,6 +3,8 @@
 Gene trees pass through the modules in this order: `sources` and `text` (bytes to text),
 `masking` and `statements` (text to single trees), `parse` and `trees` (trees to arrays),
 `matching` (tips to species) and `genes` (pruning, collapsing, rooting). `reader` drives them.
+With `replicates`, each locus's trees are first replaced by their `consensus`. `repeats`, `floor`,
+`false_roots`, `copies` and `aliases` look for input that would mislead.
 """
 
 from stinfer.io.candidates import Candidate, load_candidates

@@ -2,14 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Unpack
 
 import numpy as np
 
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
-from stinfer.io.forest import Forest
 from stinfer.io.names import Names
 from stinfer.io.options import InputOptions, Weighting, validate
 from stinfer.io.reader import read_all
@@ -57,12 +55,9 @@ def _read(source: TreeSource, options: InputOptions, found: Findings) -> list[Ca
     trees = read_trees(source, found)
     if trees is None:
         return []
-    forest, candidates = trees.forest, list[Candidate]()
-    spans = pairwise(forest.start.tolist())
-    for name, header, (low, high) in zip(_names(trees.headers), trees.headers, spans, strict=True):
-        nodes = slice(low, high)
-        parent = np.maximum(forest.parent[nodes] - low, -1)
-        written = Forest(parent, forest.tip[nodes], forest.length[nodes], forest.support[nodes])
+    candidates = list[Candidate]()
+    for index, (name, header) in enumerate(zip(_names(trees.headers), trees.headers, strict=True)):
+        written = trees.forest.piece(index, index + 1)
         said = len(found.notes)
         tree: SpeciesTree | None = species_tree(written, trees.labels, header, options, found)
         found.notes[said:] = [f"{name}: {note}" for note in found.notes[said:]]

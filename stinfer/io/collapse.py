@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from stinfer.io import ledger
 from stinfer.io.findings import Findings, count, loci
+from stinfer.io.floor import MANY, NEAR_ZERO, leaves_a_gap, raised_floor
 from stinfer.io.forest import Forest
 from stinfer.model import Flags, Floats
-
-# Programs write about 1e-6 for a branch with no substitution on it.
-NEAR_ZERO = 1e-5
-_MANY = 0.05
 
 
 def collapse(
@@ -29,7 +27,7 @@ def collapse(
             margin = (forest.support * 100 - percent).round(9)
         gone |= _below(forest, "support", margin, 0, f"{percent:g}%", found)
     if length is None:
-        gone |= _near_zero(forest, gone, collapse_zeros, found)
+        gone |= _near_zero(forest, gone, percent is not None, collapse_zeros, found)
     else:
         gone |= _below(forest, "length", forest.length, length, f"{length:g}", found)
     return forest.without(gone)
@@ -58,29 +56,31 @@ def _below(
     return below
 
 
-def _near_zero(forest: Forest, gone: Flags, collapse_zeros: bool, found: Findings) -> Flags:
+def _near_zero(
+    forest: Forest, gone: Flags, by_support: bool, collapse_zeros: bool, found: Findings
+) -> Flags:
     """The branches to collapse for being at a program's shortest length, if they are many."""
     inner, none = forest.inner_branches, np.zeros_like(gone)
-    below = inner & (forest.length < NEAR_ZERO)
+    raised = raised_floor(forest)
+    limit = raised or NEAR_ZERO
+    below = inner & (forest.length < limit)
     short, total = int(below.sum()), int(inner.sum())
-    if short <= _MANY * total or not (below & ~gone).any():
+    if short <= MANY * total or not (below & ~gone).any():
         return none
-    # A floor leaves a gap above it. Lengths that are merely in small units do not.
-    long = int((inner & (forest.length >= 10 * NEAR_ZERO)).sum())
-    between = int((inner & (forest.length >= NEAR_ZERO)).sum()) - long
-    at_floor = between < min(short, long)
+    at_floor = raised is not None or leaves_a_gap(forest)
     these = f"{short:,} of {total:,} inner gene branches ({short / total:.0%})"
-    flag = f"--collapse-length {NEAR_ZERO:g}"
+    flag = f"--collapse-length {limit:g}"
     if at_floor and collapse_zeros:
         found.notes.append(
-            f"Collapsed {these} that are shorter than {NEAR_ZERO:g}, as their resolution is "
+            f"Collapsed {these} that are shorter than {limit:g}, as their resolution is "
             f"likely to be arbitrary. --collapse-length 0 keeps them; prob needs {flag} to read "
             "the loci in this way."
         )
+        ledger.current().revised |= raised is not None or by_support
         return below
     default = ", as fit, infer and compare do unless --classes is 1" if at_floor else ""
     found.warnings.append(
-        f"{these} are shorter than {NEAR_ZERO:g}. Their resolution is likely to be arbitrary, and "
+        f"{these} are shorter than {limit:g}. Their resolution is likely to be arbitrary, and "
         f"counts as discordance. Consider {flag}{default}."
     )
     return none

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stinfer.model import Flags, Floats, Ints, Longs
 
@@ -67,6 +68,20 @@ class Forest:
         np.cumsum(chosen, out=total[1:])
         return total[1:] - total[self.first]
 
+    def sums(self, codes: NDArray[np.uint64]) -> NDArray[np.uint64]:
+        """The sum over each node's subtree, modulo 2^64."""
+        total = np.cumsum(codes, axis=0)
+        sums: NDArray[np.uint64] = total - (total - codes)[self.first]
+        return sums
+
+    def depths(self, lengths: Floats) -> Floats:
+        """The sum of these lengths, which are 0 at a root, from each node up to its root."""
+        step = np.where(self.parent < 0, np.arange(len(self.parent)), self.parent)
+        with np.errstate(over="ignore", invalid="ignore"):
+            while not np.array_equal(further := step[step], step):
+                lengths, step = lengths + lengths[step], further
+        return lengths
+
     def lean(self) -> "Forest":
         """The same trees in the least memory: with no cached arrays, and no columns of NaN."""
         length, support = (
@@ -77,14 +92,19 @@ class Forest:
 
     def in_pieces(self, edit: Callable[["Forest", slice], "Forest"]) -> "Forest":
         """Edit a range of trees at a time, so that temporary arrays stay small and in cache."""
+        spans = self.spans()
+        return join([edit(self.piece(low, high), slice(low, high)).lean() for low, high in spans])
+
+    def spans(self) -> list[tuple[int, int]]:
+        """Ranges of trees that are small enough to work on at once."""
         cuts = np.searchsorted(self.start, np.arange(0, len(self.parent), _PIECE_NODES)).tolist()
-        pieces = []
-        for low, high in pairwise(sorted({*cuts, len(self.roots)})):
-            nodes = slice(self.start[low], self.start[high])
-            parent = np.maximum(self.parent[nodes] - int(nodes.start), -1)
-            piece = Forest(parent, self.tip[nodes], self.length[nodes], self.support[nodes])
-            pieces.append(edit(piece, slice(low, high)).lean())
-        return join(pieces)
+        return list(pairwise(sorted({*cuts, len(self.roots)})))
+
+    def piece(self, low: int, high: int) -> "Forest":
+        """The trees from `low` up to `high`."""
+        nodes = slice(self.start[low], self.start[high])
+        parent = np.maximum(self.parent[nodes] - int(nodes.start), -1)
+        return Forest(parent, self.tip[nodes], self.length[nodes], self.support[nodes])
 
     def without(self, gone: Flags) -> "Forest":
         """Remove nodes, and hand their children to the nearest ancestor that stays."""

@@ -5,7 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from stinfer.io.aliases import warn_of_aliases
 from stinfer.io.collapse import collapse
+from stinfer.io.copies import warn_of_copies
+from stinfer.io.false_roots import warn_of_false_roots
 from stinfer.io.findings import Findings, loci, some_names
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.matching import Matching
@@ -51,7 +54,9 @@ def build_loci(
     forest = replace(forest, tip=np.append(matching.of_label, np.int32(-1))[forest.tip])
     forest = forest.in_pieces(lambda piece, span: piece.unroot(~given[span]))
     shortest = options.get("collapse_length")
-    forest = collapse(forest, percent, shortest, collapse_zeros or weighed, found)
+    forest = collapse(forest, percent, shortest, collapse_zeros, found)
+    warn_of_copies(forest, matching.species, found)
+    warn_of_aliases(forest, matching.species, found)
     if not weighed:
         blank = unknown(len(forest.tip))
         forest = replace(forest, length=blank, support=blank)  # only the topology is left to use
@@ -88,17 +93,21 @@ def _column(values: Floats, meaningful: Flags) -> Floats | None:
     return np.where(given, values, np.nan) if given.any() else None
 
 
-def uninformative(result: Loci) -> str | None:
+def uninformative(result: Loci, options: InputOptions) -> str | None:
     """Why nothing can be estimated, where the rooting is the reason."""
     if np.diff(result.start).max() > 5:
         return None
     tips = np.add.reduceat(result.species >= 0, result.start[:-1], dtype=np.int64)
     if tips.max() != 3 or result.rooted[tips == 3].any():
         return None
+    remedy = "Root the gene trees with --outgroup, or give"
+    if options.get("gene_roots") == "unknown":
+        remedy = "Leave out --gene-roots unknown and root them with --outgroup, or give"
+    elif "outgroup" in options:
+        remedy = "The outgroup roots none of them. Name one that they have, or give"
     return (
         "No locus has more than three tips, and an unrooted tree of three tips says nothing "
-        "about the species tree. Root the gene trees with --outgroup, or give --gene-roots "
-        "given if their roots are real."
+        f"about the species tree. {remedy} --gene-roots given if their roots are real."
     )
 
 
@@ -118,6 +127,8 @@ def _choose_rooting(
         given[:] = (marks == "R").all()
         rooting = "given" if given.all() else "unknown"
         why = "every tree is marked [&R]" if given.all() else "the default without --outgroup"
+        if given.all():
+            warn_of_false_roots(forest, trees.labels, found)
     elif rooting is None:
         given = ways <= 2
         telling = given[np.diff(forest.start) > 3]

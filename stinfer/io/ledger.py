@@ -12,6 +12,7 @@ class Ledger:
     streams: dict[str, bytes] = field(default_factory=dict)  # served again when asked for again
     digests: dict[str, str] = field(default_factory=dict)  # of every file and stream
     members: dict[str, list[str]] = field(default_factory=dict)  # of each folder and pattern
+    revised: bool = False  # whether branches were collapsed that release 0.1.0 kept
 
 
 _OPEN: ContextVar[Ledger | None] = ContextVar("ledger", default=None)

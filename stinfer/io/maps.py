@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
-from stinfer.io.names import Names, fold, key
+from stinfer.io.names import Names, fold, key, tag
 from stinfer.io.tables import Row, cells, read_rows, unquote
 
 _SEPARATORS = ("\t", ";", ",", "|", "=", ":", " ")
@@ -48,6 +48,8 @@ def read_map(
         entries = [(sample, of, 0) for sample, of in source.items()]
     else:
         name, rows = read_rows(source, found)
+        if not any("^" in line for _, line in rows):
+            tips = Names([*map(tag, tips.names)])
         reading = _choose(name, rows, tips, species)
         found.problems += [f"{name}, {problem}" for problem in reading.problems]
         if reading.warning:
@@ -83,9 +85,15 @@ def _choose(name: str, rows: list[Row], tips: Names, species: Names | None) -> _
         elif score == most and best and reading.layout == best[0].layout:
             best.append(reading)
     if not best:
+        remedy = "Write a sample and its species on each line."
+        if any(re.search(r"\w[\s,;:|=]+\W*\w", line) for _, line in rows):
+            remedy = (
+                f"Its lines, such as {show(rows[-1][1])}, name other samples. Check that it is the "
+                "map for these trees, and that the names are spelt alike."
+            )
         raise InputError(
             f"{name}: the map gives a species to none of the tips, which are "
-            f"{some_names(tips.names)}. Write a sample and its species on each line."
+            f"{some_names(tips.names)}. {remedy}"
         )
     if most[0] and any(_placed(other, tips) != _placed(best[0], tips) for other in best[1:]):
         raise InputError(

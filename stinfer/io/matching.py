@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from stinfer.errors import InputError
+from stinfer.io import ledger
 from stinfer.io.findings import Findings, count, loci, show, some, some_names
-from stinfer.io.maps import SampleMap, read_map
+from stinfer.io.maps import read_map
+from stinfer.io.matcher import Known, Matcher
 from stinfer.io.names import Names, fold, key
 from stinfer.io.options import InputOptions
 from stinfer.io.trees import Trees
 from stinfer.model import Ints
 
-_NUMBERED = re.compile(r"(.*[^0-9])[0-9]+", re.S)
 _RULES = {
     "name": "by the species' name",
     "number": "by the species' name and a sample number",
@@ -41,45 +42,54 @@ class Matching:
 
 
 def match_tips(
-    trees: Trees, species: tuple[str, ...] | None, options: InputOptions, found: Findings
+    trees: Trees, tree: Known | None, options: InputOptions, found: Findings
 ) -> Matching | None:
-    """Without `species`, they are taken from the map, the pattern or the tips themselves."""
+    """Without a tree, the species are taken from the map, the pattern or the tips themselves."""
     tips = _Tips(trees)
-    known = None if species is None else Names(species)
-    sample_map = None
-    if (source := options.get("map")) is not None:
-        try:
-            sample_map = read_map(source, Names(tips.names), known, found)
-        except InputError as error:
-            found.problems += error.problems
-            return None
-    matcher = _Matcher(sample_map, options.get("species_pattern"))
+    known = None if tree is None else Names(tree.names)
+    said = len(found.problems)
+    try:
+        with ledger.recording(ledger.current()):  # a map may be read twice, and a pipe too
+            if tree and _tips_are_samples(tips, tree, options, found):
+                return None
+            matcher = _matcher(tips, known, options, found)
+    except InputError as error:
+        found.problems += error.problems
+        return None
     claims = [matcher.claim(name) for name in tips.names]
     if known is None:
         known = Names(_species_of(claims, tips, found))
     matches = [matcher.match(*pair, known) for pair in zip(tips.names, claims, strict=True)]
+    unknown = [index for index, (number, _) in enumerate(matches) if number < 0]
+    pruning = bool(options.get("drop_unknown")) and len(unknown) < len(matches)
+    cause = _one_cause(trees, tips, tree, matcher, unknown, len(found.problems) > said)
+    if cause and not (pruning and unknown):
+        found.problems[said:] = [cause]
+        return None
     known.warn_of_case(found)
     matcher.warn(found)
 
-    unknown = [index for index, (number, _) in enumerate(matches) if number < 0]
-    if options.get("drop_unknown") and 0 < len(unknown) < len(matches):
+    if pruning and unknown:
         dropped = [f"{show(tips.names[i])} ({loci(tips.loci[i])})" for i in unknown]
         found.warnings.append(
             f"Dropped the tips of {count(len(unknown), 'name')} that belong to no species: "
             f"{some(dropped, 20)}."
         )
     elif options.get("drop_unknown") and unknown:
+        remedy = (
+            f"Mend {matcher.by}." if matcher.by else "Assign them with --map or --species-pattern."
+        )
         found.problems.append(
             f"{trees.headers[0].source}: no tip belongs to a species, so --drop-unknown would "
             f"leave nothing. The tips are {some_names(tips.names)}, and the species "
-            f"{some_names(known.names) or 'none'}. Assign them with --map or --species-pattern."
+            f"{some_names(known.names) or 'none'}. {remedy}"
         )
     else:
         for index in unknown:
             others = f" (and {loci(tips.loci[index] - 1)} more)" if tips.loci[index] > 1 else ""
             found.problems.append(
                 f"{trees.headers[tips.first_tree[index]].place}{others}: "
-                + matcher.explain(tips.names[index], claims[index], known)
+                + matcher.explain(tips.names[index], claims[index], known, tree)
             )
     if tips.repeated:
         found.warnings.append(
@@ -132,73 +142,66 @@ class _Tips:
         return set((self._pairs[self._start[index] : self._start[index + 1]] % self._size).tolist())
 
 
-@dataclass
-class _Matcher:
-    sample_map: SampleMap | None
-    pattern: str | None
-    unmapped: list[str] = field(default_factory=list)  # tips that stood in for their species
+def _matcher(tips: _Tips, species: Names | None, options: InputOptions, found: Findings) -> Matcher:
+    matcher = Matcher(options.get("species_pattern"))
+    if (source := options.get("map")) is not None:
+        matcher.use(read_map(source, Names([*map(matcher.sample, tips.names)]), species, found))
+    return matcher
 
-    def __post_init__(self) -> None:
-        self.samples = Names(self.sample_map.samples if self.sample_map else [])
 
-    def claim(self, tip: str) -> str | None:
-        """The species that the map or the pattern gives a tip; without either, its own name."""
-        if self.sample_map is not None:
-            index = self.samples.find(tip)
-            return None if index is None else self.sample_map.species[index]
-        if self.pattern is None:
-            return tip
-        for spelling in (tip, key(tip), key(tip).replace("_", " ")):
-            if match := re.search(self.pattern, spelling):
-                groups = [match.groupdict().get("species"), *match.groups()]
-                name = next(filter(None, groups), "") if match.re.groups else match[0]
-                return name if key(name) else None
-        return None
+def _tips_are_samples(tips: _Tips, tree: Known, options: InputOptions, found: Findings) -> bool:
+    """Whether the map or the pattern would group the tree's own tips. That is a problem."""
+    samples = list(filter(Names(tips.names).resembles, tree.names))
+    if 2 * len(samples) < len(tree.names) or not options.keys() & {"map", "species_pattern"}:
+        return False
+    try:  # without the tree, which would mislead the choice of the map's layout
+        matcher = _matcher(tips, None, options, Findings())
+    except InputError:
+        return False
+    species = Names(tree.names)
+    claims = {name: matcher.claim(name) for name in samples}
+    foreign = {name: of for name, of in claims.items() if of and not species.resembles(of)}
+    if len(set(foreign.values())) == len(foreign) or 2 * len(foreign) < len(samples):
+        return False
+    sample, of = next(iter(foreign.items()))
+    # The outgroup is a species, so it is not at fault for being absent from such a tree.
+    found.problems[:] = [one for one in found.problems if not one.startswith("--outgroup:")]
+    found.problems.append(
+        f"{tree.source}: the {tree.role}'s tips are samples ({some_names(list(foreign), 3)}), and "
+        f"not species: {matcher.by} gives {show(sample)} to {show(of)}. Give a tree with one tip "
+        "for each species. To take each sample for a species, leave out --map and "
+        "--species-pattern."
+    )
+    return True
 
-    def match(self, tip: str, claim: str | None, species: Names) -> tuple[int, str]:
-        """The tip's species, or -1, and the rule that gave it."""
-        rule = "map" if self.sample_map else "pattern" if self.pattern else "name"
-        if claim is None:
-            number, rule = species.exact(tip), "name"
-            if number is not None:
-                self.unmapped.append(tip)
-        elif (number := species.find(claim)) is None and rule == "name":
-            numbered = None if species.resembles(tip) else _NUMBERED.fullmatch(key(tip))
-            if numbered:
-                stem, rule = numbered[1], "number"
-                number = species.find(stem)
-                if number is None and stem[-1] in "_.":
-                    number = species.find(stem[:-1])
-        return -1 if number is None else number, rule
 
-    def explain(self, tip: str, claim: str | None, species: Names) -> str:
-        drop = "or prune such tips with --drop-unknown."
-        if claim is None and self.sample_map is not None:
+def _one_cause(
+    trees: Trees,
+    tips: _Tips,
+    tree: Known | None,
+    matcher: Matcher,
+    unknown: list[int],
+    clashes: bool,
+) -> str | None:
+    """A single mistake that would otherwise be reported for every tip, or not at all."""
+    if tree and unknown and matcher.sample_map:
+        # Such a map can be read only backwards, which gives a tip several species, or a list.
+        lists = any("," in (matcher.claim(tips.names[index]) or "") for index in unknown)
+        if (clashes or lists) and all(map(Names(tree.names).resembles, tips.names)):
             return (
-                f"the tip {show(tip)} is not in the map ({self.sample_map.name})."
-                f"{self.samples.hint(tip)} Add it, {drop}"
+                f"{trees.headers[0].source}: the tips already have the names of species "
+                f"({some_names(tips.names, 3)}), and not those of the samples in "
+                f"{matcher.sample_map.name}. Leave out --map."
             )
-        if claim is None:
-            return f"--species-pattern finds no species in the tip {show(tip)}. Mend it, {drop}"
-        if self.sample_map is None and self.pattern is None:
-            return (
-                f"the tip {show(tip)} is not a species of the species tree.{species.hint(tip)} "
-                f"Mend the name, assign it with --map or --species-pattern, {drop}"
-            )
-        by = f"the map ({self.sample_map.name})" if self.sample_map else "--species-pattern"
+    unassigned = not tree or 2 * len(unknown) > len(tips.names)
+    if not matcher.by and unassigned and len(trees.headers) > 2 and max(tips.loci) == 1:
         return (
-            f"{by} gives the tip {show(tip)} the species {show(claim)}, which is not in the "
-            f"species tree.{species.hint(claim)} Mend the name, {drop}"
+            f"{trees.headers[0].source}: no tip name recurs in a second locus, so the tips "
+            f"({some_names(tips.names, 3)}) seem to name genes, and not species. Say which species "
+            "each is from with --species-pattern, such as '^[^_]+' for the part before the first "
+            "underscore, or with --map."
         )
-
-    def warn(self, found: Findings) -> None:
-        self.samples.warn_of_case(found)
-        if self.unmapped:
-            by = "the map" if self.sample_map else "--species-pattern"
-            found.warnings.append(
-                f"Tips that {by} does not cover were given to the species of the same name: "
-                f"{some_names(self.unmapped)}."
-            )
+    return None
 
 
 def _species_of(claims: list[str | None], tips: _Tips, found: Findings) -> list[str]:

@@ -1,6 +1,7 @@
 """When two spellings are one name."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -11,6 +12,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 
 # Looking for a near name reads every name, so a long list gets few such searches.
 _HINT_BUDGET = 100_000
+
+UNREVERSE = "^(?:_?R_)?(.*)"  # a pattern that leaves out MAFFT's mark of a reversed sequence
 
 
 def key(name: str) -> str:
@@ -24,6 +27,17 @@ def fold(name: str) -> str:
     """The form in which names are compared when letter case is ignored."""
     folded = key(name).casefold()
     return folded if name.isascii() else key(folded)
+
+
+def unreversed(name: str) -> str | None:
+    """The name without MAFFT's `_R_`, whose first underscore some programs drop; or None."""
+    match = re.fullmatch(r"_?R_(.+)", key(name), re.S)
+    return match[1] if match else None
+
+
+def tag(name: str) -> str:
+    """What BPP looks up in a map: the part after `^`, if there is one."""
+    return name.rpartition("^")[2] or name
 
 
 class Names:

@@ -26,8 +26,10 @@ class InputOptions(TypedDict, total=False):
     collapse_length: float | None
     support_field: int | str | None  # a position in `88.4/97`, from 1, or an annotation's name
     support_scale: Literal[1, 100] | None  # the value of full support in the gene trees
-    species_pattern: str | None  # its first group, or its whole match, is a tip's species
+    species_pattern: str | None  # its first group, or its whole match, is a tip's species or sample
     drop_unknown: bool | None
+    replicates: bool | None  # each file holds the bootstrap or posterior trees of one locus
+    burn_in: float | None  # the share of each such file to skip
     root_polytomy: bool | None  # a species root with three or more children is meant
 
 
@@ -51,8 +53,13 @@ def validate(options: Mapping[str, object]) -> InputOptions:
                 problems.append(f"{flag} must be {wanted}, not {repr(value)[:80]}.")
     if valid.get("gene_roots") == "outgroup" and options.get("outgroup") is None:
         problems.append("--gene-roots outgroup needs --outgroup, to name the outgroup species.")
-    if "map" in valid and "species_pattern" in valid:
-        problems.append("--map and --species-pattern both assign tips to species. Give only one.")
+    if "burn_in" in valid and not options.get("replicates"):
+        problems.append("--burn-in skips the first trees of each locus, so it needs --replicates.")
+    if valid.get("replicates") and valid.keys() & {"support_field", "support_scale"}:
+        problems.append(
+            "--replicates makes its own supports, from the frequencies of clades. Leave out "
+            "--support-field and --support-scale."
+        )
     if problems:
         raise InputError(*problems)
     return cast(InputOptions, valid)
@@ -137,5 +144,9 @@ _READERS = {
     "support_scale": _support_scale,
     "species_pattern": _pattern,
     "drop_unknown": _switch,
+    "replicates": _switch,
+    "burn_in": lambda value: _number(
+        value, math.nextafter(1, 0), "a share from 0 to below 1, such as 0.25"
+    ),
     "root_polytomy": _switch,
 }

@@ -2,18 +2,23 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
+
+import numpy as np
 
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, count, some_names
 from stinfer.io.genes import Rooting, build_loci, uninformative
+from stinfer.io.matcher import Known
 from stinfer.io.matching import Matching, match_tips
 from stinfer.io.names import Names
 from stinfer.io.options import InputOptions, Weighting, validate
-from stinfer.io.sources import TreeSource, source_name
-from stinfer.io.species import find_outgroup, read_species_tree
-from stinfer.io.trees import Trees, read_trees
+from stinfer.io.repeats import warn_of_repeats
+from stinfer.io.replicates import consensus_texts
+from stinfer.io.sources import TreeSource, source_name, texts
+from stinfer.io.species import find_outgroup, pruned, read_species_tree
+from stinfer.io.trees import Trees, parse_trees
 from stinfer.model import Dataset, Loci, SpeciesTree
 
 _TreeReader = Callable[[TreeSource, InputOptions, Findings], SpeciesTree | None]
@@ -36,6 +41,8 @@ class Reading:
     """As much of the input as could be read."""
 
     found: Findings
+    options: InputOptions
+    trees: Trees | None = None
     tree: SpeciesTree | None = None
     matching: Matching | None = None
     loci: Loci | None = None
@@ -45,9 +52,28 @@ class Reading:
     def usable(self, estimating: bool) -> tuple[Loci, Matching]:
         if self.found.problems or self.loci is None or self.matching is None:
             raise self.found.error()
-        if estimating and (problem := uninformative(self.loci)):
+        if estimating and (problem := uninformative(self.loci, self.options)):
             raise InputError(problem)
         return self.loci, self.matching
+
+    def gene_set(self) -> GeneSet:
+        loci, matching = self.usable(True)
+        notes, warnings = tuple(self.found.notes), tuple(self.found.warnings)
+        return GeneSet(matching.species, loci, self.rooting, self.outgroup, notes, warnings)
+
+    def build(self, estimating: bool, collapse_zeros: bool, weighting: Weighting) -> None:
+        """Make the loci, if any tip has a species."""
+        if self.trees and self.matching and (self.matching.of_label >= 0).any():
+            self.loci, self.rooting = build_loci(
+                self.trees,
+                self.matching,
+                list(self.outgroup),
+                estimating,
+                collapse_zeros,
+                weighting,
+                self.options,
+                self.found,
+            )
 
 
 def load(
@@ -91,9 +117,7 @@ def load_genes(
     reading = read_all(
         None, genes, True, validate(options), collapse_zeros=collapse_zeros, weighting=weighting
     )
-    loci, matching = reading.usable(True)
-    notes, warnings = tuple(reading.found.notes), tuple(reading.found.warnings)
-    return GeneSet(matching.species, loci, reading.rooting, reading.outgroup, notes, warnings)
+    return reading.gene_set()
 
 
 def read_species(
@@ -122,52 +146,87 @@ def read_all(
     weighting: Weighting = "none",
 ) -> Reading:
     """Read on past each problem, as far as later findings still mean something."""
-    reading = Reading(found := Findings())
+    remarks = weighting != "none" or "collapse_support" in options
+    reading = read_matched(species, genes, options, read_tree, remarks)
+    reading.build(estimating, collapse_zeros or weighting != "none", weighting)
+    reading.trees = None  # their memory is better spent on the likelihood
+    return reading
+
+
+def read_start(source: TreeSource, options: InputOptions, found: Findings) -> SpeciesTree | None:
+    """The search moves the root, so a start tree needs none."""
+    if "outgroup" not in options:
+        options = options | {"root_polytomy": True}
+    return read_species_tree(source, options, found)
+
+
+def read_matched(
+    species: TreeSource | None,
+    genes: TreeSource,
+    options: InputOptions,
+    read_tree: _TreeReader,
+    remarks: bool,
+) -> Reading:
+    """The trees as they are written, and the species of their tips."""
+    reading = Reading(found := Findings(), options)
     if sum(map(_stdin_uses, (species, genes, options.get("map")))) > 1:
         found.problems.append("Standard input (-) can be read only once. Give files for the rest.")
         return reading
-    if species is not None:
-        reading.tree = read_tree(species, options, found)
-    trees = read_trees(genes, found, remarks=weighting != "none" or "collapse_support" in options)
-    if trees is None:
+    tree, known = None, None
+    if species is not None and (tree := read_tree(species, options, found)):
+        role = "start tree" if read_tree is read_start else "species tree"
+        reading.tree, known = tree, Known(tree.names, source_name(species), role)
+    replicates = options.get("replicates")
+    written = consensus_texts(genes, options, found) if replicates else texts(genes, found)
+    if (trees := parse_trees(written, found, remarks)) is None:
         return reading
-    if species is not None and reading.tree is None:
+    path = os.fspath(species) if isinstance(species, str | os.PathLike) else None
+    warn_of_repeats(trees, path, found)
+    if species is not None and tree is None:
         # The species are unknown, but the map can still be held against the tips.
         match_tips(trees, None, options, rest := Findings())
         found.problems += rest.problems
         return reading
-    matching = match_tips(trees, reading.tree.names if reading.tree else None, options, found)
-    reading.matching = matching
-    if matching is None or not (matching.of_label >= 0).any():
+    reading.trees, reading.matching = trees, match_tips(trees, known, options, found)
+    if reading.matching is None or not (reading.matching.of_label >= 0).any():
         return reading
     # With a species tree, any trouble with the outgroup has been reported already.
-    outgroup = find_outgroup(
-        options, Names(matching.species), Findings() if reading.tree else found
-    )
-    reading.outgroup = tuple(outgroup)
-    reading.loci, reading.rooting = build_loci(
-        trees, matching, outgroup, estimating, collapse_zeros, weighting, options, found
-    )
-    if absent := sorted(set(range(len(matching.species))) - set(matching.of_label.tolist())):
-        found.warnings.append(
-            f"No locus has a tip of {count(len(absent), 'species', 'species')} of the species "
-            f"tree: {some_names([matching.species[i] for i in absent], 10)}."
-        )
-    if isinstance(species, str | os.PathLike):
-        _warn_if_a_locus(os.fspath(species), trees, found)
+    names = Names(reading.matching.species)
+    reading.outgroup = tuple(find_outgroup(options, names, Findings() if tree else found))
+    if known:
+        _note_absent_species(reading, known, prune=read_tree is read_start)
     return reading
+
+
+def _note_absent_species(reading: Reading, known: Known, prune: bool) -> None:
+    matching, found = reading.matching, reading.found
+    assert matching is not None
+    assert reading.tree is not None
+    present = sorted(set(matching.of_label.tolist()) - {-1})
+    absent = [known.names[i] for i in sorted(set(range(len(known.names))) - set(present))]
+    if not absent:
+        return
+    these = f"{count(len(absent), 'species', 'species')} of the {known.role}"
+    if not prune:
+        found.warnings.append(f"No locus has a tip of {these}: {some_names(absent, 10)}.")
+        return
+    found.warnings.append(
+        f"{known.source}: pruned {these} that no locus has a tip of: {some_names(absent, 10)}."
+    )
+    number = np.full(len(known.names) + 1, -1, np.int32)  # the last place keeps a label's -1
+    number[present] = np.arange(len(present))
+    outgroup = tuple(int(number[one]) for one in reading.outgroup if number[one] >= 0)
+    if reading.outgroup and not outgroup:
+        found.problems.append(
+            "--outgroup: no locus has a tip of the outgroup, so it roots nothing. Name a species "
+            "of the gene trees."
+        )
+    reading.tree, reading.outgroup = pruned(reading.tree, present), outgroup
+    reading.matching = replace(
+        matching, species=reading.tree.names, of_label=number[matching.of_label]
+    )
 
 
 def _stdin_uses(source: object) -> int:
     items = source if isinstance(source, list | tuple) else [source]
     return sum(isinstance(item, str | os.PathLike) and os.fspath(item) == "-" for item in items)
-
-
-def _warn_if_a_locus(species: str, trees: Trees, found: Findings) -> None:
-    """A folder or a pattern for the gene trees easily takes in the species tree too."""
-    files = {header.source for header in trees.headers}
-    if len(files) > 1 and os.path.abspath(species) in map(os.path.abspath, files):
-        found.warnings.append(
-            f"{species} is the species tree, and is also being counted as a locus. Move it away "
-            "from the gene trees."
-        )

@@ -6,11 +6,20 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stinfer.errors import InputError
 from stinfer.io import ledger
+from stinfer.io.filenames import (
+    BOOTSTRAP,
+    BY_PRODUCTS,
+    FINAL,
+    PLAIN,
+    FileName,
+    file_name,
+    of_a_program,
+    preferred,
+)
 from stinfer.io.findings import Findings, count, some
 from stinfer.io.text import STDIN, read_text, tidy
 from stinfer.io.write import quote
@@ -21,16 +30,8 @@ if TYPE_CHECKING:
 _OneSource: TypeAlias = Union[str, os.PathLike[str], "dendropy.Tree", "dendropy.TreeList"]
 TreeSource: TypeAlias = _OneSource | Iterable[_OneSource]
 
-# What IQ-TREE and RAxML call a locus's final tree, the most useful first.
-_FINAL = ["treefile", "contree", "support", "bipartitions", "bipartitionsbranchlabels", "besttree"]
-_TREES = {*_FINAL, "tre", "tree", "trees", "nwk", "newick", "nw", "nhx", "treefiles", "tree_file"}
-# Files that those programs leave beside it. Several hold trees that are not further loci.
-_BY_PRODUCTS = {
-    *("bionj", "boottrees", "ckp", "iqtree", "log", "mldist", "model", "parstree", "ufboot"),
-    *("bestmodel", "besttreecollapsed", "bootstraps", "mltrees", "rba", "starttree"),
-    *("bootstrap", "info", "parsimonytree", "randomtree", "result", "bak"),
-}
-_SUFFIXES = _TREES | _BY_PRODUCTS | {"csv", "nex", "nexus", "nxs", "tsv", "txt"}
+_SUMMARIES = {"summary", *PLAIN} - {"trees"}
+_BEAST_SAMPLE = re.compile(r"(?i)\btree\s+STATE_[0-9]")
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,11 @@ def source_name(source: TreeSource) -> str:
     return "the given trees"
 
 
-def texts(source: TreeSource, found: Findings) -> Iterator[Text]:
-    """Each text of a source, one at a time. One that cannot be read becomes a problem."""
+def texts(source: TreeSource, found: Findings, replicates: bool = False) -> Iterator[Text]:
+    """Each text of a source, one at a time. One that cannot be read becomes a problem.
+
+    A folder gives the final tree of each locus, or else its `replicates`.
+    """
     items = parts(source)
     if not items:
         found.problems.append("No trees were given. Give a file, or at least one tree.")
@@ -70,7 +74,7 @@ def texts(source: TreeSource, found: Findings) -> Iterator[Text]:
                 yield Text("the tree text" + place, "", tidy(item, "the tree text" + place))
             elif isinstance(item, str | os.PathLike):
                 members = ledger.current().members[os.fsdecode(item)] = []
-                for text in _files(os.fsdecode(item), found):
+                for text in _files(os.fsdecode(item), found, replicates):
                     members.append("-" if os.fsdecode(item) == "-" else text.name)
                     yield text
             else:
@@ -123,60 +127,78 @@ def _is_tree_text(source: str) -> bool:
     return looks and not os.path.exists(source)
 
 
-def _files(path: str, found: Findings) -> Iterator[Text]:
+def _files(path: str, found: Findings, replicates: bool) -> Iterator[Text]:
     full = os.path.expanduser(path)
     if path != "-" and os.path.isdir(full):
-        yield from _folder(full, found)
+        yield from _folder(full, found, replicates)
         return
     # No shell expands a pattern that comes from Python, a configuration or Windows.
     matches = [] if os.path.exists(full) or not re.search(r"[*?]", path) else glob.glob(full)
     for file in sorted(matches, key=_natural) or [path]:
         try:
-            name, stem = (STDIN, "") if file == "-" else (file, _stem_and_kind(file)[0])
+            name, stem = (STDIN, "") if file == "-" else (file, file_name(file).stem)
             yield Text(name, stem, read_text(file, found))
         except InputError as error:
             found.problems += error.problems
 
 
-def _folder(folder: str, found: Findings) -> Iterator[Text]:
+def _folder(folder: str, found: Findings, replicates: bool) -> Iterator[Text]:
     try:
         names = sorted((name for name in os.listdir(folder) if name[0] != "."), key=_natural)
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
-    parts = {name: _stem_and_kind(name) for name in names}
-    present = set(parts.values())
+    files = {name: file_name(name) for name in names}
+    kinds: dict[str, list[str]] = {}
+    for file in files.values():
+        kinds.setdefault(file.locus, []).append(file.kind)
     skipped = []
-    for name, (stem, kind) in parts.items():
-        path = os.path.join(folder, name)
-        better = _FINAL[: _FINAL.index(kind)] if kind in _FINAL else []
+    for name, file in files.items():
+        path, beside = os.path.join(folder, name), kinds[file.locus]
+        certain = file.kind in PLAIN or (file.kind in FINAL and file.kind != "summary")
         if (
-            kind in _BY_PRODUCTS
-            or name.endswith("~")
-            or any((stem, other) in present for other in better)
-            or (kind not in _TREES and not os.path.isfile(path))
+            name.endswith("~")
+            or _is_by_product(file, beside, replicates)
+            or (not certain and not os.path.isfile(path))
         ):
             skipped.append(name)
             continue
         try:
             text = read_text(path, found)
         except InputError as error:
-            if kind in _TREES:
+            if certain:
                 found.problems += error.problems
             else:
                 skipped.append(name)
             continue
-        if kind in _TREES or _holds_tree(text):
-            yield Text(path, stem, text)
+        # BEAST's samples have no suffix of their own, and their summary may have any.
+        summarised = not replicates and file.kind == "trees" and not _SUMMARIES.isdisjoint(beside)
+        if (certain or _holds_tree(text)) and not (summarised and _BEAST_SAMPLE.search(text)):
+            yield Text(path, file.stem, text)
         else:
             skipped.append(name)
     if len(skipped) == len(names):
+        if any(file.kind in BOOTSTRAP for file in files.values()) and not replicates:
+            raise InputError(
+                f"{folder}: the folder holds bootstrap replicates ({some(skipped, 3)}), but no "
+                "final trees. Give --replicates to read each file as one locus."
+            )
         holds = f" (only {some(skipped)})" if skipped else ""
         raise InputError(f"{folder}: the folder holds no tree files{holds}. Name the files.")
     if skipped:
         found.warnings.append(
             f"{folder}: skipped {count(len(skipped), 'entry', 'entries')} that did not look like "
-            f"the final tree of a locus: {some(skipped)}. To choose the files, name them."
+            f"the {'replicates' if replicates else 'final tree'} of a locus: {some(skipped)}. To "
+            "choose the files, name them."
         )
+
+
+def _is_by_product(file: FileName, beside: list[str], replicates: bool) -> bool:
+    """`beside` has the kinds of all the files of its locus."""
+    if file.kind in BY_PRODUCTS or (file.kind in BOOTSTRAP and not replicates):
+        return True
+    best = preferred(beside, replicates)
+    of_raxml = ".raxml." in file.stem and best in FINAL
+    return (of_a_program(file.kind) or of_raxml) and file.kind != best
 
 
 def _holds_tree(text: str) -> bool:
@@ -185,19 +207,6 @@ def _holds_tree(text: str) -> bool:
     return re.search(r"\([^(),\n]*,[^()\n]*\)", text) is not None and (
         text.lstrip()[0] in "([" or text.rstrip()[-1] == ";"
     )
-
-
-def _stem_and_kind(path: str) -> tuple[str, str]:
-    """The locus that a file is named for, and the kind of file that its name claims."""
-    # A file's name need not be valid Unicode, but a locus's name must be.
-    name = os.fsencode(Path(path).name).decode("utf-8", "replace")
-    name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
-    if raxml := re.fullmatch(r"RAxML_([A-Za-z]+)\.(.+)", name):
-        return raxml[2], raxml[1].lower()
-    stem, _, suffix = name.rpartition(".")
-    if stem and suffix.lower() in _SUFFIXES:
-        return stem.removesuffix(".raxml"), suffix.lower()
-    return name, ""
 
 
 def _natural(name: str) -> tuple[list[str | int], str]:

@@ -149,6 +149,27 @@ def _in_the_way(forest: Forest, side: Flags) -> list[int]:
     return [int(tip) for tip in forest.tip[others & (subtree == (inside[node] > 0))]]
 
 
+def pruned(tree: SpeciesTree, kept: Sequence[int]) -> SpeciesTree:
+    """The tree of some of the species, which are given in order."""
+    number = {old: new for new, old in enumerate(kept)}
+    children = [(-1, -1)] * len(kept)
+    lengths, collapsed = [tree.lengths[old] for old in kept], [False] * len(kept)
+    for node in range(len(tree.names), len(tree.children)):
+        below = [number[child] for child in tree.children[node].tolist() if child in number]
+        if len(below) == 2:
+            number[node] = len(children)
+            children.append((below[0], below[1]))
+            lengths.append(tree.lengths[node])
+            collapsed.append(tree.collapsed[node])
+        elif below:
+            number[node] = below[0]
+            lengths[below[0]] += tree.lengths[node]
+            collapsed[below[0]] &= tree.collapsed[node]
+    lengths[-1], collapsed[-1] = np.nan, False
+    names = tuple(tree.names[old] for old in kept)
+    return SpeciesTree(names, np.array(children, np.int32), np.array(lengths), np.array(collapsed))
+
+
 def _binary(forest: Forest, names: Sequence[str]) -> SpeciesTree:
     size = 2 * len(names) - 1
     children = np.full((size, 2), -1, np.int32)

@@ -11,7 +11,7 @@ from stinfer.io.findings import count, show, some
 from stinfer.io.genes import uninformative
 from stinfer.io.matching import Matching, Sample
 from stinfer.io.options import InputOptions, validate
-from stinfer.io.reader import read_all
+from stinfer.io.reader import Reading, read_all
 from stinfer.io.sources import TreeSource
 from stinfer.model import Loci
 
@@ -98,15 +98,17 @@ def check(
 ) -> CheckResult:
     """Read everything and compute nothing. Problems are returned, not raised."""
     try:
-        valid = validate(options)
+        return summarise(read_all(species, genes, True, validate(options)))
     except InputError as error:
         return CheckResult(error.problems)
-    reading = read_all(species, genes, True, valid)
-    found, loci, matching = reading.found, reading.loci, reading.matching
+
+
+def summarise(reading: Reading) -> CheckResult:
+    found, loci, matching, valid = reading.found, reading.loci, reading.matching, reading.options
     if loci is None or matching is None:
         samples = matching.samples if matching else ()
         return CheckResult(found.listed_problems(), tuple(found.warnings), samples=samples)
-    if reason := uninformative(loci):
+    if (reason := uninformative(loci, valid)) and reason not in found.problems:
         found.warnings.append(reason)  # not a problem: `prob` can still use these loci
     if "gene_roots" not in valid and "outgroup" not in valid:
         found.notes.append(

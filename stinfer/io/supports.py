@@ -133,11 +133,11 @@ def _are_node_numbers(support: Floats, top: Floats, forest: Forest) -> bool:
 def _report_none(options: InputOptions, weighting: Weighting, found: Findings) -> None:
     field = options.get("support_field")
     where = "" if field is None else f" under --support-field {field}"
+    remedy = "name another field" if where else "say where they are with --support-field"
     asking = ["--collapse-support"] * ("collapse_support" in options)
     asking += ["--weighting support"] * (weighting == "support")
     found.problems += [
-        f"{flag}: the gene trees have no supports{where}. Leave the option out, or say where "
-        "they are with --support-field."
+        f"{flag}: the gene trees have no supports{where}. Leave the option out, or {remedy}."
         for flag in asking
     ]
     if where and not asking:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -50,9 +51,13 @@ class Trees:
 
 def read_trees(source: TreeSource, found: Findings, remarks: bool = False) -> Trees | None:
     """The trees that are sound, if any are. Each of the others becomes a problem."""
+    return parse_trees(texts(source, found), found, remarks)
+
+
+def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False) -> Trees | None:
     reader = _Reader(found, remarks)
     reader.labels.number("")
-    for text in texts(source, found):
+    for text in sources:
         try:
             reader.check_size(text)
         except InputError as error:
@@ -205,14 +210,18 @@ def _warn_of_lost_tips(trees: Trees, found: Findings) -> None:
         )
 
 
+def is_mcmc_sample(header: Header) -> bool:
+    return _MCMC_SAMPLE.fullmatch(header.name) is not None
+
+
 def locus_names(headers: list[Header], found: Findings) -> list[str]:
     """A name of its own for each locus."""
-    samples = [header.name for header in headers if _MCMC_SAMPLE.fullmatch(header.name)]
+    samples = [header.name for header in headers if is_mcmc_sample(header)]
     if len(samples) > 1:
         found.warnings.append(
             f"{len(samples):,} trees are named like MCMC samples ({some_names(samples, 2)}), and "
-            "each is being counted as a locus. Give one summary tree for each locus, or weight "
-            "the n samples of a locus with [&W 1/n]."
+            "each is being counted as a locus. If each file holds one locus, give --replicates. Or "
+            "give one summary tree for each locus, or weight its n samples with [&W 1/n]."
         )
     # Programs give every file's tree one name, such as con_50_majrule. The file's says more.
     sources = Counter(name for name, _ in {(header.name, header.source) for header in headers})

@@ -102,7 +102,12 @@ COMMANDS = {
             "read the input, compute nothing, and list every problem",
             "-g genes.tre -s species.tre -m map.txt",
             (flags.GENES,),
-            {"species": (flags.TOPOLOGY,), **flags.INPUT, "output": flags.DISPLAY},
+            {
+                "species": (flags.TOPOLOGY,),
+                **flags.INPUT,
+                "what infer would be given": (*flags.SEARCH, flags.CHECK_WEIGHTING),
+                "output": flags.DISPLAY,
+            },
         ),
         Command(
             "run",

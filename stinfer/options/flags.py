@@ -52,7 +52,7 @@ NAMES = (
         "species_pattern",
         "text",
         "REGEX",
-        "a tip's species is this pattern's first group, or its whole match",
+        "a tip's species, or with --map its sample, is this pattern's first group or whole match",
     ),
     Option("drop_unknown", "switch", "", "prune tips that belong to no species"),
 )
@@ -93,7 +93,25 @@ COLLAPSING = (
     Option("support_scale", "integer", "1|100", "the value of full support in the gene trees"),
 )
 
-INPUT = {"names": NAMES, "rooting": ROOTS, "weak gene branches": COLLAPSING}
+REPLICATES = (
+    Option(
+        "replicates",
+        "switch",
+        "",
+        "each file, or the runs that share a stem, holds the bootstrap or posterior trees of one "
+        "locus",
+    ),
+    Option(
+        "burn_in", "number", "X", "the share of each file to skip (default: 0.25 of MCMC samples)"
+    ),
+)
+
+INPUT = {
+    "names": NAMES,
+    "rooting": ROOTS,
+    "weak gene branches": COLLAPSING,
+    "replicates": REPLICATES,
+}
 
 CLASSES = Option(
     "classes",
@@ -109,6 +127,7 @@ WEIGHTING = Option(
     "--classes 1)",
     choices=get_args(Weighting),
 )
+CHECK_WEIGHTING = replace(WEIGHTING, help="the weighting that the gene trees must allow")
 PROB_WEIGHTING = replace(WEIGHTING, help="how far each gene branch is believed (default: none)")
 MODEL = Option(
     "model",

@@ -84,6 +84,14 @@ def gene_trees(fit: FitResult | ProbResult, options: Mapping[str, Any]) -> Itera
     if any(locus.weight != 1 for locus in fit.loci):
         total = math.fsum(locus.weight for locus in fit.loci)
         yield f"Loci were weighted as given, to a total of {total:g}."
+    if options.get("replicates"):
+        share = options.get("burn_in")
+        skipped = "quarter of any MCMC run" if share is None else f"{100 * share:g}% of each file"
+        burn_in = f", after skipping the first {skipped}" * (share != 0)
+        yield (
+            "Each gene tree was the greedy consensus of its locus's bootstrap or posterior trees, "
+            f"with clade frequencies as supports{burn_in}."
+        )
     if options.get("drop_unknown"):
         yield "Any tips that belonged to no species were pruned."
     limits = [

@@ -8,14 +8,16 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from stinfer.errors import InputError
-from stinfer.io import GeneSet, InputOptions, TreeSource, load, load_genes, source_name
+from stinfer.io import GeneSet, InputOptions, TreeSource, source_name
 from stinfer.io.constraints import read_constraints
 from stinfer.io.findings import Findings, count, some, some_names
-from stinfer.io.names import Names
 from stinfer.io.options import Weighting, validate
-from stinfer.io.species import find_outgroup
+from stinfer.io.reader import Reading, read_all, read_start
 from stinfer.model import SpeciesTree
 from stinfer.search.moves import Clade, clades, compatible, members
+
+_FEW_LOCI = 5
+_ASSIGNING = {"species_pattern": "--species-pattern", "map": "the map"}
 
 
 @dataclass(frozen=True)
@@ -34,27 +36,16 @@ def read_problem(
     weighting: Weighting = "none",
     **options: Unpack[InputOptions],
 ) -> Problem:
-    found, tree = Findings(), None
-    if start is None:
-        given = load_genes(genes, collapse_zeros=collapse_zeros, weighting=weighting, **options)
-    else:
-        # The search moves the root, so a start needs none.
-        if not options.get("outgroup"):
-            options["root_polytomy"] = True
-        data = load(
-            start,
-            genes,
-            estimating=True,
-            collapse_zeros=collapse_zeros,
-            weighting=weighting,
-            **options,
-        )
-        tree, names = data.tree, data.tree.names
-        outgroup = tuple(find_outgroup(validate(options), Names(names), Findings()))
-        given = GeneSet(names, data.loci, data.gene_roots, outgroup, data.notes, data.warnings)
+    reading = read_all(start, genes, True, validate(options), read_start, collapse_zeros, weighting)
+    return pose(reading, constraint, source_name(genes))
+
+
+def pose(reading: Reading, constraint: TreeSource | None, source: str) -> Problem:
+    """Raises InputError for all that a search refuses before it computes a likelihood."""
+    given, tree, found = reading.gene_set(), reading.tree, Findings()
     required = _required(given, constraint, found)
     if not found.problems:
-        _check_information(given, required, source_name(genes), found)
+        _check_information(given, required, reading.options, source, found)
     if found.problems:
         raise found.error()
     if tree and not all(compatible(one, other) for one in clades(tree) for other in required):
@@ -68,7 +59,7 @@ def read_problem(
         (*given.warnings, *found.warnings),
         tree,
         required,
-        source_name(genes),
+        source,
     )
 
 
@@ -110,14 +101,16 @@ def _required(given: GeneSet, constraint: TreeSource | None, found: Findings) ->
 
 
 def _check_information(
-    given: GeneSet, required: frozenset[Clade], source: str, found: Findings
+    given: GeneSet, required: frozenset[Clade], options: InputOptions, source: str, found: Findings
 ) -> None:
     """A species that no resolved locus links to the others could go anywhere."""
     species, loci = len(given.species), given.loci
+    assigning = [flag for key, flag in _ASSIGNING.items() if key in options]
+    remedy = f"Check {' and '.join(assigning)}." if assigning else "Check the names of the tips."
     if species < 2:
         found.problems.append(
             f"{source}: every tip belongs to the species {some_names(given.species)}, and a "
-            "species tree needs two. Check the map."
+            f"species tree needs two. {remedy}"
         )
     if len(required) >= species - 2:  # only one tree is left
         return
@@ -133,16 +126,32 @@ def _check_information(
             "any other. Give resolved gene trees, or collapse fewer branches."
         )
         return
+    if (evidence := float(loci.weights[resolved].sum())) < _FEW_LOCI:
+        found.warnings.append(
+            f"The tree rests on only {evidence:g} {'locus' if evidence == 1 else 'loci'} with an "
+            "inner branch. Gene trees differ from the species tree by chance, so no branch is "
+            "certain, however well so few agree. Add loci."
+        )
     # Every ingroup species meets the outgroup at the root, so that is no link between them.
     ingroup = np.setdiff1d(np.arange(species), given.outgroup)
     tips = np.isin(loci.species, ingroup) & resolved[locus]
     links = (np.ones(tips.sum()), (loci.species[tips], species + locus[tips]))
     group = connected_components(coo_array(links, (species + len(loci),) * 2))[1][ingroup]
+    seen = np.unique((locus * species + loci.species)[loci.species >= 0]) % species
+    once = int((np.bincount(seen) == 1).sum())
+    if mostly_once := len(loci) > 2 and once >= 0.8 * species:
+        remedy = (
+            f"{once:,} of the {species:,} species are in one locus only, so their names may be "
+            f"those of genes. {remedy if assigning else 'If so, give --species-pattern or --map.'}"
+        )
     if len(labels := np.unique(group)) > 1 and len(ingroup) > 2:
         groups = sorted((ingroup[group == label] for label in labels), key=len)
         listed = [f"({some_names([given.species[i] for i in part])})" for part in groups]
+        if not mostly_once:
+            remedy = "Add loci that link them, or infer a tree for each group."
         found.problems.append(
             f"{source}: the species fall in {len(groups):,} groups that never share a locus with "
-            f"an inner branch, so nothing says how they are related: {some(listed)}. Add loci "
-            "that link them, or infer a tree for each group."
+            f"an inner branch, so nothing says how they are related: {some(listed)}. {remedy}"
         )
+    elif mostly_once:
+        found.warnings.append(f"{source}: {remedy}")

@@ -1,5 +1,7 @@
 """Loci as text with sorted children, so that a test can state the tree it expects."""
 
+import math
+
 import pytest
 
 from stinfer.errors import InputError
@@ -33,6 +35,18 @@ def read(genes, species=None, **options):
         return shapes(data.loci, data.species)
     data = load(species, genes, estimating=False, **options)
     return shapes(data.loci, data.tree.names)
+
+
+def branches(data, column, locus=0):
+    """The values of one locus, each under the smaller side of its branch."""
+    loci = data.loci
+    low, high = loci.start[locus : locus + 2]
+    under = [{data.species[one]} if one >= 0 else set() for one in loci.species[low:high]]
+    for node, parent in enumerate(loci.parent[low : high - 1]):
+        under[parent] |= under[node]
+    sides = [min(sorted(s), sorted(under[-1] - s), key=lambda x: (len(x), x)) for s in under]
+    values = zip(sides, getattr(loci, column)[low:high], strict=True)
+    return {"".join(side): value for side, value in values if not math.isnan(value)}
 
 
 def given(genes, **options):

@@ -53,7 +53,7 @@ def test_problems_are_returned_with_what_could_be_read():
         ({"support_field": 0}, "--support-field"),
         ({"support_scale": 10}, "1 or 100"),
         ({"species_pattern": "("}, "regular expression"),
-        ({"species_pattern": ".", "map": {}}, "only one"),
+        ({"burn_in": 0.1}, "needs --replicates"),
         ({"drop_unknown": "no"}, "true or false"),
     ],
 )

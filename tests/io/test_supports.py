@@ -1,27 +1,14 @@
 """The supports and lengths that loci carry for weighting."""
 
-import math
-
 import numpy as np
 import pytest
+from shapes import branches
 
 from stinfer import InputError, io
 
 
 def read(genes, weighting="auto", **options):
     return io.load_genes(genes, weighting=weighting, **options)
-
-
-def branches(given, column, locus=0):
-    """The values of one locus, each under the smaller side of its branch."""
-    loci = given.loci
-    low, high = loci.start[locus : locus + 2]
-    under = [{given.species[one]} if one >= 0 else set() for one in loci.species[low:high]]
-    for node, parent in enumerate(loci.parent[low : high - 1]):
-        under[parent] |= under[node]
-    sides = [min(sorted(s), sorted(under[-1] - s), key=lambda x: (len(x), x)) for s in under]
-    values = zip(sides, getattr(loci, column)[low:high], strict=True)
-    return {"".join(side): value for side, value in values if not math.isnan(value)}
 
 
 @pytest.mark.parametrize(

@@ -118,3 +118,15 @@ def test_written_configuration_has_the_new_defaults_and_so_has_its_rerun(command
     assert settings(first) == ("auto", None)
     assert "tolerance" not in Path("new.rerun.yaml").read_text()
     assert command("run new.rerun.yaml --json").json["steps"]["infer"] == first
+
+
+def test_pieces_are_not_resumed_where_the_loci_are_now_read_otherwise(command, pinned):
+    pinned("checkpoint")
+    manifest = Path("run.checkpoint/manifest.json")
+    saved = json.loads(manifest.read_text())
+    saved["options"]["collapse_support"] = 1.5  # under which 0.1.0 kept near-zero branches
+    manifest.write_text(json.dumps(saved))
+    outcome = command(INFER, "--collapse-support", 1.5)
+    assert "Starting afresh" in outcome.err
+    assert "Resuming" not in outcome.err
+    assert_as_saved(outcome.json)

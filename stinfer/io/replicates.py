@@ -1,0 +1,163 @@
+"""Files of bootstrap or posterior trees, each boiled down to one locus as it is read."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from stinfer.errors import InputError
+from stinfer.io.consensus import Tally
+from stinfer.io.filenames import file_name, preferred
+from stinfer.io.findings import Findings, count, loci, some, some_names
+from stinfer.io.forest import Forest
+from stinfer.io.names import key
+from stinfer.io.options import InputOptions
+from stinfer.io.sources import Text, TreeSource, texts
+from stinfer.io.text import STDIN, is_stream, read_text
+from stinfer.io.trees import Trees, is_mcmc_sample, parse_trees
+
+BURN_IN = 0.25
+
+
+def consensus_texts(source: TreeSource, options: InputOptions, found: Findings) -> Iterator[Text]:
+    """The consensus of each locus, as Newick. Only one file's trees are in memory at a time."""
+    reader = _Reader(options, found)
+    groups = _runs(source, found)
+    stems = Counter(runs[0].stem for runs in groups)
+    for runs in groups:
+        name, stem = runs[0].name, runs[0].stem
+        if stem and stems[stem] > 1:  # a folder for each locus
+            stem = f"{os.path.basename(os.path.dirname(os.path.abspath(name)))}/{stem}"
+        try:
+            if newick := reader.consensus(runs):
+                yield Text(name, stem, newick)
+        except InputError as error:
+            found.problems += error.problems
+    reader.report()
+
+
+def _runs(source: TreeSource, found: Findings) -> list[list[Text]]:
+    """The texts of each locus. Those of files are emptied, to be read again in their turn."""
+    groups: dict[object, dict[str, Text]] = {}
+    for number, text in enumerate(texts(source, found, replicates=True)):
+        if not text.stem or text.name == STDIN or is_stream(text.name):
+            groups[number] = {text.name: text}
+            continue
+        folder, locus = os.path.dirname(os.path.abspath(text.name)), file_name(text.name).locus
+        runs = groups.setdefault((folder, locus), {})
+        runs[os.path.abspath(text.name)] = Text(text.name, locus, "")
+    chosen, skipped = [], []
+    for runs in groups.values():
+        kinds = {text: file_name(text.name).kind for text in runs.values()}
+        best = preferred(list(kinds.values()), replicates=True)
+        chosen.append([text for text, kind in kinds.items() if kind == best])
+        skipped += [text.name for text, kind in kinds.items() if kind != best]
+    if skipped:
+        found.warnings.append(
+            f"Skipped {count(len(skipped), 'file')} of loci whose replicates are in another: "
+            f"{some(skipped)}."
+        )
+    return chosen
+
+
+@dataclass
+class _Reader:
+    options: InputOptions
+    found: Findings
+    sizes: list[int] = field(default_factory=list)  # the trees used of each locus
+    lone: list[str] = field(default_factory=list)  # the files of loci with one tree
+    files: int = 0
+    burnt_files: int = 0
+    burnt_trees: int = 0
+
+    def consensus(self, runs: list[Text]) -> str | None:
+        tally, used, weight, marked = None, 0, 0.0, True
+        for run in runs:
+            if run.stem and not run.text:  # any warning on its encoding has been given
+                run = replace(run, text=read_text(run.name, Findings()))
+            if (trees := parse_trees([run], self.found)) is None:
+                return None
+            marked &= all(header.mark == "R" for header in trees.headers)
+            if tally is None:
+                first = trees.forest.piece(0, 1).tip
+                names = sorted((trees.labels[tip] for tip in first[first >= 0].tolist()), key=key)
+                tally = Tally(names, self._uses_roots(marked))
+            forest = _numbered(trees, tally, runs[0].name)
+            skip = self._burn_in(trees)
+            weights = np.array([header.weight for header in trees.headers[skip:]])
+            tally.add(forest.piece(skip, len(trees.headers)), weights)
+            used, weight = used + len(weights), weight + float(weights.sum())
+        if tally is None or not weight > 0:
+            raise InputError(f"{runs[0].name}: every tree has the weight 0. Mend the weights.")
+        self.sizes.append(used)
+        if used == 1:
+            self.lone.append(runs[0].name)
+        return "[&R]" * marked + tally.newick(supports=used > 1)
+
+    def _uses_roots(self, marked: bool) -> bool:
+        by_marks = marked and "outgroup" not in self.options
+        return self.options.get("gene_roots", "given" if by_marks else None) == "given"
+
+    def _burn_in(self, trees: Trees) -> int:
+        first = trees.headers[0]
+        kind, share = file_name(first.source).kind, self.options.get("burn_in")
+        if kind == "trprobs":  # in order of probability, and already without a burn-in
+            share = 0
+        elif share is None:
+            share = BURN_IN if is_mcmc_sample(first) or kind == "t" else 0
+        skip = min(int(share * len(trees.headers) + 1e-9), len(trees.headers) - 1)
+        self.files += 1
+        self.burnt_files += share > 0
+        self.burnt_trees += skip
+        return skip
+
+    def report(self) -> None:
+        if not self.sizes:
+            return
+        sizes = " to ".join(f"{n:,}" for n in sorted({min(self.sizes), max(self.sizes)}))
+        share = self.options.get("burn_in") or BURN_IN
+        burnt = (
+            f"The first {100 * share:g}% of the trees in {count(self.burnt_files, 'file')} were "
+            f"skipped as burn-in, {self.burnt_trees:,} in all; --burn-in changes that."
+            if self.burnt_files
+            else "No burn-in was skipped."
+        )
+        self.found.notes.append(
+            f"Replicates: {loci(len(self.sizes))} from {count(self.files, 'file')}, each the "
+            f"greedy consensus of {sizes} trees, with their frequencies as supports. {burnt}"
+        )
+        if self.lone:
+            self.found.warnings.append(
+                f"--replicates found only one tree, and so no supports, for {loci(len(self.lone))} "
+                f"({some(self.lone, 3)}). Give the files of bootstrap or posterior trees, or "
+                "leave the option out."
+            )
+
+
+def _numbered(trees: Trees, tally: Tally, first: str) -> Forest:
+    """The trees with their tips numbered as in the tally, which must have just the same ones."""
+    forest, size = trees.forest, len(tally.names)
+    numbers = {key(name): number for number, name in enumerate(tally.names)}
+    if len(numbers) < size:
+        twice = [name for i, name in enumerate(tally.names) if numbers[key(name)] != i]
+        raise InputError(
+            f"{trees.headers[0].place}: several tips are named {some_names(twice)}, so "
+            "--replicates cannot match them between trees. Give each its own name."
+        )
+    of_label = np.array([*(numbers.get(key(label), size) for label in trees.labels), -1], np.int32)
+    tip = of_label[forest.tip]
+    wrong = forest.per_tree(tip >= 0) != size
+    if not wrong.any():
+        wrong = (np.sort(tip[tip >= 0].reshape(-1, size)) != np.arange(size)).any(axis=1)
+    if wrong.any():
+        own = forest.piece(int(wrong.argmax()), int(wrong.argmax()) + 1).tip
+        names = Counter(key(trees.labels[label]) for label in own[own >= 0].tolist())
+        differ = sorted((names - Counter(list(numbers))) + (Counter(list(numbers)) - names))
+        raise InputError(
+            f"{trees.headers[wrong.argmax()].place}: the tips differ from those of the first tree "
+            f"of {first} ({some_names(differ)}), so these are not replicates of one locus. Give "
+            "each locus its own file, or leave out --replicates."
+        )
+    return replace(forest, tip=tip)
