@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from stinfer.errors import InputError, StinferWarning
+from stinfer.locking import hold
 from stinfer.results import Provenance
 from stinfer.results.base import plain
 from stinfer.results.restoring import restore
@@ -44,21 +45,22 @@ class Workspace:
 
     @contextmanager
     def _lock(self) -> Iterator[None]:
-        from filelock import FileLock, Timeout
-
         path = self.folder / "lock"
         with ExitStack() as stack:
             self.folder.mkdir(parents=True, exist_ok=True)
             try:
-                stack.enter_context(FileLock(path, timeout=0))
-                path.stat()  # it is gone if its last holder removed it as this run opened it
-            except (Timeout, FileNotFoundError):
+                if locked := hold(path, stack):
+                    path.stat()  # it is gone if its last holder removed it as this run opened it
+            except (TimeoutError, FileNotFoundError):
                 raise InputError(
                     f"Another run is using --prefix {self._prefix}. Wait for it to end, or choose "
                     "another prefix."
                 ) from None
-            except NotImplementedError:
-                message = f"{self.folder} cannot be locked. Start no second run on this prefix."
+            if not locked:
+                message = (
+                    f"{self.folder} cannot be locked, as its file system has no locks. Start no "
+                    "second run on this prefix."
+                )
                 warnings.warn(message, StinferWarning, stacklevel=1)
             try:
                 yield

@@ -215,6 +215,20 @@ def test_live_run_holds_the_prefix_and_a_killed_one_does_not(command, folder):
     assert not (folder / "run.checkpoint").exists()
 
 
+@posix
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_a_file_system_without_locks_lets_a_killed_job_restart(command, folder, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(getattr(errno, code), code)
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    (folder / "run.checkpoint").mkdir()
+    (folder / "run.checkpoint" / "lock").write_text("4321\nanother-node\n")
+    outcome = command("prob -s s.tre -g g.tre -o run")
+    assert outcome.status == 0 and "has no locks" in outcome.err
+    assert (folder / "run.json").exists() and not (folder / "run.checkpoint").exists()
+
+
 def test_checkpoint_of_format_1_still_opens(command, tmp_path, monkeypatch):
     shutil.copytree(TESTS / "pinned" / "checkpoint-1", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
