@@ -6,7 +6,6 @@ With NUMBA_DISABLE_JIT=1 they run as plain Python.
 """
 
 import hashlib
-import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +16,8 @@ import numba
 import numpy as np
 from numba.core import event
 
-from stinfer.likelihood.loading import load_quickly
+from stinfer.likelihood.loading import COMPILING, KernelCache
+from stinfer.likelihood.store import Store
 from stinfer.model import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,34 +32,16 @@ else:
 _HERE = Path(__file__).parent
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-
-def _cache_folder() -> str | None:
-    # Numba notices a change in a kernel's own file only, not in what it calls.
-    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py"))))
-    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (numba.config.CACHE_DIR, _HERE / "__pycache__", Path(user, "stinfer")):
-        if base and Path(base).is_absolute():
-            folder = Path(base, f"kernels-{sources.hexdigest()[:16]}")
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError:
-                continue
-            if os.access(folder, os.W_OK):
-                return str(folder)
-    return None
-
-
-_CACHE = _cache_folder()
+# A kernel's code depends on the steps that it calls, in whichever file they are.
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py"))))
+_STORE = Store(numba.config.CACHE_DIR, _HERE, f"kernels-{_SOURCES.hexdigest()[:12]}")
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
-    try:
-        compiled = numba.njit(nogil=True, cache=_CACHE is not None, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = before
-    load_quickly(compiled)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        KernelCache(compiled, _STORE)
     return cast(F, compiled)
 
 
@@ -90,8 +72,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         if self.once.acquire(blocking=False):
-            kept = "only the first run does this" if _CACHE else "set NUMBA_CACHE_DIR to keep them"
-            self.progress(f"Compiling the kernels, which can take half a minute ({kept})")
+            self.progress(
+                "Compiling the kernels, which can take half a minute (only the first run does this)"
+            )
 
     def on_end(self, _: object) -> None:
         pass
@@ -100,5 +83,5 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 @contextmanager
 def announcing(progress: Progress) -> Iterator[None]:
     """Tell the user if the work inside has to wait for the compiler."""
-    with event.install_listener("numba:compile", _Announcer(progress)):
+    with event.install_listener(COMPILING, _Announcer(progress)):
         yield
