@@ -1,30 +1,42 @@
-"""Run tasks on the local cores."""
+"""Run tasks on the local cores, within the memory that is allowed."""
 
 import atexit
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from contextvars import copy_context
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
 
+from stinfer.memory import address_limit, system_limit
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+# For the loci that it is working on, a thread may use the first of these and reserve the second.
+_THREAD_MEMORY, _THREAD_ADDRESSES = 2**28, 2**31
+
+_allowed: ContextVar[int | None] = ContextVar("memory", default=None)
+
 
 def memory_size() -> int:
-    """The bytes of memory that this process can count on; 8 GB where the system does not say."""
-    size = 2**33
-    with suppress(AttributeError, ValueError, OSError):
-        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(ValueError, OSError):
-        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return size
+    """The bytes of memory that this process, or the task that is running in it, may use."""
+    size, allowed = system_limit()[0], _allowed.get()
+    return size if allowed is None else min(size, allowed)
+
+
+@contextmanager
+def within_memory(size: int | None, tasks: int = 1) -> Iterator[None]:
+    """Give the work inside at most `size` bytes, or its share of them as one of several `tasks`."""
+    token = _allowed.set(min(size or memory_size(), memory_size()) // tasks)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
 
 
 @cache
@@ -42,7 +54,8 @@ class Workers:
     """Threads for kernels, which release the GIL. Results come in the order of the tasks."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads: int = threads or joblib.cpu_count()
+        affordable = min(memory_size() // _THREAD_MEMORY, address_limit()[0] // _THREAD_ADDRESSES)
+        self.threads: int = min(threads or joblib.cpu_count(), max(affordable, 1))
         self.stopping = False  # set on an interrupt, so that long tasks can return early
 
     def map(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:

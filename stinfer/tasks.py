@@ -7,12 +7,12 @@ from typing import TypeVar
 
 from stinfer import checkpoint, cluster
 from stinfer.model import Progress
-from stinfer.parallel import Workers
+from stinfer.parallel import Workers, within_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_AT_ONCE = 4  # a fit may fill a quarter of the memory with plans
+_AT_ONCE = 4  # with smaller shares of the memory, large fits would have to plan again and again
 
 
 class _Stopped(Exception):
@@ -32,8 +32,9 @@ def run_each(
 ) -> list[Result]:
     """Call `work` with each task, its share of the threads, and a place for its progress.
 
-    A result is kept under its activity, `source` and task. `light` tasks take little memory, so
-    every core may have one. `work` may be pickled, and so must not hold `progress`.
+    A result is kept under its activity, `source` and task. Tasks that run at once share the
+    memory. `light` ones take little, so every core may have one. `work` may be pickled, and so
+    must not hold `progress`.
     """
     kept, results, lock = checkpoint.current(), dict[int, Result](), threading.Lock()
     shared = checkpoint.name_of(activity, source) if kept else ""
@@ -60,7 +61,7 @@ def run_each(
         report()
 
     def run(place: int) -> None:
-        with checkpoint.keeping(None):
+        with checkpoint.keeping(None), within_memory(None, workers.threads):
             result = work(tasks[left[place]], -(-cores // workers.threads), report)
         finish(place, result)
 

@@ -15,6 +15,7 @@ import stinfer
 from stinfer.cli.arguments import parse
 from stinfer.cli.terminal import Terminal, discard
 from stinfer.errors import InputError, StinferWarning
+from stinfer.memory import system_limit
 
 FAILED = 1
 BAD_INPUT = 2
@@ -35,7 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                 terminal.error(problem)
             return BAD_INPUT
         except MemoryError:
-            terminal.error("Out of memory. Try fewer --threads, or a larger --tolerance.")
+            size, source = system_limit()
+            terminal.error(
+                f"Out of memory: there is {size // 2**20:,}M ({source}). Try more, fewer "
+                "--threads, or a larger --tolerance."
+            )
             return FAILED
         finally:
             terminal.clear()

@@ -15,14 +15,18 @@ from weakref import WeakKeyDictionary
 
 from dask import config
 from distributed import Client, KilledWorker, wait
-from distributed.client import ClosedClientError
 
+from stinfer.cluster.roster import Roster, read_roster
 from stinfer.cluster.worker import Failed, Machine, Shelf, call, fingerprint
 from stinfer.errors import InputError, StinferWarning
+from stinfer.memory import LEAST_MEMORY
+from stinfer.parallel import within_memory
 
 _LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "1TB"}  # the loci go in one
 
-_IMPORT = "import stinfer.cluster.worker"
+_IMPORT = "import stinfer.cluster.roster, stinfer.cluster.worker"
+
+_LEAST_LIMIT = LEAST_MEMORY * 5 // 4  # Dask pauses a worker at 80% of its limit
 
 # In seconds.
 _TO_CONNECT = 5
@@ -50,7 +54,6 @@ class Cluster:
             ) from error
         try:
             with self._explained():
-                self._threads, self._listed = self._wait_for_workers(), time.monotonic()
                 self._greet()
         except BaseException:
             self.close()
@@ -67,26 +70,48 @@ class Cluster:
 
         While the workers stay the same, each gets the same indices and the same shelf of `data`.
         """
-        with self._explained():
-            threads = self._workers()
-            turns = range(max(threads.values()))
-            seats = [name for turn in turns for name in threads if turn < threads[name]]
-            shares: dict[str, list[int]] = {}
-            for index in range(count):
-                shares.setdefault(seats[index % len(seats)], []).append(index)
-            futures = [
-                self._submit(work, self._shelf(data, name), indices, near=name)
-                for name, indices in shares.items()
-            ]
-            while not self._finished(futures, "ALL_COMPLETED"):
-                pass
-            answers = self._client.gather(futures)
-        if failures := [answer for answer in answers if isinstance(answer, Failed)]:
+        results, failures = dict[int, Any](), list[Failed]()
+        left = list(range(count))
+        while left:
+            with self._explained():
+                shares, left = self._shares(left), []
+                answers = self._answers(data, work, shares)
+            for name, indices in shares.items():
+                if name not in answers:
+                    left += indices
+                elif isinstance(answers[name], Failed):
+                    failures.append(answers[name])
+                else:
+                    results.update(zip(indices, answers[name], strict=True))
+            left.sort()
+        if failures:
             raise min(failures, key=lambda failed: failed.index).error
-        results: dict[int, Any] = {}
-        for indices, answer in zip(shares.values(), answers, strict=True):
-            results.update(zip(indices, answer, strict=True))
         return [results[index] for index in range(count)]
+
+    def _shares(self, indices: list[int]) -> dict[str, list[int]]:
+        threads = self._workers()
+        turns = range(max(threads.values()))
+        seats = [name for turn in turns for name in threads if turn < threads[name]]
+        shares: dict[str, list[int]] = {}
+        for place, index in enumerate(indices):
+            shares.setdefault(seats[place % len(seats)], []).append(index)
+        return shares
+
+    def _answers(
+        self, data: Any, work: Callable[..., list[Any]], shares: dict[str, list[int]]
+    ) -> dict[str, Any]:
+        """By worker. One that has paused gives none, and loses its shelf to free its memory."""
+        shelves = {name: self._shelf(data, name) for name in shares}
+        futures = {
+            name: self._submit(work, shelves[name], indices, near=name)
+            for name, indices in shares.items()
+        }
+        while futures and not self._finished(list(futures.values()), "ALL_COMPLETED"):
+            for name in [name for name in futures if self._stuck(futures[name], shelves[name])]:
+                del futures[name], shelves[name]
+                with self._lock:
+                    self._shelves[data].pop(name, None)
+        return dict(zip(futures, self._client.gather(list(futures.values())), strict=True))
 
     def each(
         self, work: Callable[[Any], Any], tasks: Sequence[Any], done: Callable[[int, Any], None]
@@ -100,7 +125,12 @@ class Cluster:
                 while waiting and len(running) < 2 * sum(self._workers().values()):
                     index, task = waiting.popleft()
                     running[self._submit(_one_task, shelf, Shelf(task))] = index
-                finished = self._finished(list(running), "FIRST_COMPLETED")
+                if not (finished := self._finished(list(running), "FIRST_COMPLETED")):
+                    for index in [running[one] for one in running if self._stuck(one, shelf)]:
+                        waiting.appendleft((index, tasks[index]))
+                    running = {one: running[one] for one in running if not self._stuck(one, shelf)}
+                    if self._stuck(shelf):
+                        shelf = self._client.submit(partial(Shelf, work), key=_key("work"))
                 answers = self._client.gather(finished)
             for future, answer in zip(finished, answers, strict=True):
                 if isinstance(answer, Failed):
@@ -128,47 +158,72 @@ class Cluster:
             with self._client.as_current():
                 return list(wait(futures, timeout=_BETWEEN_CHECKS, return_when=when).done)
         except TimeoutError:
-            self._workers()
+            enough = all if when == "ALL_COMPLETED" else any
+            self._wait_for_workers(unless=lambda: enough(future.done() for future in futures))
             return []
 
-    def _workers(self) -> dict[str, int]:
-        """The threads of each worker. Workers may come and go."""
-        if time.monotonic() - self._listed >= _BETWEEN_CHECKS:
-            self._threads, self._listed = self._wait_for_workers(), time.monotonic()
-        return self._threads
+    def _stuck(self, *futures: Any) -> bool:
+        return any(future.key in self._roster.stuck for future in futures)
 
-    def _wait_for_workers(self) -> dict[str, int]:
+    def _workers(self) -> dict[str, int]:
+        """The threads of each worker. Workers may come and go, and pause."""
+        if time.monotonic() - self._listed >= _BETWEEN_CHECKS:
+            self._wait_for_workers()
+        return self._roster.threads
+
+    def _wait_for_workers(self, unless: Callable[[], bool] = lambda: False) -> None:
         begun, said = time.monotonic(), False
-        while not (threads := self._list_workers()):
+        while not (roster := self._list_workers()).threads:
+            if unless():  # a worker may give its answer, and stay paused
+                return
+            if roster.finishing:
+                begun = time.monotonic()
             waited = time.monotonic() - begun
             if waited > _FOR_WORKERS:
-                raise InputError(
-                    f"--scheduler {self.address}: the scheduler has had no worker for "
-                    f"{_FOR_WORKERS} seconds. Start some with `dask worker {self.address}`."
-                )
+                raise InputError(f"--scheduler {self.address}: {self._lack(roster)}")
             if waited > _BETWEEN_CHECKS and not said:
                 said = True
-                message = f"The scheduler has no worker; waiting up to {_FOR_WORKERS} s for one."
+                lack = "only workers paused for want of memory" if roster.paused else "no worker"
+                message = f"The scheduler has {lack}; waiting up to {_FOR_WORKERS} s for one."
                 warnings.warn(message, StinferWarning, stacklevel=1)
             time.sleep(0.2)
-        return dict(sorted(threads.items()))
+        self._roster, self._listed = roster, time.monotonic()
 
-    def _list_workers(self) -> dict[str, int]:
+    def _lack(self, roster: Roster) -> str:
+        if roster.paused:
+            return (
+                f"every worker has been paused for {_FOR_WORKERS} seconds, for want of memory. "
+                "Raise their --memory-limit, or lower their --nthreads."
+            )
+        return (
+            f"the scheduler has had no worker for {_FOR_WORKERS} seconds. Start some with "
+            f"`dask worker {self.address}`."
+        )
+
+    def _list_workers(self) -> Roster:
         if self._client.status != "running":
             raise ConnectionError("the connection has closed")
-        return dict(self._client.nthreads())
+        roster: Roster = self._client.run_on_scheduler(read_roster)
+        for name, size in roster.memory.items():
+            if size < _LEAST_LIMIT:
+                raise InputError(
+                    f"--scheduler {self.address}: the worker at {name} has {size // 2**20} MiB of "
+                    f"memory. Give it a --memory-limit of at least {_LEAST_LIMIT // 2**20}MiB."
+                )
+        return roster
 
     def _greet(self) -> None:
         """Find a process that cannot compute, before a task that it cannot read brings it down."""
         try:
             self._client.run_on_scheduler(exec, _IMPORT, {})
+            self._wait_for_workers()
             self._client.run(exec, _IMPORT, {})
         except ImportError as error:
             raise InputError(
                 f"--scheduler {self.address}: the scheduler or a worker cannot import stinfer "
-                f"({error}). Install it in the Python environment of each."
+                f"({error}). Install the same version in the Python environment of each."
             ) from error
-        self.across(_nothing, _nothing, sum(self._threads.values()))
+        self.across(_nothing, _nothing, sum(self._roster.threads.values()))
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -179,7 +234,11 @@ class Cluster:
                 f"--scheduler {self.address}: several workers died on the same task, most likely "
                 "for want of memory. See their logs, and raise their --memory-limit."
             ) from error
-        except (CancelledError, ClosedClientError, OSError) as error:
+        except Exception as error:
+            # What a closed client raises depends on the version of Dask.
+            closed = self._client.status != "running" and not isinstance(error, InputError)
+            if not (closed or isinstance(error, CancelledError | OSError)):
+                raise
             raise InputError(
                 f"--scheduler {self.address}: the connection to the scheduler was lost. Start it "
                 "again, and repeat the command; with a prefix, finished work is kept."
@@ -216,7 +275,8 @@ def _preferring(worker: str | None) -> dict[str, Any]:
 
 
 def _one_task(machine: Machine, work: Shelf, task: Shelf) -> Any:
-    return work.data(task.data)
+    with within_memory(None, machine.threads):
+        return work.data(task.data)
 
 
 def _nothing(machine: Machine, shelf: Shelf, indices: list[int]) -> list[int]:

@@ -11,7 +11,7 @@ from typing import Any
 from weakref import WeakSet
 
 from stinfer.errors import InputError
-from stinfer.parallel import Workers
+from stinfer.parallel import Workers, within_memory
 
 
 @cache
@@ -90,7 +90,9 @@ def call(expected: str, work: Callable[..., Any], *arguments: Any) -> Any:
                 f"the worker at {worker.address} has another version of stinfer. Install the same "
                 "one everywhere, and start the workers again."
             )
-        return work(Machine(worker.state.nthreads, worker.memory_manager.memory_limit), *arguments)
+        machine = Machine(worker.state.nthreads, worker.memory_manager.memory_limit)
+        with within_memory(machine.memory):
+            return work(machine, *arguments)
     except InputError as error:
         return Failed(0, error)
     except Failed as failed:

@@ -27,6 +27,7 @@ def concordance(
     root_polytomy: bool = False,
     root_length: float = math.inf,
     threads: int | None = None,
+    memory: str | int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,

@@ -42,6 +42,7 @@ def fit(
     seed: int = DEFAULT_SEED,
     tolerance: float | None = None,
     threads: int | None = None,
+    memory: str | int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,

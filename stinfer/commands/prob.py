@@ -27,6 +27,7 @@ def prob(
     root_length: float = math.inf,
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
+    memory: str | int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,

@@ -26,6 +26,7 @@ def run(
     config: str | os.PathLike[str],
     *,
     threads: int | None = None,
+    memory: str | int | None = None,
     scheduler: str | None = None,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
@@ -35,12 +36,13 @@ def run(
 
     Keywords that are given take the place of the file's own, in every step.
     """
-    validate("run", threads=threads, scheduler=scheduler, redo=redo)
+    validate("run", threads=threads, memory=memory, scheduler=scheduler, redo=redo)
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"The configuration must be a path, not a {type(config).__name__}.")
     path = os.path.expanduser(config)
     given = {
         "threads": threads,
+        "memory": memory,
         "scheduler": scheduler,
         "prefix": None if prefix is None else os.fspath(prefix),
         "redo": redo or None,

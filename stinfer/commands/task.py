@@ -1,4 +1,4 @@
-"""What the commands share: the prefix, provenance, resuming and the scheduler.
+"""What the commands share: the prefix, provenance, resuming, memory and the scheduler.
 
 A command's own function reads its input and returns a `Job`. `command` makes the public function
 of it. `run` reads the input of several before it computes any, so it drives their `Task`s itself.
@@ -16,6 +16,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 from stinfer.commands import earlier, messages, provenance
 from stinfer.io.ledger import Ledger, recording
 from stinfer.io.sources import rereadable
+from stinfer.memory import in_bytes, shortage
 from stinfer.model import Loci, Progress
 from stinfer.options import flags
 from stinfer.options.commands import COMMANDS
@@ -97,7 +98,7 @@ class Task:
         self.redo = bool(given.get("redo"))
         self.output: Output | None = None
         if flags.SCHEDULER in COMMANDS[self.name].options:
-            validate(self.name, scheduler=given["scheduler"])
+            validate(self.name, memory=given["memory"], scheduler=given["scheduler"])
         if "prefix" in recipe.defaults and given["prefix"] is not None:
             self.output = Output(SUFFIXES[recipe.kind], given["prefix"], self.redo, self.inputs)
 
@@ -154,11 +155,9 @@ class Task:
 
     def compute(self, *, reserved: bool = False) -> Any:
         """The prefix must be claimed. A `reserved` --redo stays pending even if this one fails."""
-        from stinfer.cluster import connected
-
         messages.warn(self.job.warnings)
         with (
-            connected(self.arguments.get("scheduler")),
+            self._equipped() if "scheduler" in self.arguments else nullcontext(),
             self._checkpointed(reserved) if self.output else nullcontext(),
         ):
             result, made = self.job.compute()
@@ -188,6 +187,21 @@ class Task:
         self.output.mend(result, self.saved())
         messages.warn(result.warnings)
         return result
+
+    @contextmanager
+    def _equipped(self) -> Iterator[None]:
+        messages.warn(shortage())  # first, as the imports may not survive it
+        from stinfer.cluster import connected
+        from stinfer.parallel import within_memory
+        from stinfer.precompile import on_second_core
+
+        given = self.arguments
+        with (
+            within_memory(in_bytes(given["memory"])),
+            connected(given["scheduler"]),
+            nullcontext() if given["scheduler"] else on_second_core(given["threads"]),
+        ):
+            yield
 
     @contextmanager
     def _checkpointed(self, reserved: bool) -> Iterator[None]:
@@ -220,7 +234,7 @@ class Task:
 def command(
     kind: type[Outcome],
 ) -> Callable[[Callable[Arguments, Job[Outcome]]], Callable[Arguments, Outcome]]:
-    """The function's `prefix`, `redo` and `scheduler` are seen to here, and not in its body."""
+    """`prefix`, `redo`, `memory` and `scheduler` are seen to here, not in the function's body."""
 
     def publish(read: Callable[Arguments, Job[Outcome]]) -> Callable[Arguments, Outcome]:
         recipe = RECIPES[read.__name__] = Recipe(kind, read)

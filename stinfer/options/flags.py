@@ -194,11 +194,14 @@ FIT_TOLERANCE = replace(
 )
 SEED = Option("seed", "integer", "N", f"fixes every random choice (default: {DEFAULT_SEED})")
 THREADS = Option("threads", "integer", "N", "cores to use (default: all available)")
+MEMORY = Option(
+    "memory", "text", "SIZE", "the most to use, such as 8G (default: what the job is allowed)"
+)
 SCHEDULER = Option(
     "scheduler", "text", "ADDRESS", "compute on a Dask cluster, such as tcp://node1:8786"
 )
 
-MACHINES = (THREADS, SCHEDULER)
+MACHINES = (THREADS, MEMORY, SCHEDULER)
 FITTING = (OPTIMIZER, SEED, FIT_TOLERANCE, *MACHINES)
 
 FILES = (

@@ -6,6 +6,7 @@ from typing import Any
 
 from stinfer.errors import InputError
 from stinfer.io.limits import MAX_LOCI
+from stinfer.memory import LEAST_MEMORY, in_bytes
 from stinfer.model import MAX_LENGTH
 from stinfer.options.commands import COMMANDS
 from stinfer.options.flags import FIT_TOLERANCE, MOST_CLASSES, Option
@@ -37,6 +38,9 @@ def _remedy(option: Option, value: object) -> str | None:
     elif option.name == "scheduler":
         allowed = value is None or (isinstance(value, str) and bool(value.strip()))
         remedy = "give a scheduler's address, such as tcp://node1:8786"
+    elif option.name == "memory":
+        allowed = value is None or (in_bytes(value) or 0) >= LEAST_MEMORY
+        remedy = f"give a size of at least {LEAST_MEMORY // 2**20}M, such as 8G"
     elif option.kind == "text":
         allowed, remedy = isinstance(value, str), "give text"
     elif option.kind == "texts":

@@ -10,7 +10,9 @@ import time
 import pytest
 
 import stinfer
-from stinfer.cluster import client
+from stinfer import tasks
+from stinfer.cluster import client, connected
+from stinfer.parallel import memory_size
 from support import GENES, ROOT, SPECIES, python
 
 distributed = pytest.importorskip("distributed")
@@ -46,9 +48,10 @@ class Processes:
             command = [sys.executable, "-m", "dask", *words, *quiet]
             return subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log, **settings)
 
-    def staff(self, count, package=ROOT):
+    def staff(self, count, *flags, package=ROOT):
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         words = ["worker", self.address, "--host", "127.0.0.1", "--no-nanny", "--nthreads", "1"]
+        words += flags
         while len(self.workers) < count:
             self.workers.append(self._start(*words, env=os.environ | {"PYTHONPATH": str(package)}))
         eventually(lambda: len(self.client.nthreads()) == count)
@@ -126,6 +129,63 @@ def test_a_worker_may_die_midway(cluster, local_search, moment):
     assert victim.poll() is not None
 
 
+@pytest.fixture
+def pausing(cluster):
+    """Pause so many workers, until the end of the test."""
+
+    def pause(dask_worker, fraction):
+        """Dask's own monitor pauses a worker that uses more than this share of its limit."""
+        dask_worker.memory_manager.memory_pause_fraction = fraction
+
+    def paused():
+        statuses = cluster.client.run_on_scheduler(
+            lambda dask_scheduler: [one.status.name for one in dask_scheduler.workers.values()]
+        )
+        return statuses.count("paused")
+
+    def run(count):
+        cluster.client.run(pause, fraction=1e-9, workers=sorted(cluster.client.nthreads())[:count])
+        eventually(lambda: paused() == count)
+
+    yield run
+    cluster.client.run(pause, fraction=0.8)
+    eventually(lambda: not paused())
+
+
+@pytest.mark.parametrize("moment", ["Search round 1", "Bootstrap, 1 of"])
+def test_others_take_over_from_a_paused_worker(cluster, pausing, local_search, moment):
+    reached = []
+
+    def progress(line):
+        if line.startswith(moment) and not reached:
+            reached.append(pausing(1))
+
+    assert numbers(infer(scheduler=cluster.address, progress=progress)) == local_search
+    assert reached
+
+
+def test_only_paused_workers_are_a_clear_error(cluster, pausing, monkeypatch):
+    monkeypatch.setattr(client, "_FOR_WORKERS", 0.5)
+
+    def progress(line):
+        if line.startswith("Fitting: evaluation"):
+            pausing(2)
+
+    with pytest.raises(stinfer.InputError, match=r"paused.*--memory-limit"):
+        stinfer.fit(SPECIES, GENES, scheduler=cluster.address, progress=progress)
+
+
+def test_tasks_share_the_limit_of_their_worker(empty):
+    empty.staff(1, "--nthreads", "2", "--memory-limit", "2GiB")
+    with connected(empty.address):
+        sizes = tasks.run_each(lambda *_: memory_size(), range(3), "Asking", None, None)
+    assert sizes == [2**30] * 3
+
+    empty.staff(2, "--memory-limit", "200MiB")
+    with pytest.raises(stinfer.InputError, match=r"has 200 MiB of memory.*--memory-limit"):
+        stinfer.prob(SPECIES, GENES, scheduler=empty.address)
+
+
 def test_plans_stay_on_the_workers_until_the_end(cluster):
     seen = []
 
@@ -165,13 +225,13 @@ def test_what_can_be_wrong_with_a_cluster(empty, tmp_path, monkeypatch):
     other = tmp_path / "other"
     shutil.copytree(ROOT / "stinfer", other / "stinfer", ignore=lambda *_: ["__pycache__"])
     (other / "stinfer" / "extra.py").write_text("LATER = True\n")
-    empty.staff(1, other)
+    empty.staff(1, package=other)
     with pytest.raises(stinfer.InputError, match="another version of stinfer"):
         stinfer.prob(SPECIES, GENES, scheduler=empty.address)
 
     shutil.rmtree(other / "stinfer" / "cluster")
     (other / "stinfer" / "__init__.py").write_text("raise ImportError('not installed')\n")
-    empty.staff(2, other)
+    empty.staff(2, package=other)
     with pytest.raises(stinfer.InputError, match="cannot import stinfer"):
         stinfer.prob(SPECIES, GENES, scheduler=empty.address)
 

@@ -24,7 +24,7 @@ TERMINALS, JOB = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/cluster.md").rea
 STAND_INS = """
 source() { :; }
 hostname() { echo 127.0.0.1; }
-srun() { "$@"; }
+srun() { [ "$1" = --cpus-per-task=2 ] && "${@:2}"; }
 SLURM_JOB_ID=1 SLURM_CPUS_PER_TASK=2
 """
 
@@ -42,6 +42,7 @@ def test_set_up_runs_an_analysis(script, tmp_path):
     text = f"genes: {tmp_path}/g.tre\nprefix: {tmp_path}/p\nsteps: [infer: {{bootstrap: 3}}]"
     for name in ("analysis.yaml", "configs/infer.yaml"):
         (tmp_path / name).write_text(text)
+    (tmp_path / "dask-1.json").write_text('{"address": "tcp://127.0.0.1:0"}')  # before a requeue
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         script = script.replace("8786", str(probe.getsockname()[1]))
@@ -62,3 +63,12 @@ def test_set_up_runs_an_analysis(script, tmp_path):
             os.killpg(shell.pid, signal.SIGKILL)
     found, local = json.loads((tmp_path / "p.json").read_text()), stinfer.infer(GENES, bootstrap=3)
     assert found["branches"] == local.to_dict()["branches"]
+
+
+def test_a_job_ends_if_its_scheduler_cannot_start(tmp_path):
+    failing = 'dask() { echo "$@" >> calls; return 1; }\nsleep() { :; }\n'
+    command = [shutil.which("bash"), "-c", STAND_INS + failing + JOB]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
+    assert done.returncode == 1 and b"scheduler did not start" in done.stderr
+    (call,) = (tmp_path / "calls").read_text().splitlines()  # so no worker looked for another
+    assert call.startswith("scheduler") and "--port 0 " in call

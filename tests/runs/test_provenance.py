@@ -37,7 +37,7 @@ def test_defaults_are_resolved_and_where_it_ran_is_left_out(command, folder):
     assert (record["version"], record["command"], record["seed"]) == (stinfer.__version__, "fit", 7)
     expected = {"classes": "auto", "fix": ["fox,wolf=1"], "tolerance": None, "drop_unknown": False}
     assert expected.items() <= record["options"].items()
-    assert not record["options"].keys() & {"threads", "scheduler", "prefix", "redo"}
+    assert not record["options"].keys() & {"threads", "memory", "scheduler", "prefix", "redo"}
 
 
 def test_checksums_are_of_the_bytes_of_each_file_that_was_used(folder):
