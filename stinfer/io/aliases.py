@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import cache
 
@@ -28,6 +29,14 @@ def warn_of_aliases(forest: Forest, species: Sequence[str], found: Findings) -> 
             f"Look-alike names count as separate species: {some(pairs, 10)}. MAFFT writes _R_ "
             "before the name of a sequence that it reversed. Remove the prefix, or give "
             f"--species-pattern '{UNREVERSE}'."
+        )
+    spellings: dict[str, list[str]] = {}
+    for folded, name in names.items():
+        spellings.setdefault(unicodedata.normalize("NFKC", folded).strip(".,;:"), []).append(name)
+    if pairs := [" and ".join(map(show, one)) for one in spellings.values() if len(one) > 1]:
+        found.warnings.append(
+            f"Look-alike names count as separate species: {some(pairs, 10)}. They differ only in "
+            "punctuation at an end, or in the form of a letter. If they are one, spell them alike."
         )
     pairs = [
         f"{show(species[one])} and {show(species[other])}"

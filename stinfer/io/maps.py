@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
@@ -86,7 +87,8 @@ def _choose(name: str, rows: list[Row], tips: Names, species: Names | None) -> _
             best.append(reading)
     if not best:
         remedy = "Write a sample and its species on each line."
-        if any(re.search(r"\w[\s,;:|=]+\W*\w", line) for _, line in rows):
+        words = [re.findall(r"[^\s,;:|=]+", line) for _, line in rows]
+        if len(rows) > 1 and len(words[-1]) > 1 and not any(map(tips.resembles, chain(*words))):
             remedy = (
                 f"Its lines, such as {show(rows[-1][1])}, name other samples. Check that it is the "
                 "map for these trees, and that the names are spelt alike."

@@ -82,6 +82,12 @@ def test_a_map_that_does_not_fit_is_not_told_to_take_the_form_it_has(genes, word
     assert words in problem
 
 
+def test_a_map_with_an_empty_column_is_not_said_to_name_other_samples(tmp_path):
+    (tmp_path / "map").write_text("sample,species\na,\nb,\n")
+    (problem,) = stinfer.check("(a,b);", map=tmp_path / "map").problems
+    assert "Write a sample and its species" in problem
+
+
 def test_bpp_tags_are_looked_up_in_the_map():
     result = stinfer.check(FAULTS / "bpp-imap/genes.tre", map=FAULTS / "bpp-imap/Imap.txt")
     assert [(one.name, one.samples) for one in result.species] == [

@@ -131,6 +131,12 @@ def test_reversed_sequences():
     assert said(problems, "'_R_elm' is 'elm'", "--species-pattern")
 
 
+@pytest.mark.parametrize("slip", ["fox.", "\uff46\uff4f\uff58"])
+def test_a_species_that_a_map_spells_in_two_ways(slip):
+    found = load_genes("((a,b),c,d);", map={"a": "fox", "b": slip, "c": "fox2", "d": "owl"})
+    assert said(alarms(found), "Look-alike", f"'fox' and '{slip}'.")
+
+
 def test_one_species_under_two_names():
     genes = text("never-together/genes.tre")
     assert said(load_genes(genes).warnings, "never share a locus", ": 'fir' and 'larch'.")
