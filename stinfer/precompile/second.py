@@ -16,7 +16,8 @@ def _end_with_parent() -> None:
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     calls = pickle.loads(start("rehearsal", NUMBA_DISABLE_JIT="1").communicate()[0])
-    for module, name, types in calls:
+    # From the far end. Taking the next kernel would leave the first process waiting for it.
+    for module, name, types in reversed(calls):
         getattr(importlib.import_module(module), name)._cache.compile_if_free(types)
 
 
