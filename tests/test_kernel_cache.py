@@ -146,6 +146,7 @@ def miss_a_kernel():
         pass
 
 
+@pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_the_second_process_makes_the_files_that_a_run_needs(started, tmp_path, monkeypatch):
     rehearsal.analyse()
     folder = tmp_path / jit._STORE.folders[0].name
