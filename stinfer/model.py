@@ -1,7 +1,7 @@
 """The species tree and the loci as flat arrays: what input yields and the likelihood takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -77,33 +77,106 @@ class Loci:
     # a tree gives none.
     support: Floats | None = None  # as a share of full support, on the program's own scale
     length: Floats | None = None
+    # By node: how far the branch above is believed, from 0 to 1. None believes them all.
+    belief: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.names)
 
+    def only(self, kept: Flags) -> "Loci":
+        sizes = np.diff(self.start)
+        nodes = np.repeat(kept, sizes)
+        return Loci(
+            tuple(name for name, keep in zip(self.names, kept, strict=True) if keep),
+            self.weights[kept],
+            self.rooted[kept],
+            np.append(0, np.cumsum(sizes[kept])),
+            self.parent[nodes],
+            self.species[nodes],
+            *(None if one is None else one[nodes] for one in self._by_branch),
+        )
+
+    @property
+    def _by_branch(self) -> tuple[Floats | None, ...]:
+        return self.support, self.length, self.belief
+
+    @cached_property
+    def owner(self) -> Longs:
+        """The locus that each node is in."""
+        return np.repeat(np.arange(len(self)), np.diff(self.start))
+
+    @cached_property
+    def gene_trees(self) -> "GeneTrees":
+        """Each locus as a weighted set of trees: itself, collapsed at each level of belief."""
+        if self.belief is None:
+            return GeneTrees(self, np.arange(len(self)), np.ones(len(self)))
+        belief = np.where((self.species < 0) & (self.parent >= 0), self.belief, 1.0)
+        # A tree for each distinct positive belief in a locus, from the fullest tree on.
+        levels, level = np.unique(belief, return_inverse=True)
+        pairs = np.unique((self.owner * len(levels) + level)[belief > 0])
+        locus, least = pairs // len(levels), levels[pairs % len(levels)]
+        share = np.where(np.diff(locus, prepend=-1) > 0, least, np.diff(least, prepend=0.0))
+
+        sizes = np.diff(self.start)[locus]
+        offset = np.repeat(np.cumsum(sizes) - sizes, sizes)
+        node = np.arange(sizes.sum()) - offset + np.repeat(self.start[locus], sizes)
+        kept = belief[node] >= np.repeat(least, sizes)
+        parent = np.where(self.parent[node] < 0, -1, self.parent[node] + offset)
+        stays = np.where(kept, np.arange(len(node)), parent)
+        while not np.array_equal(further := stays[stays], stays):
+            stays = further
+        number = np.cumsum(kept) - kept
+        parent = np.where(parent < 0, -1, number[stays[parent]] - number[offset])[kept]
+        topologies = Loci(
+            tuple(self.names[one] for one in locus.tolist()),
+            self.weights[locus] * share,
+            self.rooted[locus],
+            np.append(number[np.cumsum(sizes) - sizes], len(parent)),
+            parent.astype(np.int32),
+            self.species[node[kept]],
+        )
+        return GeneTrees(topologies, locus, share)
+
     def unrooted(self) -> "Loci":
         """The same loci with their roots unknown."""
-        sizes, parents, species = np.diff(self.start), [], []
+        sizes, parents, species, nodes = np.diff(self.start), [], [], []
         for start, size in zip(self.start.tolist(), sizes.tolist(), strict=False):
             parent, tip = (
                 part[start : start + size].copy() for part in (self.parent, self.species)
             )
+            source = np.arange(start, start + size)
             if size > 3 and len(children := np.flatnonzero(parent == size - 1)) == 2:
                 # The later child takes the root's place, and must be an inner node for that.
                 first, last = children
                 if tip[last] >= 0:
                     parent[parent == first], tip[first], tip[last] = last, tip[last], -1
+                    source[first] = source[last]
                 parent[first], parent[last] = last, -1
-                parent, tip = parent[:-1], tip[:-1]
+                parent, tip, source = parent[:-1], tip[:-1], source[:-1]
             parents.append(parent)
             species.append(tip)
-        return replace(
-            self,
-            rooted=sizes <= 3,
-            start=np.cumsum([0, *map(len, parents)]),
-            parent=np.concatenate(parents),
-            species=np.concatenate(species),
+            nodes.append(source)
+        return Loci(
+            self.names,
+            self.weights,
+            sizes <= 3,
+            np.cumsum([0, *map(len, parents)]),
+            np.concatenate(parents),
+            np.concatenate(species),
+            *(None if one is None else one[np.concatenate(nodes)] for one in self._by_branch),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class GeneTrees:
+    """The trees of all loci, in the loci's order. Only the likelihood looks at them.
+
+    A locus's log-probability is the sum of its trees', each times its share.
+    """
+
+    topologies: Loci  # with weights that are their locus's times their share
+    locus: Longs
+    share: Floats  # those of a locus add up to 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,12 +17,12 @@ def vet_models(
     if all(rule == LengthModel() for rule in rules):
         return
     from stinfer.fitting.structure import structure_of
-    from stinfer.likelihood.engine import Engine
+    from stinfer.likelihood.objective import Objective
 
     problems = []
     for one in trees:
         tree, place = (one, "") if isinstance(one, SpeciesTree) else (one.tree, f"in {one.name}, ")
-        matters = Engine(tree, data.loci, progress=progress).matters
+        matters = Objective(tree, data.loci, progress=progress).matters
         for rule in rules:
             try:
                 structure_of(tree, matters, rule, loose_root=data.gene_roots == "outgroup")

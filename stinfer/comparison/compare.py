@@ -17,7 +17,7 @@ from stinfer.fitting.models import FREE, LengthModel
 from stinfer.fitting.structure import structure_of
 from stinfer.io.candidates import Candidate
 from stinfer.io.findings import some_names
-from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.objective import Objective
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.tasks import run_each
 
@@ -177,7 +177,7 @@ def _check(
     for candidate in candidates:
         if candidate.tree.names != data.tree.names:
             raise ValueError(f"{candidate.name} does not number the species as the loci do")
-        matters = Engine(candidate.tree, data.loci, progress=progress).matters
+        matters = Objective(candidate.tree, data.loci, progress=progress).matters
         for model in models:
             try:
                 structure_of(

@@ -15,7 +15,7 @@ from stinfer.fitting.lengths import Fit
 from stinfer.fitting.models import LengthModel
 from stinfer.fitting.structure import LIMIT, at_root, structure_of
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.tasks import run_each
@@ -97,12 +97,12 @@ def _loss_at_zero(
     if not fit.lengths[list(nodes)].any():
         return 0.0, True
     tree = data.tree
-    engine = Engine(
-        tree, data.loci, tolerance=tolerance, threads=threads, progress=say, whole_concordant=False
+    objective = Objective(
+        tree, data.loci, tolerance=tolerance, threads=threads, progress=say
     )
     model = LengthModel(fix=tuple((tree.clade(node), 0.0) for node in nodes))
-    structure = structure_of(tree, engine.matters, model)
-    surface = Surface(engine, structure, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT)
+    structure = structure_of(tree, objective.matters, model)
+    surface = Surface(objective, structure, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT)
     # From the full fit, a weak branch's null is a few steps away.
     starts = [fit.lengths]
     plateau = at_root(tree) & (fit.lengths > _LONG)

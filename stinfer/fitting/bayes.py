@@ -10,7 +10,6 @@ from stinfer.errors import InputError
 from stinfer.fitting.classes import best_weights, stretched
 from stinfer.fitting.structure import Structure
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.mixture import rough_values
 from stinfer.model import Floats
 
 MOST_PARAMETERS = 8
@@ -41,30 +40,30 @@ class Search:
 
     def lengths(self, surface: Surface, start: Floats) -> Floats:
         """The best one-class point of a search over the log of each parameter."""
-        structure, engine = surface.structure, surface.engine
+        structure, objective = surface.structure, surface.objective
 
         def point_at(logs: Floats) -> Floats:
             point = start.copy()
             point[self._searched] = np.exp(logs) / structure.pace[self._searched]
-            return structure.nearest(np.where(engine.matters, structure.lengths(point), np.nan))
+            return structure.nearest(np.where(objective.matters, structure.lengths(point), np.nan))
 
         def value(logs: Floats) -> float:
-            return float(engine.copies @ rough_values(engine, structure.lengths(point_at(logs))))
+            return float(objective.copies @ objective.rough_values(structure.lengths(point_at(logs))))
 
         box = [(math.log(_SHORTEST), math.log(_LONGEST))] * len(self._searched)
         return point_at(self._best(surface, value, box))
 
     def classes(self, surface: Surface, start: Floats) -> Floats:
         """The best point of a search over the first class's size and the steps between scales."""
-        engine = surface.engine
+        objective = surface.objective
 
         def fit(logs: Floats) -> tuple[Floats, float]:
             parameters = stretched(surface, start, math.exp(logs[0]))
             scales = np.exp(np.cumsum(np.r_[0.0, logs[1:]]))
             lengths = surface.class_lengths(surface.point(parameters, scales, scales))
-            values = np.array([rough_values(engine, row) for row in lengths])
-            weights, value = best_weights(values, engine.copies)
-            weights = np.maximum(weights, 0.5 / len(engine.loci))
+            values = np.array([objective.rough_values(row) for row in lengths])
+            weights, value = best_weights(values, objective.copies)
+            weights = np.maximum(weights, 0.5 / len(objective.loci))
             return surface.point(parameters, scales, weights), value
 
         box = [(math.log(0.4), math.log(3.0))]
@@ -81,7 +80,7 @@ class Search:
         def loss(logs: list[float]) -> float:
             nonlocal done
             done += 1
-            surface.engine.progress(f"Searching: trial {done} of {calls}")
+            surface.objective.progress(f"Searching: trial {done} of {calls}")
             # Far points are worse by thousands, which would leave the model blind near the top.
             return math.log1p(-min(value(np.array(logs)), 0.0))
 

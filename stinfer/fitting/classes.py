@@ -12,7 +12,6 @@ from stinfer.fitting.climbing import Climber, Peak
 from stinfer.fitting.ends import Settled, settle
 from stinfer.fitting.structure import LIMIT
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.mixture import rough_values
 from stinfer.model import Flags, Floats
 
 MOST_AUTO = 3
@@ -86,13 +85,13 @@ class _Ladder:
     """Each locus's rough log-probability at several multiples of the one-class lengths."""
 
     def __init__(self, surface: Surface, parameters: Floats, saturated: Flags) -> None:
-        engine, structure = surface.engine, surface.structure
-        engine.progress("Fitting: trying each locus at longer and shorter lengths")
-        self._parameters, self._copies = parameters, engine.copies
+        objective, structure = surface.objective, surface.structure
+        objective.progress("Fitting: trying each locus at longer and shorter lengths")
+        self._parameters, self._copies = parameters, objective.copies
         lengths = structure.lengths(parameters)
-        rows = {1.0: rough_values(engine, lengths)}
+        rows = {1.0: objective.rough_values(lengths)}
         # The first class has the model's lengths, so none is longer if most of those are fixed.
-        fixed = structure.fixed[engine.matters & ~saturated] > 0
+        fixed = structure.fixed[objective.matters & ~saturated] > 0
         movable = 2 * int(fixed.sum()) <= len(fixed)
         for rungs in (_LONGER * movable, _SHORTER):
             last = best = rows[1.0]
@@ -100,7 +99,7 @@ class _Ladder:
                 # Short lengths are dear, and of no use to a locus that is well past its peak.
                 wanted = last > best - 3.0
                 scaled = np.where(saturated, lengths, rung * lengths)
-                last = rows[rung] = rough_values(engine, scaled, wanted)
+                last = rows[rung] = objective.rough_values(scaled, wanted)
                 best = np.maximum(best, last)
         self._rungs = np.array(sorted(rows, reverse=True))
         self._values = np.array([rows[rung] for rung in self._rungs])
@@ -122,7 +121,7 @@ class _Ladder:
         best = int(np.argmax([value for _, value in fits]))
         extra = (0, surface.classes - count)
         scales = np.pad(self._rungs[choices[best]], extra, "linear_ramp", end_values=1e-3)
-        weights = np.maximum(np.pad(fits[best][0], extra), 0.5 / len(surface.engine.loci))
+        weights = np.maximum(np.pad(fits[best][0], extra), 0.5 / len(surface.objective.loci))
         parameters = stretched(surface, self._parameters, scales[0])
         return surface.point(parameters, scales / scales[0], weights)
 
@@ -135,7 +134,7 @@ def class_score(count: int, value: float, parameters: int, loci: float, rough: b
 
 def is_thin(surface: Surface, point: Floats) -> bool:
     """Whether the class whose lengths are reported has too few loci to speak for the rest."""
-    weight, loci = surface.class_weights(point)[0], surface.engine.copies.sum()
+    weight, loci = surface.class_weights(point)[0], surface.objective.copies.sum()
     return bool(weight < 0.2 and weight * loci < 10)
 
 
@@ -152,16 +151,16 @@ def approach_classes(
 
     `single` is the best point of `base`, which has one class, and `value` its log-likelihood.
     """
-    engine, found = base.engine, dict[int, tuple[Climber, Peak]]()
-    scalable = (base.structure.lengths(single) > 0) & engine.matters & ~saturated
+    objective, found = base.objective, dict[int, tuple[Climber, Peak]]()
+    scalable = (base.structure.lengths(single) > 0) & objective.matters & ~saturated
     if classes == 1 or (classes is None and not scalable.any()):
         return found
     base.mixture.release()
     ladder = cache(lambda: _Ladder(base, single, saturated))
-    loci, known = float(engine.copies.sum()), {len(guess.scales): guess for guess in guesses}
+    loci, known = float(objective.copies.sum()), {len(guess.scales): guess for guess in guesses}
     bic = class_score(1, value, 0, loci, True).bic
     for count in [classes] if classes else range(2, MOST_AUTO + 1):
-        surface = Surface(engine, base.structure, count, saturated)
+        surface = Surface(objective, base.structure, count, saturated)
         climber = Climber(surface, f"Fitting {count} classes")
         starts = [known[count].on(surface, single) if count in known else ladder().start(surface)]
         starts += [explore(surface, starts[0])] if explore else []
@@ -184,7 +183,7 @@ def choose_classes(
 ) -> Choice:
     """Fit `classes`, or with None the count that BIC prefers. `single` is the one-class fit."""
     base = climber.surface
-    saturated, loci = _saturated(base, single), float(base.engine.copies.sum())
+    saturated, loci = _saturated(base, single), float(base.objective.copies.sum())
     score = partial(class_score, parameters=parameters, loci=loci)
     scores = {1: score(1, single.found.log_likelihood, rough=False)}
     near = approach_classes(

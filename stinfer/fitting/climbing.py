@@ -42,8 +42,8 @@ class Climber:
 
     def __init__(self, surface: Surface, activity: str = "Fitting") -> None:
         self.surface, self.activity = surface, activity
-        engine, structure = surface.engine, surface.structure
-        self.unit = float(engine.loci.weights.mean())  # so that rescaled weights change nothing
+        objective, structure = surface.objective, surface.structure
+        self.unit = objective.unit  # so that rescaled weights change nothing
         self._count = count = structure.count
         size = len(surface.lower)
         self._pace: Floats = np.ones(size)
@@ -57,7 +57,7 @@ class Climber:
         self.held: Flags = np.zeros(size, bool)
         if surface.classes > 1 and not structure.constrained:
             self.held[:count] = surface.saturated[structure.first]
-        informing = structure.gather(engine.informing * engine.matters) / self._pace[:count]
+        informing = structure.gather(objective.informing * objective.matters) / self._pace[:count]
         usual = np.full(size, 3.0)
         usual[:count] = np.sqrt(2.0 * np.maximum(informing / self.unit, 1e-2))
         self._scale: Floats = usual
@@ -78,14 +78,14 @@ class Climber:
         surface, guide = self.surface, None
         if surface.classes == 1:
             point = self.improve(point, 1e-4, BUDGET / 4, 1e-4).point
-        elif surface.engine.tolerance < _ROUGH:
-            guide = Surface(surface.engine, surface.structure, surface.classes, surface.saturated)
+        elif surface.objective.tolerance < _ROUGH:
+            guide = Surface(surface.objective, surface.structure, surface.classes, surface.saturated)
             guide.plan(point, _ROUGH, BUDGET / 20)
             if guide.mixture.size > _DEAR:  # come so near that one final plan will do
-                surface.plan(point, max(1e-5, surface.engine.tolerance), BUDGET / 4)
+                surface.plan(point, max(1e-5, surface.objective.tolerance), BUDGET / 4)
                 point = self._guided(guide, point, 1e-3).point
         for _ in range(_MOST_ROUNDS):
-            surface.plan(point, surface.engine.tolerance, BUDGET, final=True)
+            surface.plan(point, surface.objective.tolerance, BUDGET, final=True)
             peak = self._guided(guide, point, 1e-3) if guide else self.climb(point, 1e-3)
             if not peak.converged:
                 self._rescale(peak.point, ~self.held)
@@ -116,7 +116,7 @@ class Climber:
     def improve(self, point: Floats, tolerance: float, budget: float, flat: float) -> Peak:
         """Plan once, and climb that plan."""
         point = np.where(self._steep & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
-        self.surface.plan(point, max(tolerance, self.surface.engine.tolerance), budget)
+        self.surface.plan(point, max(tolerance, self.surface.objective.tolerance), budget)
         self._rescale(point, self._stale(point))
         return self.climb(point, flat)
 
@@ -150,7 +150,7 @@ class Climber:
         """Minus the log-likelihood, and its gradient in the optimiser's variables."""
         value, gradient = (stand_in or self.surface).slopes(point)
         self.surface.evaluations += bool(stand_in)
-        self.surface.engine.progress(
+        self.surface.objective.progress(
             f"{self.activity}: evaluation {self.surface.evaluations}, log-likelihood {value:.4f}"
         )
         return -value / self.unit, gradient * self.spread(point) / self.unit
@@ -168,7 +168,7 @@ class Climber:
 
     def _rescale(self, point: Floats, which: Flags) -> None:
         """Measure these coordinates' curvature, moving at once those that are not neighbours."""
-        tree, structure = self.surface.engine.tree, self.surface.structure
+        tree, structure = self.surface.objective.tree, self.surface.structure
         which = which & ~self.held
         if not which.any():
             return

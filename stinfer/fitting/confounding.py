@@ -11,8 +11,7 @@ from scipy.linalg import null_space, qr
 from scipy.sparse.csgraph import connected_components
 
 from stinfer.fitting.structure import Structure
-from stinfer.likelihood.engine import Engine
-from stinfer.likelihood.kernels.survey import informs, samples_under
+from stinfer.likelihood.objective import Objective
 from stinfer.model import Flags
 
 
@@ -23,16 +22,14 @@ class Group:
     spare: list[int]  # members that could be held, and leave the others identified
 
 
-def _paths(engine: Engine) -> tuple[Flags, set[tuple[int, ...]]]:
+def _paths(objective: Objective) -> tuple[Flags, set[tuple[int, ...]]]:
     """The branches that some locus sees alone, and the paths that hold any of the others."""
-    tree, facts = engine.tree, engine.survey
+    tree = objective.tree
     alone = np.zeros(len(tree.children), bool)
     paths: set[tuple[int, ...]] = set()
-    for run, under in samples_under(tree, engine.loci):
-        seen = informs(facts, run, under) & engine.matters[:, None]
+    for under, seen, quartet in objective.branches_seen():
         # Name each path by its top branch. The root's two paths are one in an unrooted quartet.
         path = np.full(under.shape, tree.root)
-        quartet = ~facts.rooted[run] & (facts.tips[run] == 4)
         for node in range(tree.root - 1, -1, -1):
             above = tree.parent[node]
             joined = (under[node] == under[above]) | (quartet & (under[above] == 4))
@@ -42,7 +39,7 @@ def _paths(engine: Engine) -> tuple[Flags, set[tuple[int, ...]]]:
             locus * len(alone) + path[branch, locus], return_inverse=True, return_counts=True
         )
         alone[branch[size[group] == 1]] = True
-        if alone[engine.matters].all():
+        if alone[objective.matters].all():
             return alone, set()
         order = np.argsort(group, kind="stable")
         order = order[~alone[branch[order]]]
@@ -51,13 +48,13 @@ def _paths(engine: Engine) -> tuple[Flags, set[tuple[int, ...]]]:
     return alone, paths
 
 
-def confounded(engine: Engine, structure: Structure) -> list[Group]:
+def confounded(objective: Objective, structure: Structure) -> list[Group]:
     """The groups of parameters that cannot be told apart."""
-    alone, paths = _paths(engine)
+    alone, paths = _paths(objective)
     doubtful = np.flatnonzero(structure.gather(alone) == 0)
     if not len(doubtful):
         return []
-    columns = structure.columns(doubtful) * engine.matters[:, None]
+    columns = structure.columns(doubtful) * objective.matters[:, None]
     size = np.where(columns.any(axis=0), columns.max(axis=0), 1.0)
     overlap = structure.constraints[:, doubtful].T @ structure.constraints[:, doubtful]
     for path in sorted(paths):

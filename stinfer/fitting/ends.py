@@ -51,7 +51,7 @@ def settle(climber: Climber, point: Floats) -> Settled:
 def root_parameters(climber: Climber) -> list[int]:
     """The parameters that are the length of one branch at the root."""
     structure = climber.surface.structure
-    rooted = (at_root(climber.surface.engine.tree) & structure.matters)[structure.first]
+    rooted = (at_root(climber.surface.objective.tree) & structure.matters)[structure.first]
     found: list[int] = np.flatnonzero(rooted & ~structure.shared).tolist()
     return found
 
@@ -59,8 +59,8 @@ def root_parameters(climber: Climber) -> list[int]:
 class _Trials:
     def __init__(self, climber: Climber, point: Floats) -> None:
         self.climber, self.surface, self.point = climber, climber.surface, point.copy()
-        engine, self.count = self.surface.engine, self.surface.structure.count
-        self.noise = 1e-6 * climber.unit + 0.25 * engine.tolerance * engine.loci.weights.sum()
+        objective, self.count = self.surface.objective, self.surface.structure.count
+        self.noise = 1e-6 * climber.unit + 0.25 * objective.tolerance * objective.loci.weights.sum()
         # A parameter that the loci inform is pulled back from a nudge.
         nudged = point.copy()
         nudged[: self.count] = np.minimum(1.05 * point + 0.01, self.surface.upper)[: self.count]
@@ -68,7 +68,7 @@ class _Trials:
         self.best = self.surface.exactly(point)
         # Where the shares change much, a trial has lost whatever its plan.
         self.surface.mixture.expected_shares = self.best.shares
-        self.dear = self.surface.mixture.size > _DEAR
+        self.dear = self.surface.mixture.size > _DEAR and not self.surface.mixture.sampled
 
     def gain(self, trial: Floats) -> float:
         if np.array_equal(trial, self.point):
@@ -80,7 +80,7 @@ class _Trials:
                 surface.class_lengths(trial), surface.class_weights(trial)
             )
             gain = found.log_likelihood - self.best.log_likelihood
-            if gain < -self.noise - _COARSE * surface.engine.copies.sum():
+            if gain < -self.noise - _COARSE * surface.objective.copies.sum():
                 return gain
         return surface.exactly(trial).log_likelihood - self.best.log_likelihood
 
@@ -107,12 +107,12 @@ class _Trials:
 
     def _each_end(self) -> tuple[list[int], list[int]]:
         surface, point, as_good = self.surface, self.point, self.as_good
-        facts, upper = surface.engine.survey, surface.structure.upper
+        objective, upper = surface.objective, surface.structure.upper
         doubtful = (np.abs(self.pull) < 1e-3) & (point[: self.count] < upper)
         # With unknown roots, a root branch that no locus contradicts can have a peak at each end.
         roots = root_parameters(self.climber)
-        if not facts.rooted.all():
-            doubtful[roots] |= facts.conflict[surface.structure.first[roots]] == 0
+        if not objective.rooted:
+            doubtful[roots] |= objective.conflict[surface.structure.first[roots]] == 0
         either = (
             len(roots) == 2
             and (doubtful[roots] | (point[roots] == LIMIT)).all()

@@ -18,7 +18,7 @@ _WORST_ASYMMETRY = 0.06  # as a correlation, which enters a variance squared
 
 def distances(surface: Surface) -> Floats:
     """Steps between coordinates: 1 for branches that meet, 0 for one that acts on many."""
-    tree, structure = surface.engine.tree, surface.structure
+    tree, structure = surface.objective.tree, surface.structure
     left, right = tree.children[len(tree.names) :].T
     inner = np.arange(len(tree.names), tree.root)
     ends = np.r_[left, left[:-1], right[:-1]], np.r_[right, inner, inner]
@@ -54,11 +54,11 @@ def information(
         return Information(_local(surface, point, chosen, nudges, steps, None), None)
     # Classes couple all branches, but only through the loci's class probabilities. With those
     # held the coupling is local again, and the rest comes from each locus's gradients.
-    copies, weights = surface.engine.copies, surface.class_weights(point)
+    copies, weights = surface.objective.copies, surface.class_weights(point)
     shares = surface.mixture.evaluate(surface.class_lengths(point), weights).shares
     within, mean = np.zeros((len(point), len(point))), np.zeros((len(copies), len(point)))
     for index, share in enumerate(shares.T):
-        surface.engine.progress(f"Intervals: the gradient of each locus in class {index + 1}")
+        surface.objective.progress(f"Intervals: the gradient of each locus in class {index + 1}")
         scores = surface.scores(point, index) * chosen
         within += (scores.T * (copies * share)) @ scores
         mean += scores * share[:, None]
@@ -85,7 +85,7 @@ def _local(
             groups = list(rows[:, None])
         found, known = np.zeros(steps.shape), np.zeros(steps.shape, bool)
         for done, group in enumerate(groups):
-            surface.engine.progress(f"Intervals: curvature, {done + 1} of {len(groups)}")
+            surface.objective.progress(f"Intervals: curvature, {done + 1} of {len(groups)}")
             nudged = point.copy()
             nudged[group] += nudges[group]
             change = slope - surface.slopes(nudged, shares)[1]

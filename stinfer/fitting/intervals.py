@@ -56,11 +56,11 @@ def uncertainty(
         return found
     climber.activity = "Intervals"
     profiler = Profiler(climber, ends.point, ends.found)
-    if method == "sandwich" and climber.surface.engine.copies.sum() < _FEWEST_FOR_SANDWICH:
+    if method == "sandwich" and climber.surface.objective.copies.sum() < _FEWEST_FOR_SANDWICH:
         found.warnings.append(_TOO_FEW)
         method = "auto"
     shape = _Shape(profiler, ends, verdict, sandwich=method == "sandwich")
-    roots = [] if climber.surface.engine.survey.rooted.all() else root_parameters(climber)
+    roots = [] if climber.surface.objective.rooted else root_parameters(climber)
     guesses, trusted = shape.quick_ends(verdict.estimable)
     trusted[roots] = False  # these trade off against each other, and can have a second peak
     trusted &= method != "profile"
@@ -89,7 +89,7 @@ def uncertainty(
         # A root branch that no locus contradicts can be likely again at the limit.
         if index in roots and math.isfinite(found.intervals[index, 1]):
             node = climber.surface.structure.first[index]
-            uncontradicted = climber.surface.engine.survey.conflict[node] == 0
+            uncontradicted = climber.surface.objective.conflict[node] == 0
             if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
                 found.intervals[index, 1] = math.inf
     if profiler.excess > 0.25:
@@ -191,7 +191,7 @@ class _Shape:
     def guess(self, target: Target, side: int, error: float, endless: bool) -> float:
         """Where to begin the search for an end."""
         if endless:
-            informing = self.surface.engine.informing[self.surface.structure.first]
+            informing = self.surface.objective.informing[self.surface.structure.first]
             members = target.row[: len(informing)] > 0
             scaled = ~self.surface.saturated[self.surface.structure.first[members]]
             if self.surface.classes > 1 and scaled.all():

@@ -20,7 +20,8 @@ from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.status import Status, judge
 from stinfer.fitting.structure import LIMIT, Structure, structure_of
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.engine import Engine, Evaluation
+from stinfer.likelihood.engine import Evaluation
+from stinfer.likelihood.objective import Objective
 from stinfer.model import Dataset, Flags, Floats, Progress
 
 __all__ = ["FIT_PARTS", "ClassScore", "Fit", "IntervalMethod", "Optimizer", "Status", "fit_lengths"]
@@ -91,19 +92,18 @@ def fit_lengths(
     if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
         raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
-    engine = Engine(
+    objective = Objective(
         tree,
         data.loci,
         tolerance=tolerance,
         threads=threads,
         progress=progress,
-        whole_concordant=False,
     )
-    structure = structure_of(tree, engine.matters, model, loose_root=outgroup)
+    structure = structure_of(tree, objective.matters, model, loose_root=outgroup)
     search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
-    climber = Climber(Surface(engine, structure))
+    climber = Climber(Surface(objective, structure))
     single = _fit_one_class(climber, start, search)
-    groups = confounded(engine, structure)
+    groups = confounded(objective, structure)
     choose = partial(
         choose_classes,
         climber,
@@ -116,7 +116,7 @@ def fit_lengths(
     notes += choice.notes
     values = {score.classes: score.log_likelihood for score in choice.scores}
     count = choice.climber.surface.classes
-    if classes == "auto" and outgroup and may_be_the_rooting(engine, values, count):
+    if classes == "auto" and outgroup and may_be_the_rooting(objective, values, count):
         fair = (sketch and sketch.fair) or fair_count(tree, data.loci, threads, progress)
         if fair < count:
             choice = replace(choose(fair), scores=choice.scores)
@@ -145,13 +145,13 @@ def fit_lengths(
         reasons=verdict.reasons,
         sums=tuple((tuple(n.tolist()), min(float(class_lengths[0, n].sum()), LIMIT)) for n in sums),
         evaluation=evaluation,
-        concordant=engine.concordant,
+        concordant=objective.concordant,
         converged=ends.converged,
         evaluations=choice.evaluations,
         warnings=(
             *structure.warnings,
             *[_STALLED] * (not ends.converged),
-            *_doubts(scales[order], weights[order] * engine.copies.sum() / climber.unit),
+            *_doubts(scales[order], weights[order] * objective.copies.sum() / climber.unit),
             *spread.warnings,
         ),
         notes=notes + (search.notes if search else ()),
@@ -173,7 +173,7 @@ def fit_lengths(
 
 def _fit_one_class(climber: Climber, start: Floats | None, search: bayes.Search | None) -> Settled:
     surface = climber.surface
-    starts = [surface.structure.nearest(starting_lengths(surface.engine, start))]
+    starts = [surface.structure.nearest(starting_lengths(surface.objective, start))]
     if search and search.covers_lengths:
         starts.append(search.lengths(surface, starts[0]))
     fits = [settle(climber, climber.approach(point).point) for point in starts]

@@ -40,13 +40,13 @@ class Profiler:
 
     def __init__(self, climber: Climber, point: Floats, exact: Mixed) -> None:
         self.climber, self.surface = climber, climber.surface
-        engine = self.surface.engine
-        loci = float(engine.copies.sum())
-        self._fine = max(min(1e-3, 0.2 / loci), engine.tolerance)
+        objective = self.surface.objective
+        loci = float(objective.copies.sum())
+        self._fine = max(min(1e-3, 0.2 / loci), objective.tolerance)
         coarse = max(min(1e-4 * loci, 0.2 / math.sqrt(loci)), self._fine)
         self._flat = 0.05 / math.sqrt(max(climber.unit, 1.0))
         # Plan inside the intervals: long branches near their lower ends, short ones off zero.
-        self._longest = np.log(np.maximum(engine.informing / 2, 20.0))
+        self._longest = np.log(np.maximum(objective.informing / 2, 20.0))
         errors = np.minimum(climber.spread(point) / math.sqrt(climber.unit), 0.3)
         self._shortest = self.surface.structure.lengths(errors / np.maximum(self._paces(), 1.0))
         self._shortest[~np.isnan(self.surface.structure.fixed)] = 0.0
@@ -77,7 +77,7 @@ class Profiler:
         here, there = self._anchors, self._anchors_for(point)
         far = (there < here - 1.0) | (np.minimum(there, 3.0) > 5.0 * here + 0.1)
         far |= here > 5.0 * there + 0.5
-        return bool(far[:, self.surface.engine.matters].any()) and not (
+        return bool(far[:, self.surface.objective.matters].any()) and not (
             self.surface.mixture.lower_bound
         )
 

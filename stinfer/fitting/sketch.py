@@ -10,7 +10,7 @@ from stinfer.fitting.climbing import Climber
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.objective import Objective
 from stinfer.model import Floats, Loci, Progress, SpeciesTree
 
 
@@ -36,24 +36,24 @@ def sketch_classes(
     progress: Progress | None,
 ) -> Sketch:
     """`outgroup` says that the loci were rooted on one. With no `classes`, BIC chooses."""
-    engine = Engine(
-        tree, loci, tolerance=1e-3, threads=threads, progress=progress, whole_concordant=False
+    objective = Objective(
+        tree, loci, tolerance=1e-3, threads=threads, progress=progress
     )
-    base = Surface(engine, structure_of(tree, engine.matters))
-    single = Climber(base).approach(base.structure.nearest(starting_lengths(engine, start)))
-    saturated = (base.structure.lengths(single.point) == LIMIT) & (engine.survey.conflict == 0)
+    base = Surface(objective, structure_of(tree, objective.matters))
+    single = Climber(base).approach(base.structure.nearest(starting_lengths(objective, start)))
+    saturated = (base.structure.lengths(single.point) == LIMIT) & (objective.conflict == 0)
     near = approach_classes(base, single.point, single.log_likelihood, saturated, classes)
     fits = {1: (base, single)} | {count: (one.surface, peak) for count, (one, peak) in near.items()}
-    values, total = {n: peak.log_likelihood for n, (_, peak) in fits.items()}, engine.copies.sum()
+    values, total = {n: peak.log_likelihood for n, (_, peak) in fits.items()}, objective.copies.sum()
     sound = [n for n, (surface, peak) in fits.items() if not is_thin(surface, peak.point)]
     chosen = classes or min(sound, key=lambda n: class_score(n, values[n], 0, total, True).bic)
     fair = None
-    if classes is None and outgroup and may_be_the_rooting(engine, values, chosen):
+    if classes is None and outgroup and may_be_the_rooting(objective, values, chosen):
         fair = fair_count(tree, loci, threads, progress)
         chosen = min(chosen, fair)
     guesses = tuple(
         Guess(
-            np.where(engine.matters, surface.structure.lengths(peak.point), np.nan),
+            np.where(objective.matters, surface.structure.lengths(peak.point), np.nan),
             surface.class_scales(peak.point),
             surface.class_weights(peak.point),
         )
@@ -62,15 +62,15 @@ def sketch_classes(
     return Sketch(guesses, chosen, fair)
 
 
-def may_be_the_rooting(engine: Engine, values: dict[int, float], count: int) -> bool:
+def may_be_the_rooting(objective: Objective, values: dict[int, float], count: int) -> bool:
     """Whether the last of `count` classes could have arisen from rooting on the outgroup alone.
 
     The rooted loci then never contradict the branches at the root and the others always do,
     so they look like two classes. Telling them apart gains under 1 for each locus.
     """
-    if count == 1 or not engine.survey.conflict[engine.tree.children[-1]].any():
+    if count == 1 or not objective.conflict[objective.tree.children[-1]].any():
         return False
-    return bool(values[count] - values[count - 1] < engine.copies.sum())
+    return bool(values[count] - values[count - 1] < objective.copies.sum())
 
 
 def fair_count(

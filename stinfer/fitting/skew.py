@@ -30,7 +30,7 @@ def skews(surface: Surface, peak: Peak, observed: Floats, steps: Floats, chosen:
     """`a` for each chosen coordinate, below and above the peak; 0 for the others."""
     found = np.zeros((len(chosen), 2))
     for group in batches(steps, chosen, _GAP):
-        surface.engine.progress("Intervals: checking the shape of the likelihood")
+        surface.objective.progress("Intervals: checking the shape of the likelihood")
         curvature, here = observed.diagonal()[group], peak.point[group]
         width = Z / np.sqrt(curvature)
         for turn in (0, 1):
@@ -61,7 +61,7 @@ def below_limit(
     bounds[chosen] = np.log(rate[chosen] / drop)
     chosen &= bounds < peak.point - 2.0
     for group in batches(steps, chosen, _GAP):
-        surface.engine.progress("Intervals: bounding the branches at the limit")
+        surface.objective.progress("Intervals: bounding the branches at the limit")
         moved = peak.point.copy()
         moved[group] = bounds[group]
         slope = surface.slopes(moved)[1]

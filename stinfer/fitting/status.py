@@ -34,8 +34,8 @@ class Verdict:
 
 
 def judge(climber: Climber, ends: Settled, groups: list[Group], outgroup: bool) -> Verdict:
-    engine, structure = climber.surface.engine, climber.surface.structure
-    tree, count = engine.tree, structure.count
+    objective, structure = climber.surface.objective, climber.surface.structure
+    tree, count = objective.tree, structure.count
     seen = structure.seen
     if ends.either_root and not any(set(g.members) & set(ends.either_root) for g in groups):
         groups = [*groups, Group(ends.either_root, True, ends.either_root[1:])]
@@ -69,7 +69,7 @@ def judge(climber: Climber, ends: Settled, groups: list[Group], outgroup: bool) 
         if not np.isnan(structure.fixed[node]):
             status[node] = "fixed"
         elif index < 0 or invented[index]:
-            lonely = node < len(tree.names) and engine.most[node] < 2
+            lonely = node < len(tree.names) and objective.most[node] < 2
             reasons[node] = _ONE_SAMPLE if lonely else _UNSEEN
         elif index in why:
             reasons[node] = why[index]

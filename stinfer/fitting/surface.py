@@ -10,9 +10,8 @@ import numpy as np
 from scipy.special import softmax
 
 from stinfer.fitting.structure import LIMIT, Structure
-from stinfer.likelihood.engine import Engine
-from stinfer.likelihood.mixture import Mixed, Mixture, slack_for
-from stinfer.likelihood.shards import BUDGET
+from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.mixture import Mixed, slack_for
 from stinfer.model import Flags, Floats
 
 SMALLEST_SCALE = 1e-4
@@ -21,12 +20,12 @@ _LARGEST_ODDS = 1e9
 
 class Surface:
     def __init__(
-        self, engine: Engine, structure: Structure, classes: int = 1, saturated: Flags | None = None
+        self, objective: Objective, structure: Structure, classes: int = 1, saturated: Flags | None = None
     ) -> None:
         """`saturated` branches have the same length in every class."""
-        self.engine, self.structure, self.classes = engine, structure, classes
-        self.saturated = np.zeros_like(engine.matters) if saturated is None else saturated
-        self.mixture = Mixture(engine)
+        self.objective, self.structure, self.classes = objective, structure, classes
+        self.saturated = np.zeros_like(objective.matters) if saturated is None else saturated
+        self.mixture = objective.mixture()
         self.evaluations = 0
         count, extra = structure.count, classes - 1
         self.scales, self.odds = slice(count, count + extra), slice(count + extra, None)
@@ -69,12 +68,7 @@ class Surface:
         return self.mixture.holds(self.class_lengths(point))
 
     def exactly(self, point: Floats) -> Mixed:
-        """The likelihood within the engine's tolerance."""
-        if self.classes == 1:
-            return self.mixture.alone(self.engine.evaluate(self.structure.lengths(point)))
-        if not (self.mixture.final and self.holds(point)):
-            self.plan(point, self.engine.tolerance, BUDGET, final=True)
-        return self.mixture.evaluate(self.class_lengths(point), self.class_weights(point))
+        return self.mixture.exactly(self.class_lengths(point), self.class_weights(point))
 
     def slopes(self, point: Floats, shares: Floats | None = None) -> tuple[float, Floats]:
         """The log-likelihood by the current plan, and its gradient.
@@ -85,7 +79,7 @@ class Surface:
         found = self.mixture.evaluate(lengths, weights, gradient=True, shares=shares)
         assert found.gradient is not None
         self.evaluations += 1
-        counts = self.engine.copies @ (found.shares if shares is None else shares)
+        counts = self.objective.copies @ (found.shares if shares is None else shares)
         gradient = np.concatenate(
             [
                 self.structure.gather((found.gradient * self.stretch(point)).sum(axis=0)),

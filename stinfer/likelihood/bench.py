@@ -94,11 +94,15 @@ class Bench:
         *,
         apart: bool = False,
         enough: int = SHARD_SIZE,
+        seed: int = -1,
     ) -> bool:
-        """Plan the first loci of `tasks`. Returns whether the next one is over its budget."""
+        """Plan the first loci of `tasks`. Returns whether the next one is over its budget.
+
+        With a `seed`, states are sampled.
+        """
         used = self.space.used
         used[:] = 0
-        used["beam"], used["apart"] = beam, apart
+        used["beam"], used["apart"], used["seed"] = beam, apart, seed
         # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
         used["steepest"] = math.inf if finite_root else 3 * math.log2(self.tips)
         try:

@@ -1,7 +1,7 @@
 """The likelihood of a set of loci on one species topology, at any lengths."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -17,8 +17,9 @@ from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.survey import informs, samples_under, survey
 from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, entry_count
 from stinfer.likelihood.planned import Pass, Planned, Recipe
-from stinfer.likelihood.shards import BUDGET, Planner, Shard, runs_of
-from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Progress, SpeciesTree
+from stinfer.likelihood.sampling import Sampling
+from stinfer.likelihood.shards import BUDGET, Draws, Planner, Shard, runs_of
+from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs, Progress, SpeciesTree
 from stinfer.parallel import Workers, memory_size
 
 Result = TypeVar("Result")
@@ -26,6 +27,7 @@ Job = Callable[..., Callable[[int], Result]]
 
 SHORTEST_ROOT = 1e-50
 _WORTH_THREADS = 2**20  # bytes of plan
+_OFF_ZERO = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Evaluation:
     per_locus: Floats
     gradient: Floats | None  # by node
     lower_bound: Flags  # by locus: over the work budget
+    approximate: Flags | None = None  # by locus: estimated from a sample of its states
+    error: float = 0.0  # the RMS error that this leaves in the log-likelihood, where measured
 
 
 class Engine:
@@ -47,14 +51,18 @@ class Engine:
         root_length: float = math.inf,
         progress: Progress | None = None,
         whole_concordant: bool = True,
+        sampling: Sampling | None = None,
     ) -> None:
-        """`whole_concordant` drops nothing from concordant loci, whatever the tolerance."""
+        """`whole_concordant` drops nothing from concordant loci, whatever the tolerance.
+
+        Without `sampling`, a tree that is over the work budget gets a lower bound.
+        """
         if not (SHORTEST_ROOT <= root_length <= MAX_LENGTH or root_length == math.inf):
             raise InputError(
                 f"the root length must be between {SHORTEST_ROOT:g} and {MAX_LENGTH:g}, "
                 f"or infinite, not {root_length:g}"
             )
-        self.tree, self.loci, self.tolerance = tree, loci, tolerance
+        self.tree, self.loci, self.tolerance, self.sampling = tree, loci, tolerance, sampling
         self.workers, self._cluster, self._key = Workers(threads), cluster.current(), Key()
         self._settings = {
             "tree": tree,
@@ -64,13 +72,20 @@ class Engine:
         }
         self.progress = progress or (lambda _: None)
         self._root_length, finite = root_length, root_length < math.inf
+        self.genes = loci.gene_trees
+        trees, firsts = self.genes.topologies, np.searchsorted(self.genes.locus, range(len(loci)))
         with announcing(self.progress):
-            self.survey = facts = survey(tree, loci)
-        self.concordant = facts.concordant
-        self._planner = Planner(tree, loci, facts, finite)
-        # By distinct topology: a locus that has it, and the weight of all that do.
-        self.distinct = np.unique(facts.topology, return_index=True)[1]
-        self.copies = np.bincount(facts.topology, loci.weights).astype(np.float64)
+            self.survey = facts = survey(tree, trees)  # by gene tree
+        self.concordant = facts.concordant[firsts]  # a locus's first tree is its fullest
+        self._planner = Planner(tree, trees, facts, finite)
+        # Equal for loci with the same trees, and independent of the order of the input.
+        times = np.where(self.genes.share < 1, self.genes.share * 2**40, 0).astype(np.uint64) * 2 + 1
+        codes = np.add.reduceat(facts.codes * times[:, None], firsts)
+        self.kind = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+        # By distinct locus: the first of its kind, and the weight of them all.
+        self.distinct = np.unique(self.kind, return_index=True)[1]
+        self.copies = np.bincount(self.kind, loci.weights).astype(np.float64)
+        self.owner, self._ends = self.kind[self.genes.locus], np.append(firsts, len(trees))
         # The runs do not depend on the thread count, and so nor does any sum.
         runs = runs_of(loci, self.distinct)
         self.spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, runs)]))]
@@ -82,9 +97,9 @@ class Engine:
         self._certain = np.zeros_like(self.most)
         self.informing = np.zeros(len(tree.children))  # the weight of loci that depend on it
         self._exact = facts.one_slot & facts.rooted & (whole_concordant or tolerance == 0)
-        for run, under in samples_under(tree, loci):
+        for run, under in samples_under(tree, trees):
             depends = under >= 2 if finite else informs(facts, run, under)
-            self.informing += depends @ loci.weights[run]
+            self.informing += depends @ trees.weights[run]
             if not finite:
                 under[under == facts.tips[run]] = 0
             self.most = np.maximum(self.most, under.max(axis=1))
@@ -94,6 +109,12 @@ class Engine:
         self.shortest_anchor: Floats = np.minimum(1e-3, 1.0 / np.maximum(self.most, 1) ** 2)
         self.matters: Flags = (self.informing > 0) & ~tree.collapsed
         self.matters[tree.root] = False
+
+    def trees_of(self, distinct: Longs) -> Longs:
+        """The gene trees of these distinct loci, in turn."""
+        first = self._ends[self.distinct[distinct]]
+        counts = self._ends[self.distinct[distinct] + 1] - first
+        return np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
 
     def evaluate(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
         """The likelihood at these lengths, within the tolerance."""
@@ -124,6 +145,10 @@ class Engine:
         """Where to plan for a gradient: at 0, it comes from merges that have no weight."""
         lengths = self._complete(lengths)
         return np.where(self.matters, np.maximum(lengths, self.shortest_anchor), lengths)
+
+    def off_zero(self, planned: Planned, lengths: Floats) -> Floats:
+        """Every draw of a tree may have a merge on some branch, and be worth 0 at a length of 0."""
+        return lengths + _OFF_ZERO * self.matters if planned.sampled else lengths
 
     def _complete(self, lengths: Floats) -> Floats:
         """A checked length for every node."""
@@ -159,19 +184,26 @@ class Engine:
         final: bool = False,
         memory: float = 1.0,
         apart: bool = False,
+        shares: float | Floats = 1.0,
     ) -> Planned:
         """A plan that the engine does not keep, within this share of its memory.
 
         A tolerance may be given for each distinct locus; an infinite one leaves the locus out.
-        Loci that are planned `apart` have a shard each.
+        Loci that are planned `apart` have shards of their own. One that counts with a small
+        share gets fewer draws.
         """
-        allowed = np.broadcast_to(tolerance, len(self.distinct))
+        allowed, draws = np.broadcast_to(tolerance, len(self.distinct)), None
+        if sampling := self.sampling:
+            widths = np.broadcast_to(sampling.widths(allowed.min(), shares), len(allowed))
+            draws = widths, sampling.seed
+            budget = min(budget, sampling.budget)
         exact = not allowed.any() or (final and entry_count(self._certain) <= 0.9 * MAX_ENTRIES)
         while True:
             sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
             tips = len(self.tree.names)
             sizes[:tips] = self.most[:tips]
-            planned = Planned(Recipe(anchor, allowed, budget, exact, memory, apart, sizes), final)
+            recipe = Recipe(anchor, allowed, budget, exact, memory, apart, sizes, draws)
+            planned = Planned(recipe, final)
             try:
                 runs = self.across(_outlines, [planned])
             except NeedsRows as short:
@@ -186,20 +218,24 @@ class Engine:
         if run in planned.runs:
             return planned.runs[run]
         recipe, span, shards = planned.recipe, self.spans[run], list[Shard]()
-        table = self.table(planned, recipe.anchor)
+        table = partial(self.table, planned, recipe.anchor)
         which = span.start + np.flatnonzero(np.isfinite(recipe.allowed[span]))
         for part in which[:, None] if recipe.apart else [which]:
-            loci, allowed = self.distinct[part], recipe.allowed[part]
-            whole = self._exact[loci] & recipe.exact
-            for shard in self._planner.shards(table, loci, allowed, recipe.budget, whole):
+            trees, draws = self.trees_of(part), None
+            allowed, whole = recipe.allowed[self.owner[trees]], self._exact[trees] & recipe.exact
+            if recipe.draws:
+                drawn = partial(planned.table_for_draws, self.matters, self.workers)
+                draws = Draws(drawn, recipe.draws[0][self.owner[trees]], recipe.draws[1])
+            for shard in self._planner.shards(table, trees, allowed, recipe.budget, whole, draws):
                 if self.workers.stopping:
                     return shards
                 with planned.lock:
                     planned.held += shard.size
-                    planned.done += len(shard.loci)
                     fits = planned.held <= recipe.memory * self._memory
                     shards.append(shard if fits else replace(shard, plan=None))
-                    self.progress(f"Planning: {planned.done:,} of {planned.total:,} distinct loci")
+            with planned.lock:
+                planned.done += len(part)
+                self.progress(f"Planning: {planned.done:,} of {planned.total:,} distinct loci")
         planned.runs[run] = shards
         return shards
 
@@ -238,28 +274,56 @@ class Engine:
         self, lengths: Floats, *, gradient: bool = False, planned: Planned | None = None
     ) -> Evaluation:
         """By a plan, however far the lengths have moved. A locus that it leaves out is -inf."""
-        planned, topology = planned or self.planned, self.survey.topology
+        planned, kind = planned or self.planned, self.kind
+        lengths = self.off_zero(planned, lengths)
         values, slopes = zip(*self.across(_evaluate, [planned], lengths, gradient), strict=True)
         # Rounding can lift a certainty just above 1.
         distinct = np.minimum(np.concatenate(values), 0.0)
         return Evaluation(
             math.fsum(distinct * self.copies) if planned.whole else -math.inf,
-            distinct[topology],
+            distinct[kind],
             np.where(self.matters, sum(slopes), 0.0) if gradient else None,
-            self.bounded(planned)[topology],
+            self.bounded(planned)[kind],
+            self.estimated(planned)[kind],
         )
 
     def bounded(self, planned: Planned) -> Flags:
         """By distinct locus: whether the plan has only a lower bound."""
+        return self._in([shard for shard in planned.shards if shard.lower_bound])
+
+    def estimated(self, planned: Planned) -> Flags:
+        """By distinct locus: whether the plan has only a sample of its states."""
+        return self._in([shard for shard in planned.shards if shard.sampled])
+
+    def _in(self, shards: list[Shard]) -> Flags:
         found = np.zeros(len(self.distinct), bool)
-        for shard in planned.shards if planned.lower_bound else ():
-            found[self.survey.topology[shard.loci]] = shard.lower_bound
+        for shard in shards:
+            found[self.owner[shard.trees]] = True
         return found
+
+
+class RunPass:
+    """One run of distinct loci, evaluated shard by shard."""
+
+    def __init__(self, engine: Engine, planned: Planned, run: int, table: Table) -> None:
+        self._engine, self._table, self._span = engine, table, engine.spans[run]
+        self._shards = engine.shards(planned, run)
+        # Whole once `passes` has run. A locus that the plan leaves out is -inf.
+        self.values = np.where(np.isfinite(planned.recipe.allowed[self._span]), 0.0, -math.inf)
+
+    def passes(self) -> Iterator[tuple[Pass, Longs, Floats]]:
+        """Each shard's forward pass, with its trees' loci within the run, and their shares."""
+        for shard in self._shards:
+            locus = self._engine.owner[shard.trees] - self._span.start
+            done, share = Pass(shard, self._table), self._engine.genes.share[shard.trees]
+            np.add.at(self.values, locus, share * done.log_probability)
+            yield done, locus, share
 
 
 def _outlines(engine: Engine, plans: Sequence[Planned]) -> Callable[[int], list[Shard]]:
     (planned,) = plans
-    engine.table(planned, planned.recipe.anchor)
+    if planned.recipe.budget:
+        engine.table(planned, planned.recipe.anchor)
     return lambda run: [shard.outline() for shard in engine.shards(planned, run)]
 
 
@@ -270,14 +334,11 @@ def _evaluate(
     table = engine.table(planned, lengths)
 
     def evaluate(run: int) -> tuple[Floats, Floats]:
-        span = engine.spans[run]
-        values, slopes = np.full(span.stop - span.start, -math.inf), np.zeros(len(lengths))
-        for shard in engine.shards(planned, run):
-            which, done = engine.survey.topology[shard.loci], Pass(shard, table)
-            values[which - span.start] = done.log_probability
+        found, slopes = RunPass(engine, planned, run, table), np.zeros(len(lengths))
+        for done, locus, share in found.passes():
             if gradient:
-                done.add_slopes(engine.copies[which], slopes)
-        return values, slopes
+                done.add_slopes(engine.copies[engine.spans[run]][locus] * share, slopes)
+        return found.values, slopes
 
     return evaluate
 

@@ -1,6 +1,6 @@
 """The likelihood of loci that each belong to one of several classes, with lengths of its own.
 
-Arrays by locus are by distinct topology here, until `Mixture.by_locus` spreads them out.
+Arrays by locus are by distinct locus here, until `Mixture.by_locus` spreads them out.
 """
 
 import math
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from stinfer.likelihood.engine import Engine, Evaluation
-from stinfer.likelihood.planned import Pass, Planned
+from stinfer.likelihood.engine import Engine, Evaluation, RunPass
+from stinfer.likelihood.planned import Planned
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
 
@@ -26,6 +26,7 @@ class Mixed:
     shares: Floats  # (loci, classes): the probability that the locus is in the class
     gradient: Floats | None  # (classes, nodes)
     lower_bound: Flags
+    approximate: Flags
 
 
 def rough_values(engine: Engine, lengths: Floats, wanted: Flags | None = None) -> Floats:
@@ -56,7 +57,7 @@ class Mixture:
         self.engine, self.final = engine, False
         self._plans: list[Planned] = []
         self._tolerances: list[Floats] = []
-        self._budget = BUDGET
+        self._budget, self._shares = BUDGET, np.ones((1, 1))
         self._probes: dict[int, tuple[Floats, Floats]] = {}
         self._last: tuple[object, Mixed] | None = None
         # (loci, classes), from a point or a tree nearby. They spare a rough plan its probes.
@@ -69,6 +70,11 @@ class Mixture:
     @property
     def lower_bound(self) -> bool:
         return any(planned.lower_bound for planned in self.plans)
+
+    @property
+    def sampled(self) -> bool:
+        """Another plan would then be another function, so lengths are compared on this one."""
+        return any(planned.sampled for planned in self.plans)
 
     @property
     def size(self) -> int:
@@ -95,19 +101,21 @@ class Mixture:
         self.release()
         self.final, self._budget = final, budget
         self._tolerances = [np.full(len(engine.copies), tolerance)] * classes
+        self._shares = np.ones((classes, 1))
         if classes == 1:
             engine.plan(rows[0], tolerance, budget, final=final)
             return
         if tolerance > 0:
             # The shares are rough and will move, and the smallest move the most.
             share = np.minimum(20.0 * self._rough_shares(lengths, weights, final) ** 0.8, 1.0)
+            self._shares = share
             needed = share * _NEEDLESS > min(tolerance, _COARSEST)
             own = tolerance * (1.0 if slack is None else slack[:, None])
             allowed = np.minimum(own / np.maximum(share, 1e-300), _COARSEST)
             self._tolerances = list(np.where(needed, allowed, math.inf))
         self._plans = [
-            engine.new_plan(row, allowed, budget, final=final, memory=1 / classes)
-            for row, allowed in zip(rows, self._tolerances, strict=True)
+            engine.new_plan(row, allowed, budget, final=final, memory=1 / classes, shares=share)
+            for row, allowed, share in zip(rows, self._tolerances, self._shares, strict=True)
         ]
 
     def release(self) -> None:
@@ -132,6 +140,16 @@ class Mixture:
         self._probes[index] = place, rough_values(self.engine, lengths)
         return self._probes[index][1]
 
+    def exactly(self, lengths: Floats, weights: Floats) -> Mixed:
+        """The likelihood within the engine's tolerance, or else by the final plan's draws."""
+        if self.final and self.sampled:
+            return self.evaluate(lengths, weights)
+        if len(weights) == 1:
+            return self.alone(self.engine.evaluate(lengths[0]))
+        if not (self.final and self.holds(lengths)):
+            self.plan(lengths, weights, self.engine.tolerance, BUDGET, final=True)
+        return self.evaluate(lengths, weights)
+
     def holds(self, lengths: Floats) -> bool:
         pairs = zip(lengths, self.plans, strict=True)
         return all(self.engine.holds(self.engine.anchor(row), planned) for row, planned in pairs)
@@ -139,19 +157,22 @@ class Mixture:
     def alone(self, found: Evaluation) -> Mixed:
         """The engine's evaluation, as a mixture of one class."""
         first = self.engine.distinct
+        assert found.approximate is not None
         return Mixed(
             found.log_likelihood,
             found.per_locus[first],
             np.ones((len(first), 1)),
             None if found.gradient is None else found.gradient[None],
             found.lower_bound[first],
+            found.approximate[first],
         )
 
     def by_locus(self, found: Mixed) -> tuple[Evaluation, Floats]:
         """An evaluation and the class probabilities, for the loci of the input."""
-        topology = self.engine.survey.topology
-        values, bounded = found.log_probability[topology], found.lower_bound[topology]
-        return Evaluation(found.log_likelihood, values, None, bounded), found.shares[topology]
+        kind = self.engine.kind
+        marks = found.lower_bound[kind], found.approximate[kind]
+        values = Evaluation(found.log_likelihood, found.log_probability[kind], None, *marks)
+        return values, found.shares[kind]
 
     def evaluate(
         self,
@@ -175,11 +196,13 @@ class Mixture:
         engine, plans = self.engine, self.plans
         if len(weights) == 1:
             return self.alone(engine.evaluate_planned(lengths[0], gradient=gradient))
+        lengths = np.array([engine.off_zero(*pair) for pair in zip(plans, lengths, strict=True)])
         parts = engine.across(_evaluate, plans, lengths, weights, gradient, shares)
         joint, values, slopes = zip(*parts, strict=True)
         total = np.concatenate(values)
         found = np.exp(np.concatenate(joint) - total[:, None])
         bounded = np.column_stack([engine.bounded(planned) for planned in plans])
+        estimated = np.column_stack([engine.estimated(planned) for planned in plans])
         np.minimum(total, 0.0, out=total)
         return Mixed(
             math.fsum(total * engine.copies),
@@ -187,6 +210,7 @@ class Mixture:
             found,
             np.where(engine.matters, sum(slopes), 0.0) if gradient else None,
             (bounded & (found > engine.tolerance)).any(axis=1),
+            (estimated & (found > engine.tolerance)).any(axis=1),
         )
 
     def scores(self, index: int, lengths: Floats) -> Floats:
@@ -196,9 +220,9 @@ class Mixture:
         """
         engine, anchor = self.engine, self.plans[index].recipe.anchor
         planned = engine.new_plan(
-            anchor, self._tolerances[index], self._budget, memory=0.5, apart=True
+            anchor, self._tolerances[index], self._budget, memory=0.5, apart=True, shares=self._shares[index]
         )
-        scores = np.concatenate(engine.across(_differentiate, [planned], lengths))
+        scores = np.concatenate(engine.across(_differentiate, [planned], engine.off_zero(planned, lengths)))
         return np.where(engine.matters, scores, 0.0)
 
 
@@ -215,18 +239,15 @@ def _evaluate(
     log_weights = np.log(weights)
 
     def evaluate(run: int) -> tuple[Floats, Floats, Floats]:
-        span, passes, slopes = engine.spans[run], [], np.zeros(lengths.shape)
-        joint = np.full((span.stop - span.start, len(weights)), -math.inf)
-        for c, planned in enumerate(plans):
-            for shard in engine.shards(planned, run):
-                which, done = engine.survey.topology[shard.loci], Pass(shard, tables[c])
-                joint[which - span.start, c] = done.log_probability + log_weights[c]
-                passes.append((c, which, done))
+        span, slopes = engine.spans[run], np.zeros(lengths.shape)
+        found = [RunPass(engine, one, run, table) for one, table in zip(plans, tables, strict=True)]
+        passes = [(c, *parts) for c, one in enumerate(found) for parts in one.passes()]
+        joint = np.column_stack([one.values for one in found]) + log_weights
         values = np.logaddexp.reduce(joint, axis=1)
         if gradient:
             own = np.exp(joint - values[:, None]) if shares is None else shares[span]
-            for c, which, done in passes:
-                done.add_slopes(engine.copies[which] * own[which - span.start, c], slopes[c])
+            for c, done, locus, share in passes:
+                done.add_slopes(engine.copies[span][locus] * share * own[locus, c], slopes[c])
         return joint, values, slopes
 
     return evaluate
@@ -241,9 +262,8 @@ def _differentiate(
     def differentiate(run: int) -> Floats:
         span = engine.spans[run]
         scores = np.zeros((span.stop - span.start, len(lengths)))
-        for shard in engine.shards(planned, run):
-            row = scores[engine.survey.topology[shard.loci[0]] - span.start]
-            Pass(shard, table).add_slopes(np.ones(1), row)
+        for done, locus, share in RunPass(engine, planned, run, table).passes():
+            done.add_slopes(share, scores[locus[0]])
         return scores
 
     return differentiate

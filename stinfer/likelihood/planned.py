@@ -13,8 +13,9 @@ from stinfer.likelihood.kernels.evaluate import backward, forward
 from stinfer.likelihood.kernels.plan import Values
 from stinfer.likelihood.kernels.table import Table, Tables
 from stinfer.likelihood.pool import Pool
+from stinfer.likelihood.sampling import table_for_draws
 from stinfer.likelihood.shards import Shard
-from stinfer.model import Floats, Longs
+from stinfer.model import Flags, Floats, Longs
 from stinfer.parallel import Workers
 
 _pool = Pool()
@@ -31,6 +32,8 @@ class Recipe:
     memory: float  # the share of the engine's memory that the plan may fill
     apart: bool  # each locus has a shard of its own
     sizes: Longs  # of the tables
+    # For trees over the budget: the width of each distinct locus, and the seed.
+    draws: tuple[Floats, int] | None = None
     key: Key = field(default_factory=Key)
 
 
@@ -48,6 +51,7 @@ class Planned:
         self.held = self.done = 0  # bytes and loci planned so far
         self.lock = threading.Lock()
         self._anchored: Table | None = None
+        self._drawn: Table | None = None
         self._moving: Tables | None = None
 
     @cached_property
@@ -62,6 +66,16 @@ class Planned:
     @cached_property
     def lower_bound(self) -> bool:
         return any(shard.lower_bound for shard in self.shards)
+
+    @cached_property
+    def sampled(self) -> bool:
+        return any(shard.sampled for shard in self.shards)
+
+    def table_for_draws(self, free: Flags, workers: Workers) -> Table:
+        sizes, anchor = self.recipe.sizes, self.recipe.anchor
+        with self.lock:
+            self._drawn = self._drawn or table_for_draws(sizes, anchor, free, workers)
+            return self._drawn
 
     def table(self, lengths: Floats, workers: Workers) -> Table:
         """The tables at the anchor stay, as a shard may have to be planned again."""
@@ -86,9 +100,9 @@ class Pass:
         weakref.finalize(self, _pool.give_back, memory)
         parts = [memory[start:end] for start, end in pairwise(ends)]
         self._values = Values._make([*parts, np.empty((2, table.size.max() + 1))])
-        self.log_probability = np.empty(len(shard.loci))
+        self.log_probability = np.empty(len(shard.trees))
         forward(plan, table, self._values, self.log_probability)
 
     def add_slopes(self, weights: Floats, slopes: Floats) -> None:
-        """Add the gradient of the loci's weighted sum to `slopes`."""
+        """Add the gradient of the trees' weighted sum to `slopes`."""
         backward(self._plan, self._table, self._values, self.log_probability, weights, slopes)

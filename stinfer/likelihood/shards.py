@@ -19,23 +19,35 @@ from stinfer.model import Floats, Loci, Longs, SpeciesTree
 # Steps of planning for one locus: a step is about one pair or one merge of states.
 BUDGET = 2e7
 LARGEST_BUDGET = 1e8  # enough for a concordant tree of about 10,000 tips
+SAMPLING_BUDGET = 5e6  # for the slots of a sampled tree's polytomies
+_WIDEST_BEAM = 2**24
 
 
 @dataclass(frozen=True, eq=False)
 class Shard:
-    """Loci that share their subproblems."""
+    """Gene trees that share their subproblems."""
 
-    loci: Longs
+    trees: Longs
     plan: Plan | None  # None where memory is short
     replan: Callable[[], Plan] | None  # None in an outline
     size: int  # bytes
     lattice: int
     exact: bool  # nothing was dropped, so it holds at any lengths
     lower_bound: bool
+    sampled: bool
 
     def outline(self) -> "Shard":
         """What a cluster's client needs to know of a shard."""
         return replace(self, plan=None, replan=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """How to sample the states of the trees that are over their budget."""
+
+    table: Callable[[], Table]
+    widths: Floats  # by chosen tree
+    seed: int
 
 
 def runs_of(loci: Loci, chosen: Longs) -> list[Longs]:
@@ -51,6 +63,12 @@ def tasks_for(loci: Loci, facts: Survey, chosen: Longs, tolerance: float, budget
     tasks["start"], tasks["end"] = loci.start[chosen], loci.start[chosen + 1]
     tasks["site"], tasks["rooted"] = facts.site[chosen], facts.rooted[chosen]
     tasks["tolerance"], tasks["budget"] = tolerance, budget
+    return tasks
+
+
+def sampling_tasks(loci: Loci, facts: Survey, chosen: Longs, widths: float | Floats) -> Records:
+    tasks = tasks_for(loci, facts, chosen, 0.0, SAMPLING_BUDGET)
+    tasks["tolerance"] = np.power(widths, -2.0)
     return tasks
 
 
@@ -102,36 +120,62 @@ class Planner:
         self._tips = int(facts.tips.max())
 
     def shards(
-        self, table: Table, chosen: Longs, tolerance: float | Floats, budget: float, exact: Records
+        self,
+        table: Callable[[], Table],
+        chosen: Longs,
+        tolerance: float | Floats,
+        budget: float,
+        exact: Records,
+        draws: Draws | None = None,
     ) -> Iterator[Shard]:
-        """Plan the chosen loci, dropping nothing from the `exact` ones if that can be afforded."""
+        """Plan the chosen trees, dropping nothing from the `exact` ones if that can be afforded.
+
+        One that is over the budget is sampled if there are `draws`, and otherwise bounded.
+        """
         tasks = tasks_for(self._loci, self._facts, chosen, 0.0, budget)
         tasks["tolerance"] = allowed = np.broadcast_to(tolerance, len(chosen))
         # Concordant loci take quadratic work, unless they have large polytomies.
         enough = np.clip(10.0 * self._facts.tips[chosen[exact]] ** 2, 1e6, LARGEST_BUDGET)
         tasks["budget"][exact] = np.where(allowed[exact] > 0, enough, np.maximum(enough, budget))
         tasks["tolerance"][exact] = 0.0
-        while len(chosen):
-            shard, _, stuck = self._shard(table, self._genes, chosen, tasks, math.inf)
+        dear, done = np.full(len(chosen), budget == 0), 0
+        while done < len(chosen) and budget:
+            shard, _, stuck = self._shard(table(), self._genes, chosen[done:], tasks[done:])
             if shard:
                 yield shard
-                chosen, tasks = chosen[len(shard.loci) :], tasks[len(shard.loci) :]
+                done += len(shard.trees)
             if not stuck:
                 continue
-            if allowed[-len(chosen)] == 0:
+            if allowed[done] == 0:
                 raise InputError(
-                    f"locus {self._loci.names[chosen[0]]} is too tangled for --tolerance 0: its "
-                    f"exact probability takes over {tasks[0]['budget']:,.0f} steps, the work "
+                    f"locus {self._loci.names[chosen[done]]} is too tangled for --tolerance 0: its "
+                    f"exact probability takes over {tasks[done]['budget']:,.0f} steps, the work "
                     "budget. Give a tolerance above 0, such as the default 1e-8"
                 )
-            if tasks[0]["tolerance"] == 0:
-                tasks[0]["tolerance"], tasks[0]["budget"] = allowed[-len(chosen)], budget
+            if tasks[done]["tolerance"] == 0:
+                tasks[done]["tolerance"], tasks[done]["budget"] = allowed[done], budget
                 continue
-            yield self._bound(table, chosen[:1], tasks[:1])
-            chosen, tasks = chosen[1:], tasks[1:]
+            if draws:
+                dear[done] = True
+            else:
+                yield self._bound(table(), chosen[done : done + 1], tasks[done : done + 1])
+            done += 1
+        if draws and dear.any():
+            yield from self._samples(chosen[dear], replace(draws, widths=draws.widths[dear]))
+
+    def _samples(self, chosen: Longs, draws: Draws) -> Iterator[Shard]:
+        tasks, table = sampling_tasks(self._loci, self._facts, chosen, draws.widths), draws.table()
+        while len(chosen):
+            shard, _, stuck = self._shard(table, self._genes, chosen, tasks, seed=draws.seed)
+            if shard:
+                yield shard
+                chosen, tasks = chosen[len(shard.trees) :], tasks[len(shard.trees) :]
+            if stuck:  # a sample still has to weigh every way for a polytomy to merge
+                yield self._bound(table, chosen[:1], tasks[:1])
+                chosen, tasks = chosen[1:], tasks[1:]
 
     def _bound(self, table: Table, chosen: Longs, task: Records) -> Shard:
-        """The widest beam through one locus that its budget allows."""
+        """The widest beam through one tree that its budget allows."""
         genes, tolerance, budget = self._genes, task[0]["tolerance"], task[0]["budget"]
         shard, work, _ = self._shard(table, genes, chosen, task, 1)
         # Even one path through a huge polytomy can be too dear. Part of it is a bound too.
@@ -149,7 +193,8 @@ class Planner:
                 "bound on its probability. Check its names, or leave it out"
             )
         beam = 1
-        while (wider := int(beam * min(0.7 * budget / work, 32))) >= 2 * beam:
+        # Once a beam holds all that matters, its work stops growing.
+        while (wider := min(int(beam * min(0.7 * budget / work, 32)), _WIDEST_BEAM)) >= 2 * beam:
             better, work, _ = self._shard(table, genes, chosen, task, wider)
             if better:
                 shard, beam = better, wider
@@ -158,34 +203,41 @@ class Planner:
         return shard
 
     def _shard(
-        self, table: Table, genes: Genes, chosen: Longs, tasks: Records, beam: float
+        self,
+        table: Table,
+        genes: Genes,
+        chosen: Longs,
+        tasks: Records,
+        beam: float = math.inf,
+        seed: int = -1,
     ) -> tuple[Shard | None, float, bool]:
         """A shard of the first loci, its last one's work, and whether the next is over budget."""
         tasks = tasks.copy()
-        plan, used, stuck = self._run(table, genes, tasks, beam)
+        plan, used, stuck = self._run(table, genes, tasks, beam, seed)
         if not used.loci:
             return None, math.inf, stuck
         exact = not used.truncated and not plan.nodes["precision"][plan.terms["node"]].any()
         shard = Shard(
             chosen[: used.loci],
             plan,
-            lambda: self._run(table, genes, tasks[: used.loci], beam)[0],
+            lambda: self._run(table, genes, tasks[: used.loci], beam, seed)[0],
             sum(array.nbytes for array in plan),
             max(int(used.lattice), 1),
             exact and beam == math.inf,
             beam < math.inf,
+            seed >= 0 and not exact,
         )
         return shard, used.work, stuck
 
     def _run(
-        self, table: Table, genes: Genes, tasks: Records, beam: float
+        self, table: Table, genes: Genes, tasks: Records, beam: float, seed: int
     ) -> tuple[Plan, Any, bool]:
         # A concordant locus has a pair for every two of its tips.
         tips = (tasks["end"] - tasks["start"])[tasks["tolerance"] == 0].max(initial=0) // 2
         bench = Bench.borrow(len(self._tree.children), self._tips, int(0.6 * tips**2))
         arguments = (table, self._species, genes, tasks, beam, self._finite_root)
         try:
-            stuck = bench.with_room(lambda: bench.plan(*arguments))
+            stuck = bench.with_room(lambda: bench.plan(*arguments, seed=seed))
         except Full:
             stuck = True
         used = bench.space.used.copy()[1]

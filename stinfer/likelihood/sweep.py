@@ -61,6 +61,23 @@ def touched_branches(tree: SpeciesTree) -> Longs:
     return np.clip(np.stack(five, axis=1), 0, tree.root)
 
 
+def _add_up(engine: Engine, run: Longs, changes: Floats) -> Floats:
+    return np.asarray(np.einsum("l,l...->...", engine.copies[engine.kind[run]], changes))
+
+
+def _first_point(engine: Engine, run: Longs, changes: Floats) -> Floats:
+    return changes[:, :, 0, 0]
+
+
+def _of_loci(ratios: Floats, locus: Longs, share: Floats) -> Floats:
+    """From the ratios of gene trees and their slopes, those of their loci."""
+    ratio, firsts = np.clip(ratios[..., :1], 1e-300, 1e300), np.unique(locus, return_index=True)[1]
+    logs = np.concatenate([np.log(ratio), ratios[..., 1:] / ratio], axis=-1)
+    logs = np.add.reduceat(share[:, None, None, None] * logs, firsts)
+    ratio = np.exp(logs[..., :1])
+    return np.concatenate([ratio, ratio * logs[..., 1:]], axis=-1)
+
+
 class Sweep:
     """Interchange `2 X + i` pairs the sibling of X with child `i` of X, under a new branch."""
 
@@ -74,11 +91,19 @@ class Sweep:
         """
         self._engine, self._classes, self._wanted, self._trial = engine, classes, wanted, trial
         self._tips, self._width = int(engine.survey.tips.max()), 6 if slopes else 1
-        self._species, self._genes = species_arrays(engine.tree), gene_arrays(engine.loci)
+        self._species, self._genes = species_arrays(engine.tree), gene_arrays(engine.genes.topologies)
         # A table has the tree's branches, then the anchors of the new ones, then the trials'.
         self._anchors = np.full(len(wanted), len(engine.tree.children), np.int32)
         self._anchors[wanted] += np.searchsorted(_NEW_ANCHORS[1:], trial[:, 0, INNER])
         self.rough = False  # whether a locus was over the budget
+
+    def totals(self) -> Floats:
+        """The changes in the log-likelihood, as (wanted, point, width)."""
+        return np.asarray(np.sum(self.map(_add_up), axis=0))
+
+    def per_locus(self) -> Floats:
+        """The changes at the first point, as (loci of the input, wanted)."""
+        return np.concatenate(self.map(_first_point))[self._engine.kind]
 
     def map(self, summarise: Callable[[Engine, Longs, Floats], Summary]) -> list[Summary]:
         """Summarise runs of distinct loci, from an array of (locus, wanted, point, width).
@@ -149,10 +174,14 @@ class Sweep:
         for share, one, tolerance in zip(shares.T, classes, tolerances, strict=True):
             # A rival can raise a class's share, so small shares still get some precision.
             needed = share > 1e-3 * engine.tolerance
-            tasks = tasks_for(engine.loci, engine.survey, run[needed], 0.0, BUDGET / 4)
-            tasks["tolerance"] = np.minimum(tolerance / share[needed] ** 0.8, 1.0)
+            trees, genes = engine.trees_of(engine.kind[run[needed]]), engine.genes
+            tasks = tasks_for(genes.topologies, engine.survey, trees, 0.0, BUDGET / 4)
+            locus = engine.owner[trees] - engine.kind[run[0]]
+            tasks["tolerance"] = np.minimum(tolerance / share[locus] ** 0.8, 1.0)
             if needed.any():
                 ratios = np.concatenate(list(self._pieces(bench, one, tasks)))
+                if len(trees) > needed.sum():
+                    ratios = _of_loci(ratios, locus, genes.share[trees])
                 ratios[..., 1:] *= one.stretch[..., : self._width - 1]
                 total[needed] += share[needed, None, None, None] * ratios
             total[~needed, ..., 0] += share[~needed, None, None]

@@ -8,25 +8,12 @@ import numpy as np
 from stinfer.comparison.rell import resample
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.likelihood.sweep import Classes
-from stinfer.model import Flags, Floats, Loci, Progress, SpeciesTree
+from stinfer.model import Floats, Progress, SpeciesTree
 from stinfer.search.best import Ascent
 from stinfer.search.moves import clades
 from stinfer.search.problem import Problem
 from stinfer.search.start import start_tree
 from stinfer.tasks import run_each
-
-
-def _only(loci: Loci, kept: Flags) -> Loci:
-    sizes = np.diff(loci.start)
-    nodes = np.repeat(kept, sizes)
-    return Loci(
-        tuple(name for name, keep in zip(loci.names, kept, strict=True) if keep),
-        loci.weights[kept],
-        loci.rooted[kept],
-        np.append(0, np.cumsum(sizes[kept])),
-        loci.parent[nodes],
-        loci.species[nodes],
-    )
 
 
 def replicate_trees(
@@ -41,7 +28,7 @@ def replicate_trees(
     def replicate(index: int, threads: int, progress: Progress) -> SpeciesTree:
         rng = np.random.default_rng(seeds[index])
         weights = resample(problem.loci.weights, rng)
-        loci = _only(replace(problem.loci, weights=weights), weights > 0)
+        loci = replace(problem.loci, weights=weights).only(weights > 0)
         with one_blas_thread():
             start = start_tree(problem, loci, None)
             ascent = Ascent(problem, loci, start, rng, threads, lambda _: progress(""))

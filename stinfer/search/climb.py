@@ -118,7 +118,7 @@ class Search:
         self.rounds += 1
         self._report(current, "scoring interchanges")
         rivals = remembered(
-            lambda: score(self.scorer.engine(tree), current.classes, wanted),
+            lambda: score(self.scorer.objective(tree), current.classes, wanted),
             (Rivals,),
             "round",
             (current, self.scorer.precision, wanted),
@@ -131,7 +131,7 @@ class Search:
         near = rivals.gains > -_REFINED * self.scorer.unit
         self.scorer.spent += current.cost * (0.4 + 8.0 * near.mean())
         return remembered(
-            lambda: refine(self.scorer.engine(current.tree), current.classes, rivals, near)[0],
+            lambda: refine(self.scorer.objective(current.tree), current.classes, rivals, near)[0],
             (Rivals,),
             "refined round",
             (current, self.scorer.precision, rivals),

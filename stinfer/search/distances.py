@@ -15,23 +15,20 @@ def _add_distances(
     species: Ints,
     rooted: Flags,
     weights: Floats,
+    steps: Floats,
+    depth: Floats,
     total: Floats,
     counted: Floats,
     scratch: Longs,
 ) -> None:
     """Sum over pairs of tips, in either order. The last column is for the root."""
-    depth, head, tail, following, samples = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
+    head, tail, following, samples = scratch[0], scratch[1], scratch[2], scratch[3]
     for locus in range(len(weights)):
         parent, tip = parents[start[locus] : start[locus + 1]], species[start[locus] :]
         size, root, inner = len(parent), len(total) - 1, 0
         for node in range(size - 1, -1, -1):
-            depth[node] = depth[parent[node]] + 1 if parent[node] >= 0 else 0
+            own = steps[start[locus] + node]
+            depth[node] = depth[parent[node]] + own if parent[node] >= 0 else 0.0
             head[node] = tail[node] = node if tip[node] >= 0 else -1
             following[node] = -1
             inner += tip[node] < 0
@@ -47,8 +44,8 @@ def _add_distances(
                 other = head[above]
                 while other >= 0:
                     share = weights[locus] / (samples[tip[one]] * samples[tip[other]])
-                    steps = depth[one] + depth[other] - 2 * depth[above]
-                    total[tip[one], tip[other]] += share * steps
+                    apart = depth[one] + depth[other] - 2 * depth[above]
+                    total[tip[one], tip[other]] += share * apart
                     counted[tip[one], tip[other]] += share
                     other = following[other]
                 one = following[one]
@@ -62,7 +59,11 @@ def _add_distances(
 
 
 def internode_distances(loci: Loci, species: int) -> Floats:
-    """Between species and, in a last row if most loci are rooted, to the root."""
+    """Between species and, in a last row if most loci are rooted, to the root.
+
+    An inner branch counts as far as it is believed.
+    """
+    steps = np.where(loci.species < 0, 1.0 if loci.belief is None else loci.belief, 1.0)
     total, counted = np.zeros((2, species + 1, species + 1))
     _add_distances(
         plain(loci.start, np.int64),
@@ -70,9 +71,11 @@ def internode_distances(loci: Loci, species: int) -> Floats:
         plain(loci.species, np.int32),
         plain(loci.rooted, np.bool_),
         plain(loci.weights, np.float64),
+        steps,
+        np.empty(np.diff(loci.start).max()),
         total,
         counted,
-        np.zeros((5, max(np.diff(loci.start).max(), species)), np.int64),
+        np.zeros((4, max(np.diff(loci.start).max(), species)), np.int64),
     )
     size = species + (loci.weights @ loci.rooted > 0.5 * loci.weights.sum())
     total, counted = (total + total.T)[:size, :size], (counted + counted.T)[:size, :size]

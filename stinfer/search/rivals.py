@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
 from stinfer.fitting.structure import LIMIT
-from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.kernels.interchanges import INNER
-from stinfer.likelihood.sweep import Classes, Sweep, touched_branches
-from stinfer.model import Flags, Floats, Longs
+from stinfer.likelihood.sweep import Classes, touched_branches
+from stinfer.model import Flags, Floats
 
 # The lengths at which a new branch is tried; a spline finds the best between them. The plan
 # and the futures are made at the first, which is short enough to keep the states of the rest.
@@ -26,22 +26,14 @@ class Rivals:
     lengths: Floats  # (interchanges, 5), in the order of `touched_branches`
 
 
-def _add_up(engine: Engine, run: Longs, changes: Floats) -> Floats:
-    return np.asarray(np.einsum("l,l...->...", engine.copies[engine.survey.topology[run]], changes))
-
-
-def _totals(sweep: Sweep) -> Floats:
-    return np.asarray(np.sum(sweep.map(_add_up), axis=0))
-
-
-def score(engine: Engine, classes: Classes, wanted: Flags) -> Rivals:
+def score(objective: Objective, classes: Classes, wanted: Flags) -> Rivals:
     """Find the best length of each rival's new branch, with all the others held."""
     gains = np.full(len(wanted), -np.inf)
-    lengths = np.nan_to_num(engine.tree.lengths, nan=1.0)[touched_branches(engine.tree)]
+    lengths = np.nan_to_num(objective.tree.lengths, nan=1.0)[touched_branches(objective.tree)]
     if wanted.any():
         trial = np.repeat(lengths[wanted, None], len(_GRID), axis=1)
         trial[..., INNER], order = _GRID, np.argsort(_GRID)
-        totals = _totals(Sweep(engine, classes, wanted, trial))[:, order, 0]
+        totals = objective.sweep(classes, wanted, trial).totals()[:, order, 0]
         place, best = np.log(_GRID[order] + 0.05), totals.argmax(axis=1)
         dense = np.linspace(place[0], place[-1], 200)
         # Between the best point's neighbours only: far off, a spline can swing wildly.
@@ -54,7 +46,7 @@ def score(engine: Engine, classes: Classes, wanted: Flags) -> Rivals:
 
 
 def refine(
-    engine: Engine, classes: Classes, rivals: Rivals, wanted: Flags
+    objective: Objective, classes: Classes, rivals: Rivals, wanted: Flags
 ) -> tuple[Rivals, Floats]:
     """Take a Newton step in each rival's five lengths. Also returns the gains before the step.
 
@@ -65,14 +57,14 @@ def refine(
     if wanted.any():
         start = lengths[wanted]
         trial = start[:, None] + _NUDGE * np.eye(6, 5, -1)
-        totals = _totals(Sweep(engine, classes, wanted, trial, slopes=True))
+        totals = objective.sweep(classes, wanted, trial, slopes=True).totals()
         slope = totals[:, 0, 1:]
         bend = (slope[:, None] - totals[:, 1:, 1:]) / _NUDGE
         values, vectors = np.linalg.eigh((bend + bend.transpose(0, 2, 1)) / 2)
-        values = np.maximum(np.abs(values), 1e-6 * engine.loci.weights.mean())
+        values = np.maximum(np.abs(values), 1e-6 * objective.unit)
         bend = (vectors * values[:, None]) @ vectors.transpose(0, 2, 1)
         # The quadratic is trusted for a short way only.
-        free = engine.matters[touched_branches(engine.tree)[wanted]] & (start < LIMIT)
+        free = objective.matters[touched_branches(objective.tree)[wanted]] & (start < LIMIT)
         free[:, INNER] = True
         reach = np.minimum(0.15 + 0.5 * start, 0.7) * free
         step = _within_box(slope, bend, -np.minimum(reach, start), np.minimum(reach, LIMIT - start))

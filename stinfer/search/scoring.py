@@ -13,7 +13,7 @@ from stinfer.fitting.lengths import Fit
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.shards import BUDGET
 from stinfer.likelihood.sweep import Classes
 from stinfer.model import Floats, Loci, Progress, SpeciesTree
@@ -85,14 +85,13 @@ class Scorer:
         if self._progress and line.startswith("Compiling"):
             self._progress(line)
 
-    def engine(self, tree: SpeciesTree) -> Engine:
-        return Engine(
+    def objective(self, tree: SpeciesTree) -> Objective:
+        return Objective(
             tree,
             self.loci,
             tolerance=self.precision.tolerance,
             threads=self._threads,
             progress=self._announce,
-            whole_concordant=False,
         )
 
     def better(self, one: Candidate, other: Candidate) -> bool:
@@ -111,19 +110,19 @@ class Scorer:
 
     def _fit(self, tree: SpeciesTree) -> tuple[Candidate, float]:
         """Also the work that it took."""
-        engine, precision, budget = self.engine(tree), self.precision, BUDGET / 10
-        lengths = np.where(engine.matters, starting_lengths(engine, tree.lengths), tree.lengths)
+        objective, precision, budget = self.objective(tree), self.precision, BUDGET / 10
+        lengths = np.where(objective.matters, starting_lengths(objective, tree.lengths), tree.lengths)
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
-        saturated = (lengths == LIMIT) & (engine.survey.conflict == 0)
+        saturated = (lengths == LIMIT) & (objective.conflict == 0)
         like = self._classes
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
-        surface = Surface(engine, structure_of(tree, engine.matters), len(scales), saturated)
-        climber, point = Climber(surface), surface.point(lengths[engine.matters], scales, weights)
+        surface = Surface(objective, structure_of(tree, objective.matters), len(scales), saturated)
+        climber, point = Climber(surface), surface.point(lengths[objective.matters], scales, weights)
         nodes = surface.structure.first
         if self._first:
             known = np.array([self._stiffness.get(branch, np.nan) for branch in _branches(tree)])
             climber.assume(point, np.r_[known[nodes], self._first.stiffness[len(lengths) :]])
-            surface.mixture.expected_shares = self._first.classes.shares[engine.distinct]
+            surface.mixture.expected_shares = objective.of_distinct(self._first.classes.shares)
         # A plan is only good near the lengths that it was made at.
         plans, gain = 0, math.inf
         while len(point) and plans < _MOST_PLANS and gain > _FAR:
@@ -135,7 +134,7 @@ class Scorer:
         weights = surface.class_weights(point)
         found = surface.mixture.evaluate(surface.class_lengths(point), weights)
         evaluation, shares = surface.mixture.by_locus(found)
-        lengths[engine.matters] = point[: surface.structure.count]
+        lengths[objective.matters] = point[: surface.structure.count]
         stiffness = np.r_[np.full(len(lengths), np.nan), climber.stiffness[len(nodes) :]]
         stiffness[nodes] = np.where(climber.held, np.nan, climber.stiffness)[: len(nodes)]
         pace = 4e-4 + 1.2e-9 * surface.mixture.size

@@ -7,7 +7,7 @@ import numpy as np
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
-from stinfer.likelihood.sweep import Sweep, touched_branches
+from stinfer.likelihood.sweep import touched_branches
 from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
 from stinfer.search.rivals import refine, score
@@ -96,11 +96,10 @@ def _below_the_root(
         return np.zeros((0, 2, len(data.loci))), False
     classes, unit = classes_of(fit), float(data.loci.weights.mean())
     coarse, fine = (
-        Scorer(data.loci, replace(FINE, tolerance=tolerance), threads, progress).engine(tree)
+        Scorer(data.loci, replace(FINE, tolerance=tolerance), threads, progress).objective(tree)
         for tolerance in (1e-2, 1e-4)
     )
     rivals = refine(coarse, classes, score(coarse, classes, wanted), wanted)[0]
     rivals = refine(coarse, classes, rivals, rivals.gains > -_NEAR * unit)[0]
-    sweep = Sweep(fine, classes, wanted, rivals.lengths[wanted, None])
-    distinct = np.concatenate(sweep.map(lambda engine, run, changes: changes[:, :, 0, 0]))
-    return distinct[fine.survey.topology].T.reshape(-1, 2, len(data.loci)), sweep.rough
+    sweep = fine.sweep(classes, wanted, rivals.lengths[wanted, None])
+    return sweep.per_locus().T.reshape(-1, 2, len(data.loci)), sweep.rough

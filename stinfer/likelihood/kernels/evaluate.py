@@ -195,7 +195,8 @@ def forward(plan: Plan, table: Table, values: Values, log_probability: Floats) -
             term = plan.terms[at]
             share = log_value(plan, values, term.node) + term.constant - largest
             total += term.sign * np.exp2(share)
-        log_probability[locus] = largest * math.log(2.0) + math.log(total)
+        # The sum is at least its largest term, but a difference of estimates need not be.
+        log_probability[locus] = largest * math.log(2.0) + math.log(max(total, 0.25))
         first = end
 
 

@@ -13,9 +13,10 @@ from stinfer.likelihood.kernels.evaluate import climb, descend, meet, part, seed
 from stinfer.likelihood.kernels.gene import Species
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step
 from stinfer.likelihood.kernels.meeting import FINAL
+from stinfer.likelihood.kernels.nodes import plan_node
 from stinfer.likelihood.kernels.plan import EMPTY, Plan, Records, Values, record
-from stinfer.likelihood.kernels.slots import JOIN, KEEP, POOL
-from stinfer.likelihood.kernels.subproblems import Walk, plan_node, write_program
+from stinfer.likelihood.kernels.rebuilding import rebuild, resolved
+from stinfer.likelihood.kernels.subproblems import Walk, write_program
 from stinfer.likelihood.kernels.table import Table
 from stinfer.likelihood.kernels.wide import NOTHING, power
 from stinfer.likelihood.kernels.workspace import Workspace
@@ -30,71 +31,6 @@ class Trials(NamedTuple):
     match: Ints  # by top state of an outer node: the same state of the current one, or -1
     locus: Ints  # by node
     names: Ints  # (3, slots): the gene node of each register, as programs are read back
-
-
-@inline
-def _new_vertex(vertices: Records, index: int) -> None:
-    # While programs are read back, `clade` is the vertex that this one turned out to be.
-    vertex = vertices[index]
-    vertex.parent, vertex.children, vertex.polytomy, vertex.holder = -1, 1, 0, -1
-    vertex.clade = index
-
-
-@inline
-def _resolved(vertices: Records, index: int) -> int:
-    while vertices[index].clade != index:
-        index = vertices[index].clade
-    return index
-
-
-@step
-def _read_back(walk: Walk, key: int, names: Ints, count: int) -> int:
-    """Rebuild the piece of gene tree that a program closes. Returns the new vertex count."""
-    cells, vertices = walk.known.cells, walk.vertices
-    for at in range(walk.known.start[key] + 3, walk.known.start[key + 1], 3):
-        operation, target = cells[at], cells[at + 1]
-        vertex, other = vertices[names[target]], vertices[names[cells[at + 2]]]
-        if operation == KEEP:
-            names[target] = names[cells[at + 2]]
-            continue
-        if operation == JOIN or operation == POOL:  # noqa: SIM109 (a tuple compiles slowly)
-            other.clade, vertex.polytomy = names[target], operation == POOL
-            vertex.children += other.children
-        if operation != POOL:
-            _new_vertex(vertices, count)
-            vertex.parent = names[target] = count
-            count += 1
-    return count
-
-
-@step
-def _rebuild(
-    nodes: Records, walk: Walk, names: Ints, outer: int, inner: int, on_left: bool, third: int
-) -> None:
-    """The gene nodes that `inner` and `outer` close, above the slots of A, B and C in order.
-
-    Leaves those of the outer node's slots in `names[0]`. The two are one where C and all
-    beyond have no sample.
-    """
-    pair = 0 if inner == EMPTY else nodes[nodes[inner].left].slots + nodes[nodes[inner].right].slots
-    count, vertices, kept = signed(pair + nodes[third].slots), walk.vertices, nodes[inner].slots
-    for index in range(count):
-        _new_vertex(vertices, index)
-        names[1, index] = index
-    if inner != EMPTY:
-        count = _read_back(walk, signed(nodes[inner].key), names[1], count)
-    for index in range(kept):
-        names[0, index + (0 if on_left else nodes[third].slots)] = names[1, index]
-    for index in range(nodes[third].slots):
-        names[0, index + (kept if on_left else 0)] = pair + index
-    if outer != inner:
-        count = _read_back(walk, signed(nodes[outer].key), names[0], count)
-    for index in range(count):
-        vertex = vertices[index]
-        if vertex.parent >= 0:
-            vertex.parent = _resolved(vertices, signed(vertex.parent))
-        else:
-            vertex.children += 1  # it stays open
 
 
 @step
@@ -156,7 +92,7 @@ def plan_trials(
                 third = signed(node.left if side else node.right)
             if not (wanted[2 * moved] or wanted[2 * moved + 1]):
                 continue
-            _rebuild(nodes, walk, trials.names, current, inner, side != 1, third)
+            rebuild(nodes, walk, trials.names, current, inner, side != 1, third)
             first = EMPTY if inner == EMPTY else nodes[inner].left
             second = EMPTY if inner == EMPTY else nodes[inner].right
             starts = (
@@ -178,7 +114,7 @@ def plan_trials(
                     child = signed(third if source == 2 else second if source else first)
                     for slot in range(nodes[child].slots):
                         waiting = walk.open[stage.slots]
-                        waiting.vertex = _resolved(walk.vertices, starts[source] + slot)
+                        waiting.vertex = resolved(walk.vertices, starts[source] + slot)
                         waiting.children = 1
                         stage.slots += 1
                     if turn and stage.slots:

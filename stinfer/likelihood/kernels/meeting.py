@@ -19,7 +19,7 @@ FINAL_MERGED = -2  # above a finite root, where only one lineage counts
 
 
 @inline
-def _load(registers: Ints, at: int, cells: Ints, node: Any, state: int) -> None:
+def load_slots(registers: Ints, at: int, cells: Ints, node: Any, state: int) -> None:
     """Copy the slots of a node's state, numbered from the node's first state."""
     start = node.cells + state * node.slots
     for slot in range(unsigned(node.slots)):
@@ -98,8 +98,8 @@ def plan_meeting(
             if scale <= NOTHING:
                 continue
             first, second = levels[block.left], levels[block.right]
-            _load(registers, 0, space.cells, left, ranked[first.start].state - left_base)
-            _load(
+            load_slots(registers, 0, space.cells, left, ranked[first.start].state - left_base)
+            load_slots(
                 registers, left.slots, space.cells, right, ranked[second.start].state - right_base
             )
             factor, exponent = run(space.slots, program, length, registers, used)
@@ -149,8 +149,8 @@ def plan_meeting(
                         break
                     if used.pairs == len(plan.pairs):
                         raise Full
-                    _load(registers, 0, space.cells, left, of_left.state - left_base)
-                    _load(registers, left.slots, space.cells, right, of_right.state - right_base)
+                    load_slots(registers, 0, space.cells, left, of_left.state - left_base)
+                    load_slots(registers, left.slots, space.cells, right, of_right.state - right_base)
                     factor, exponent = run(space.slots, program, length, registers, used)
                     pair = plan.pairs[used.pairs]
                     pair.factor = factor * block.unit * power(exponent + block.shift)

@@ -28,6 +28,7 @@ EMPTY = 0  # the node, level and state of a species with no sample; its value is
 
 NODE = record(
     precision="f8",  # the share of weight it was allowed to drop; 0 if it is exact
+    code="i8",  # seeds the draws of a sampled node
     branch="i4",
     left="i4",
     right="i4",
@@ -43,6 +44,7 @@ NODE = record(
     cells="i4",  # where the workspace holds its states
     key="i4",  # where the workspace holds its program
     live="i4",  # whether any term needs it
+    heaviest="i4",  # the top state of most weight, in a sampled node
 )
 LEVEL = record(total="i4", start="u4", end="u4", first_edge="u4", end_edge="u4")
 # The pairs from one level of each child. `rise` counts up from the lowest bottom level.

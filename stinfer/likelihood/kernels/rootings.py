@@ -10,13 +10,15 @@ from stinfer.likelihood.kernels.evaluate import log_value
 from stinfer.likelihood.kernels.gene import Gene, Species
 from stinfer.likelihood.kernels.jit import inline, kernel, signed
 from stinfer.likelihood.kernels.plan import EMPTY, Records, record
+from stinfer.likelihood.kernels.slots import forget_slots
 from stinfer.likelihood.kernels.subproblems import Walk, plan_rooting, start_locus
 from stinfer.likelihood.kernels.table import Table
 from stinfer.likelihood.kernels.wide import NOTHING
 from stinfer.likelihood.kernels.workspace import Workspace
 from stinfer.model import Ints
 
-# A locus to plan. `site` is its root, or the edge from which to look for its rootings.
+# A locus to plan. `site` is its root, or the edge from which to look for its rootings. Where
+# states are sampled, `tolerance` is the precision of its nodes: 1 / width ** 2.
 TASK = record(tolerance="f8", budget="f8", start="i8", end="i8", site="i4", rooted="i4")
 # `state` is for a site's planning; `degree` and `visited` are for the node of the same number.
 SITE = record(
@@ -30,6 +32,10 @@ MARGIN = 0.25
 PROBE = 2.0**-8
 # The part of the tolerance for rootings that are never planned.
 FRONTIER = 1 / 8
+# The same two where states are sampled: the precision of a probe, and the share of the rootings
+# left out, times the width.
+SAMPLED_PROBE = 2.0**-4
+SAMPLED_FRONTIER = 1 / 2
 
 
 class Genes(NamedTuple):
@@ -38,11 +44,11 @@ class Genes(NamedTuple):
 
 
 @inline
-def _precision(share: float) -> float:
+def _precision(share: float, coarsest: float) -> float:
     """Rounded down to a power of 4, so that more subproblems ask for the same."""
     if share <= 0.0:
         return 0.0
-    return min(np.exp2(2.0 * math.floor(0.5 * math.log2(min(share, 1.0)))), PROBE)
+    return min(np.exp2(2.0 * math.floor(0.5 * math.log2(min(share, 1.0)))), coarsest)
 
 
 @inline
@@ -96,7 +102,7 @@ def plan_loci(
     """
     used, plan = space.used[0], space.plan
     clear(walk.known)
-    clear(space.slots.catalogue)
+    forget_slots(space.slots)
     used.nodes = used.levels = used.states = 1
     node, level, rank = plan.nodes[EMPTY], plan.levels[EMPTY], space.ranked[EMPTY]
     node.precision, node.slots, node.cells, node.first, node.top_first, node.end = (
@@ -107,7 +113,7 @@ def plan_loci(
         0,
         1,
     )
-    node.left = node.right = EMPTY
+    node.left = node.right = node.heaviest = node.code = EMPTY
     level.total, level.start, level.end = 0, 0, 1
     rank.state, rank.value, rank.tail = EMPTY, 1.0, 1.0
     space.values.top[EMPTY], space.values.top_scale[EMPTY] = 1.0, 0.0
@@ -125,8 +131,11 @@ def plan_loci(
             tips += gene.species[index] >= 0
             if index < size - 1:
                 sites[gene.parent[index]].degree += 1
-        share = task.tolerance * MARGIN / tips
-        probe = PROBE if share > 0.0 else 0.0
+        share, ignored = task.tolerance * MARGIN / tips, task.tolerance * FRONTIER
+        probe, most_terms = PROBE if share > 0.0 else 0.0, used.beam
+        if used.seed >= 0:
+            share, ignored = task.tolerance, math.sqrt(task.tolerance) * SAMPLED_FRONTIER
+            probe, most_terms = max(SAMPLED_PROBE, share), 1.0 / math.sqrt(share)
         if task.rooted:
             sites[task.site].sign, sites[task.site].state = 1, PROBED
             sites[task.site].node, sites[task.site].value = -1, 0.0
@@ -160,7 +169,7 @@ def plan_loci(
                 if probing:
                     # A difference of two lower bounds is no bound, so a beam never subtracts.
                     vertex, promise = _frontier(gene, sites, total, used.beam == math.inf)
-                    if vertex >= 0 and promise >= task.tolerance * FRONTIER and terms <= used.beam:
+                    if vertex >= 0 and promise >= ignored and terms <= most_terms:
                         _visit(gene, sites, vertex)
                         continue
                     probing = False
@@ -168,7 +177,12 @@ def plan_loci(
                 if chosen < 0:
                     break
                 site = sites[chosen]
-                precision = _precision(share * np.exp2(min(total - site.value, 900.0)) / terms)
+                minor = np.exp2(min(total - site.value, 900.0))
+                # Dropped weight adds up over the rootings, whereas sampling errors average out.
+                if used.seed < 0:
+                    precision = _precision(share * minor / terms, probe)
+                else:
+                    precision = _precision(share * (minor if site.value < largest else 1.0), probe)
                 if site.node >= 0 and plan.nodes[site.node].precision <= precision:
                     site.state = FINISHED
                     continue

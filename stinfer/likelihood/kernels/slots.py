@@ -11,14 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Catalogue, Full, new_catalogue, number
+from stinfer.likelihood.kernels.catalogue import Catalogue, Full, clear, new_catalogue, number
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.kernels.plan import Records, record
 from stinfer.likelihood.kernels.wide import NOTHING, Wide, add, normal, power, rough_log
 from stinfer.model import Floats, Ints
 
-SLOT = record(weight="f8", exponent="f8", total="i4", first_move="i4", end_move="i4", mark="i4")
+SLOT = record(
+    weight="f8",
+    exponent="f8",
+    total="i4",
+    parts="i4",  # its free lineages and unfinished children
+    first_move="i4",
+    end_move="i4",
+    mark="i4",
+    unused="i4",
+)
 MOVE = record(chance="f8", slot="i4")  # where one merge within a slot leads
+# A recent pooling of two slots, and the change in weight. `first` is 0 in an empty entry.
+POOLED = record(factor="f8", exponent="f8", first="i4", second="i4", slot="i4", unused="i4")
+_POOLINGS = 2**12
 
 # A program turns the slots of two children into those of their parent. It is a sequence of
 # (operation, target register, source register).
@@ -38,6 +50,7 @@ class Slots(NamedTuple):
     moves: Records
     key: Ints
     factorial: Floats  # (n, 2): mantissa and exponent
+    pooled: Records
 
 
 @kernel
@@ -53,7 +66,15 @@ def new_slots(room: int, lineages: int) -> Slots:
     _fill_factorials(factorial)
     facts, moves = np.empty(room, SLOT), np.empty(4 * room, MOVE)
     key = np.empty(lineages + 2, np.int32)
-    return Slots(new_catalogue(room, 8 * room), facts, moves, key, factorial)
+    pooled = np.empty(_POOLINGS, POOLED)
+    return Slots(new_catalogue(room, 8 * room), facts, moves, key, factorial, pooled)
+
+
+@inline
+def forget_slots(slots: Slots) -> None:
+    clear(slots.catalogue)
+    for index in range(_POOLINGS):
+        slots.pooled[index].first = 0
 
 
 @inline
@@ -98,6 +119,15 @@ def total_of(facts: Records, slot: int) -> int:
 
 
 @inline
+def pending_merges(facts: Records, slot: int) -> tuple[int, int]:
+    """Those among a slot's children, and those within them."""
+    if slot > 0:
+        return signed(0), slot - 1
+    pooled = facts[-1 - slot]
+    return signed(pooled.parts - 1), signed(pooled.total - pooled.parts)
+
+
+@inline
 def _weight_of(slots: Slots, slot: int) -> Wide:
     if slot > 0:
         return slots.factorial[slot, 0], slots.factorial[slot, 1]
@@ -116,6 +146,7 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
         spend(used, 1.0)
         facts = slots.facts[index]
         facts.first_move, facts.total, facts.mark = used.moves, 0, -1
+        facts.parts = catalogue.cells[start] + length - 1
         for part in range(length):
             count = catalogue.cells[start + part]
             facts.total += count
@@ -150,7 +181,7 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
 
 
 @step
-def _pool(slots: Slots, first: int, second: int, used: Any) -> int:
+def _pool(slots: Slots, first: int, second: int, used: Any, entry: Any) -> None:
     catalogue, key, length = slots.catalogue, slots.key, signed(1)
     key[0] = 0
     for slot in (first, second):
@@ -174,11 +205,12 @@ def _pool(slots: Slots, first: int, second: int, used: Any) -> int:
     index = number(catalogue, key, length)
     if index == known:
         _weigh_new(slots, index, used)
-    return -1 - index
+    after, one, two = _weight_of(slots, -1 - index), _weight_of(slots, first), _weight_of(slots, second)
+    entry.first, entry.second, entry.slot = first, second, -1 - index
+    entry.factor, entry.exponent = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1]
 
 
-@step
-def run(slots: Slots, program: Ints, length: int, registers: Ints, used: Any) -> Wide:
+def _run(slots: Slots, program: Ints, length: int, registers: Ints, used: Any) -> Wide:
     """Leave the parent's slots at the front of `registers`; return the change in weight."""
     factor, exponent = 1.0, 0.0
     for at in range(3, length, 3):
@@ -192,10 +224,12 @@ def run(slots: Slots, program: Ints, length: int, registers: Ints, used: Any) ->
         elif operation == CLOSE:
             registers[target] = total_of(slots.facts, slot)
         else:
-            pooled = _pool(slots, slot, other, used)
-            registers[target] = pooled
-            after, first = _weight_of(slots, pooled), _weight_of(slots, slot)
-            second = _weight_of(slots, other)
-            factor *= after[0] / (first[0] * second[0])
-            factor, exponent = normal(factor, exponent + after[1] - first[1] - second[1])
+            entry = slots.pooled[unsigned((slot * 67 + other * 1291) & (_POOLINGS - 1))]
+            if entry.first != slot or entry.second != other:
+                _pool(slots, slot, other, used, entry)
+            registers[target] = entry.slot
+            factor, exponent = normal(factor * entry.factor, exponent + entry.exponent)
     return factor, exponent
+
+
+run, run_inline = step(_run), inline(_run)

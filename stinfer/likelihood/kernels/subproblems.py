@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stinfer.likelihood.kernels.catalogue import Catalogue, Full, new_catalogue, number
-from stinfer.likelihood.kernels.climbing import plan_climb
-from stinfer.likelihood.kernels.evaluate import climb, meet
 from stinfer.likelihood.kernels.gene import VERTEX, Gene, Species, root_at
 from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
-from stinfer.likelihood.kernels.meeting import FINAL, FINAL_MERGED, plan_meeting
+from stinfer.likelihood.kernels.meeting import FINAL, FINAL_MERGED
+from stinfer.likelihood.kernels.nodes import plan_node, sample_node
 from stinfer.likelihood.kernels.plan import EMPTY, Records, record
 from stinfer.likelihood.kernels.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
 from stinfer.likelihood.kernels.table import Table
-from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace, sort_falling
+from stinfer.likelihood.kernels.workspace import Workspace
 from stinfer.model import Ints
 
 # A species node under the current rooting. `stale` if the last change of root reached it.
@@ -133,74 +132,6 @@ def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length
     return size
 
 
-@spliced
-def plan_node(
-    space: Workspace,
-    table: Table,
-    key: Ints,
-    length: int,
-    slots: int,
-    samples: int,
-    precision: float,
-) -> int:
-    """Plan and evaluate the subproblem that `key` describes; `samples` is 0 except at a tip."""
-    used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
-    if (
-        used.nodes == len(plan.nodes)
-        or used.levels == len(plan.levels)
-        or used.states == len(ranked)
-        or used.pairs == len(plan.pairs)
-    ):
-        raise Full
-    node = plan.nodes[used.nodes]
-    node.branch, node.left, node.right = max(key[0], 0), key[1], key[2]
-    node.slots, node.live = slots, 0
-    node.precision = max(plan.nodes[node.left].precision, plan.nodes[node.right].precision)
-    node.first_block, node.first_pair = used.blocks, used.pairs
-    if samples:
-        if samples > table.size[node.branch]:
-            used.needed = samples
-            raise TableTooSmall
-        lowest, height = samples, signed(1)
-        block, pair, arrival = plan.blocks[used.blocks], plan.pairs[used.pairs], scratch.arrivals[0]
-        used.blocks, used.pairs = used.blocks + 1, used.pairs + 1
-        block.left, block.right, block.rise, block.exponent = EMPTY, EMPTY, 0, 0
-        block.end_pair = used.pairs
-        pair.left, pair.right, pair.state, pair.factor = EMPTY, EMPTY, 0, 1.0
-        arrival.start, arrival.end, arrival.scale, arrival.log_mass = 0, 1, 0.0, 0.0
-        scratch.arrival_value[0] = 1.0
-        for slot in range(slots):
-            scratch.arrival_cells[slot] = key[3 + slot]
-    else:
-        lowest, height = plan_meeting(space, table, node, key, length, precision)
-    node.end_block = used.blocks
-    if key[0] >= 0:
-        plan_climb(space, table, node, lowest, height, precision)
-    else:
-        # All ends in one lineage, which any branch leaves as it is.
-        level = plan.levels[used.levels]
-        level.total, level.start, level.end = 1, used.states, used.states + 1
-        level.first_edge = level.end_edge = used.edges
-        node.first = node.entry = node.top_first = used.levels
-        used.levels, used.states = used.levels + 1, used.states + 1
-        node.end = node.bottom_end = used.levels
-
-    meet(plan, space.values, node)
-    climb(plan, table, space.values, node)
-    for index in range(node.top_first, node.end):
-        start, end = signed(plan.levels[index].start), signed(plan.levels[index].end)
-        for state in range(start, end):
-            ranked[state].state, ranked[state].value = state, space.values.top[state]
-        sort_falling(ranked, start, end - start)
-        tail = 0.0
-        for state in range(end - 1, start - 1, -1):
-            tail += ranked[state].value
-            ranked[state].tail = tail
-    used.nodes += 1
-    planned: int = used.nodes - 1
-    return planned
-
-
 @inline
 def _mark_stale(walk: Walk, size: int) -> None:
     """A new root changes the slots only where a gene node with a new parent is complete."""
@@ -269,8 +200,11 @@ def plan_rooting(
         known = number(walk.known, key, length)
         if known == count or nodes[walk.node_of[known]].precision > precision:
             slots = signed(stage.slots)
-            walk.node_of[known] = plan_node(space, table, key, length, slots, samples, precision)
-            nodes[walk.node_of[known]].key = known
+            if used.seed < 0:
+                planned = plan_node(space, table, key, length, slots, samples, precision)
+            else:
+                planned = sample_node(space, table, key, length, slots, samples, precision)
+            walk.node_of[known], nodes[planned].key = planned, known
         if branch == last:
             stage.stale = 1
             return signed(walk.node_of[known]), stage.constant

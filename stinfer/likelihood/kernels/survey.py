@@ -123,7 +123,7 @@ class Survey:
     concordant: Flags
     one_slot: Flags  # concordant even with the branches that resolve a species polytomy
     site: Ints  # the root, or the edge most likely to hold it
-    topology: Longs  # equal for equal loci, and independent of the order of the input
+    codes: Codes  # (loci, 2): equal for equal topologies
     # By branch.
     conflict: Floats  # the weight of the loci that contradict it
 
@@ -152,9 +152,8 @@ def survey(tree: SpeciesTree, loci: Loci) -> Survey:
             np.empty(len(tree.children), np.int32),
         )
     codes = np.stack([facts["code"], facts["check"]], axis=1)
-    topology = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
     concordant, one_slot = facts["concordant"] > 0, facts["one_slot"] > 0
-    return Survey(tips, rooted, star, concordant, one_slot, facts["site"], topology, conflict)
+    return Survey(tips, rooted, star, concordant, one_slot, facts["site"], codes, conflict)
 
 
 def plain(array: Records, dtype: type) -> Records:

@@ -27,6 +27,7 @@ USED = record(
     needed="i8",  # the lineage count that a table was too small for
     truncated="i8",  # whether any rooting was left out
     apart="i8",  # 1 if loci may share nothing, so that each has futures of its own
+    seed="i8",  # of the draws; negative if nothing is sampled
     work="f8",  # on the current locus
     budget="f8",
     beam="f8",  # how many states of a level go on; infinite within the budget
@@ -35,8 +36,19 @@ USED = record(
 # A top level's states by falling value. `tail` sums the values from here on.
 RANKED = record(value="f8", tail="f8", state="u4")
 # A bottom level between the meeting and the climb, or a block before its pairs are chosen.
-ARRIVAL = record(scale="f8", log_mass="f8", worth="f8", start="i4", end="i4")
-CANDIDATE = record(weight="f8", exponent="f8", unit="f8", shift="f8", left="i4", right="i4")
+ARRIVAL = record(scale="f8", mass="f8", log_mass="f8", worth="f8", start="i4", end="i4")
+CANDIDATE = record(
+    weight="f8",
+    exponent="f8",
+    unit="f8",
+    shift="f8",
+    heaviest="f8",  # its heaviest pair, where pairs are sampled,
+    most="f8",  # and the largest share of a state on its right
+    left="i4",
+    right="i4",
+)
+# A child's top level at a sampled meeting: its weight, one over its unit, its largest share.
+SIDE = record(mass="f8", exponent="f8", unit="f8", shift="f8", most="f8")
 # What a slot can have become after a jump.
 OUTCOME = record(chance="f8", slot="i4", excess="i4")
 CHOICE = record(chance="f8", first="i4", end="i4", at="i4", quota="i4", rest="i4")
@@ -59,6 +71,7 @@ class Scratch(NamedTuple):
     scores: Floats  # by lineage total
     outcomes: Records
     choices: Records
+    sides: Records  # (2, levels)
 
 
 class Workspace(NamedTuple):
@@ -85,6 +98,7 @@ def new_workspace(room: int, lineages: int) -> Workspace:
         np.empty(short),
         np.empty(few, OUTCOME),
         np.empty(short, CHOICE),
+        np.empty((2, short), SIDE),
     )
     arrays = Plan(
         np.empty(room // 8, plan.NODE),

@@ -1,0 +1,104 @@
+"""The log-likelihood of the loci on one species topology: all that fits and searches see of it.
+
+It counts loci. How a locus is made of gene trees, and how those are planned, stays behind it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.kernels.survey import informs, samples_under
+from stinfer.likelihood.mixture import Mixture, rough_values
+from stinfer.likelihood.resolutions import Resolutions, score_branches
+from stinfer.likelihood.sampling import Sampling
+from stinfer.likelihood.shards import BUDGET
+from stinfer.likelihood.sweep import Classes, Sweep
+from stinfer.model import Flags, Floats, Loci, Longs, Progress, SpeciesTree
+
+_PROBED = 24  # loci
+_FEW_DEAR = 0.1
+
+
+class Objective:
+    """Arrays by locus are by distinct locus, as `copies` is, unless they say otherwise."""
+
+    def __init__(
+        self,
+        tree: SpeciesTree,
+        loci: Loci,
+        *,
+        tolerance: float = 1e-8,
+        sampling: Sampling | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._engine = engine = Engine(
+            tree,
+            loci,
+            tolerance=tolerance,
+            threads=threads,
+            progress=progress,
+            whole_concordant=False,
+            sampling=sampling,
+        )
+        self.tree, self.loci, self.tolerance, self.sampling = tree, loci, tolerance, sampling
+        self.progress, self.threads = engine.progress, threads
+        self.copies = engine.copies  # the weight of the loci that are alike
+        self.unit = float(loci.weights.mean())  # so that rescaled weights change nothing
+        self.rooted = bool(engine.survey.rooted.all())
+        self.concordant = engine.concordant  # by locus of the input
+        # By branch: whether any locus depends on it, the weight of those that do, the weight of
+        # those that contradict it, and the most lineages that it can hold.
+        self.matters, self.informing = engine.matters, engine.informing
+        self.conflict, self.most = engine.survey.conflict, engine.most
+
+    def mixture(self) -> Mixture:
+        """The value, gradient and per-locus values, in one class of loci or several."""
+        return Mixture(self._engine)
+
+    def rough_values(self, lengths: Floats, wanted: Flags | None = None) -> Floats:
+        """The log-probabilities of the wanted loci, as cheaply as can be; -inf for the others."""
+        return rough_values(self._engine, lengths, wanted)
+
+    def of_distinct(self, by_locus: Floats) -> Floats:
+        return by_locus[self._engine.distinct]
+
+    def of_each(self, by_distinct: Floats) -> Floats:
+        return by_distinct[self._engine.kind]
+
+    def sweep(self, classes: Classes, wanted: Flags, trial: Floats, slopes: bool = False) -> Sweep:
+        """The wanted interchanges at these lengths, within the tolerance."""
+        return Sweep(self._engine, classes, wanted, trial, slopes)
+
+    def resolutions(self, classes: Classes, wanted: Flags, per_locus: bool = False) -> Resolutions:
+        """The three resolutions of the wanted branches, from sampled states."""
+        assert self.sampling
+        width, seed = self.sampling.rough_width, self.sampling.seed
+        return score_branches(
+            self._engine, classes, wanted, width=width, draws=width, seed=seed, per_locus=per_locus
+        )
+
+    def is_dear(self, lengths: Floats) -> bool:
+        """Whether so many loci are over the budget that a fit had better sample them all."""
+        assert self.sampling
+        if not self.sampling.budget:
+            return True
+        engine, allowed = self._engine, np.full(len(self.copies), np.inf)
+        probed = np.unique(np.linspace(0, len(allowed) - 1, _PROBED).astype(int))
+        allowed[probed], engine.sampling = self.tolerance, replace(self.sampling, width=4.0)
+        try:
+            planned = engine.new_plan(engine.anchor(lengths), allowed, BUDGET, apart=True)
+        finally:
+            engine.sampling = self.sampling
+        return bool(engine.estimated(planned).sum() > _FEW_DEAR * len(probed))
+
+    def branches_seen(self) -> Iterator[tuple[Longs, Flags, Flags]]:
+        """For runs of gene trees, as (nodes, trees): the tips under each branch, and whether the
+        tree depends on it. Also which trees are unrooted quartets.
+        """
+        facts = self._engine.survey
+        for run, under in samples_under(self.tree, self._engine.genes.topologies):
+            seen = informs(facts, run, under) & self.matters[:, None]
+            yield under, seen, ~facts.rooted[run] & (facts.tips[run] == 4)

@@ -1,0 +1,183 @@
+"""Every locus's probability under the three resolutions of each branch, from sampled states."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from stinfer.likelihood.bench import SHARD_SIZE, Bench, NeedsRows
+from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.kernels.catalogue import Full
+from stinfer.likelihood.kernels.evaluate import forward
+from stinfer.likelihood.kernels.resolutions import COLUMNS, new_scoring, score_resolutions
+from stinfer.likelihood.kernels.rootings import mark_live
+from stinfer.likelihood.kernels.survey import species_arrays
+from stinfer.likelihood.kernels.table import Table, Tables
+from stinfer.likelihood.kernels.workspace import TableTooSmall
+from stinfer.likelihood.sampling import NARROWEST, table_for_draws
+from stinfer.likelihood.shards import gene_arrays, sampling_tasks
+from stinfer.likelihood.sweep import Classes
+from stinfer.model import Flags, Floats, Longs
+
+# The lengths at which each resolution is scored.
+GRID = np.array([0.0, 0.01, 0.025, 0.05, 0.1, 0.18, 0.3, 0.5, 0.8, 1.3, 2.2, 4.0])
+
+_SHORTEST, _LONGEST = 0.002, 5.0  # the other branches are held within these
+_MINOR_CLASS = 1e-3
+_MOST_NUMBERS = 2**21  # in the changes of the loci that are scored together
+
+
+@dataclass(frozen=True, eq=False)
+class Resolutions:
+    """By wanted branch X, resolution and length. Resolution `i < 2` is interchange `2 X + i`."""
+
+    totals: Floats  # (wanted, 3, lengths): the change in log-likelihood
+    slopes: Floats  # (wanted, 3, 4, lengths): by the lengths of X's children, sibling and parent
+    per_locus: Floats | None  # (distinct loci, wanted, 3, lengths), if asked for
+    rough: bool  # some tree had too large a polytomy, and was left out
+
+
+@dataclass(frozen=True, eq=False)
+class _Request:
+    classes: Classes
+    wanted: Flags
+    width: float
+    draws: float
+    seed: int
+    per_locus: bool
+
+
+def score_branches(
+    engine: Engine,
+    classes: Classes,
+    wanted: Flags,
+    *,
+    width: float,
+    draws: float,
+    seed: int,
+    per_locus: bool = False,
+) -> Resolutions:
+    """`wanted` is by node. A branch is scored on `draws` triples of states in each gene tree."""
+    request, rows = _Request(classes, wanted, width, draws, seed, per_locus), 48
+    while True:
+        try:
+            sums, values, rough = zip(*engine.across(_job, [], request, rows), strict=True)
+        except NeedsRows as short:
+            rows = max(2 * rows, short.lineages)
+            continue
+        total = np.sum(sums, axis=0)
+        each = np.concatenate(values) if per_locus else None
+        return Resolutions(total[:, :, 0], total[:, :, 1:], each, any(rough))
+
+
+def _job(
+    engine: Engine, plans: object, request: _Request, rows: int
+) -> Callable[[int], tuple[Floats, Floats, bool]]:
+    classes = request.classes
+    scorers = [_ClassScorer(engine, request, rows, c) for c in range(len(classes.scales))]
+    shape = (int(request.wanted.sum()), 3, COLUMNS, len(GRID))
+    most = max(_MOST_NUMBERS // math.prod(shape), 1)
+
+    def score(run: int) -> tuple[Floats, Floats, bool]:
+        loci, total, values = np.arange(len(engine.distinct))[engine.spans[run]], np.zeros(shape), []
+        for part in np.array_split(loci, -(-len(loci) // most)):
+            shares = classes.shares[engine.distinct[part]]
+            found = [one.changes(part, share) for one, share in zip(scorers, shares.T, strict=True)]
+            changes = found[0] if len(found) == 1 else _mixed(np.array(found), shares.T)
+            total += np.tensordot(engine.copies[part], changes, 1)
+            values.append(changes[: len(part) * request.per_locus, :, :, 0].astype(np.float32))
+        return total, np.concatenate(values), any(one.rough for one in scorers)
+
+    return score
+
+
+def _mixed(changes: Floats, shares: Floats) -> Floats:
+    """From the changes in each class, as (classes, loci, ...), those of the mixture."""
+    joint = changes[..., :1, :] + np.log(shares + 1e-300)[..., None, None, None, None]
+    value = logsumexp(joint, axis=0)
+    slopes = (np.exp(joint - value) * changes[..., 1:, :]).sum(axis=0)
+    return np.concatenate([value, slopes], axis=-2)
+
+
+class _ClassScorer:
+    def __init__(self, engine: Engine, request: _Request, rows: int, which: int) -> None:
+        self._engine, self._request, self.rough = engine, request, False
+        tree, classes = engine.tree, request.classes
+        self._tips = int(engine.survey.tips.max())
+        self._species, self._genes = species_arrays(tree), gene_arrays(engine.genes.topologies)
+        self._place = np.where(request.wanted, np.cumsum(request.wanted) - 1, -1).astype(np.int32)
+
+        sizes, stretch = np.minimum(engine.most, rows), classes.stretch(which)
+        sizes[: len(tree.names)] = engine.most[: len(tree.names)]
+        lengths = np.clip(np.nan_to_num(tree.lengths, nan=1.0) * stretch, _SHORTEST, _LONGEST)
+        self._anchor = table_for_draws(sizes, lengths, engine.matters, engine.workers)
+        self._table = Tables(sizes, engine.workers).at(lengths)
+        self._grid = _dense(GRID * classes.scales[which], min(rows, self._tips), engine)
+        node = np.flatnonzero(request.wanted)
+        above = tree.parent[node]
+        around = [*tree.children[node].T, tree.children[above].sum(axis=1) - node, above]
+        self._stretch = stretch[np.stack(around, axis=1)][:, None, :, None]
+
+    def changes(self, loci: Longs, shares: Floats) -> Floats:
+        """(loci, wanted, 3, COLUMNS, lengths). A locus with next to no share does not change."""
+        engine, request = self._engine, self._request
+        changes = np.zeros((len(loci), len(self._stretch), 3, COLUMNS, len(GRID)))
+        trees = engine.trees_of(loci[shares > _MINOR_CLASS])
+        locus = (engine.owner[trees] - loci[0]).astype(np.int32)
+        effort = np.exp2(np.ceil(0.5 * np.log2(shares[locus])))
+        bench = Bench.borrow(len(engine.tree.children), self._tips)
+        for part in np.unique(effort):
+            same = effort == part
+            width, draws = (max(part * most, NARROWEST) for most in (request.width, request.draws))
+            for _ in self._score(bench, trees[same], locus[same], width, draws, changes):
+                pass
+        bench.give_back()
+        changes[:, :, :, 1:] *= self._stretch
+        return changes
+
+    def _score(
+        self, bench: Bench, trees: Longs, locus: Longs, width: float, draws: float, changes: Floats
+    ) -> Iterator[None]:
+        engine = self._engine
+        tasks = sampling_tasks(engine.genes.topologies, engine.survey, trees, width)
+        while len(trees):
+            def attempt() -> int:
+                arguments = (self._anchor, self._species, self._genes, tasks, math.inf)
+                stuck = bench.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
+                space, used = bench.space, bench.space.used
+                if stuck:
+                    return -int(used[1].loci) - 1
+                plan, values = bench.cut(used[1]), np.empty(used[1].loci)
+                mark_live(plan.nodes, plan.terms)
+                forward(plan, self._table, space.values, values)
+                scoring = new_scoring(space, bench.walk, self._grid, self._place, self._tips)
+                low, high = locus[0], locus[len(values) - 1] + 1
+                found = np.zeros_like(changes[low:high])
+                rest = (values, locus - low, engine.genes.share[trees], width, draws, found)
+                try:
+                    score_resolutions(space, bench.walk, scoring, self._table, self._species, *rest)
+                except TableTooSmall:
+                    raise NeedsRows(int(used[0].needed)) from None
+                changes[low:high] += found
+                return len(values)
+
+            done = bench.with_room(attempt)
+            if done < 0:
+                kept = np.arange(len(trees)) != -done - 1
+                self.rough, trees, locus, tasks = True, trees[kept], locus[kept], tasks[kept]
+            else:
+                trees, locus, tasks = trees[done:], locus[done:], tasks[done:]
+            yield
+
+
+def _dense(lengths: Floats, rows: int, engine: Engine) -> Floats:
+    """p(n, u, t) as plain numbers, by n and u from 0, and then by length."""
+    table: Table = Tables(np.full(len(lengths), rows), engine.workers).at(lengths)
+    values = table.entries[:, 0] * np.exp2(table.entries[:, 1])
+    dense = np.zeros((rows + 1, rows + 1, len(lengths)))
+    # Numbers near the smallest are slow to multiply.
+    dense[1:, 1:][np.tril_indices(rows)] = np.where(values > 1e-150, values, 0.0).reshape(len(lengths), -1).T
+    dense[0, 0] = 1.0
+    return dense
