@@ -118,7 +118,7 @@ class Climber:
         point = np.where(self._steep & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
         self.surface.plan(point, max(tolerance, self.surface.objective.tolerance), budget)
         self._rescale(point, self._stale(point))
-        return self.climb(point, flat)
+        return self.climb(point, flat, near=True)
 
     def spread(self, point: Floats) -> Floats:
         """About a standard error of each coordinate, were the mean weight of a locus 1."""
@@ -207,8 +207,12 @@ class Climber:
         keep: Floats | None = None,
         hold: Flags | None = None,
         slopes: Callable[[Floats], Slopes] | None = None,
+        near: bool = False,
     ) -> Peak:
-        """The peak of one plan, to slopes of `flat`, keeping `keep @ point` and `point[hold]`."""
+        """The peak of one plan, to slopes of `flat`, keeping `keep @ point` and `point[hold]`.
+
+        With `near`, a sampled plan is followed only as far down as its draws cover.
+        """
         surface, held = self.surface, self.held if hold is None else self.held | hold
         rows = surface.constraints
         if keep is not None and (len(rows) or np.count_nonzero(keep) > 1):
@@ -216,6 +220,10 @@ class Climber:
         elif keep is not None:
             held = held | (keep != 0)
         lower, upper = np.where(held, point, surface.lower), np.where(held, point, surface.upper)
+        if near and surface.mixture.sampled and not len(rows):
+            count = self._count
+            lower[:count] = np.maximum(lower, np.minimum(point * self._pace, 3.0) / 4 - 0.015)[:count] / self._pace[:count]
+            lower = np.minimum(lower, point)
         low, high = self._warp(upper), self._warp(lower)
         seen: dict[bytes, tuple[float, Floats]] = {}
         values: list[float] = []

@@ -35,6 +35,7 @@ class Resolutions:
 
     totals: Floats  # (wanted, 3, lengths): the change in log-likelihood
     slopes: Floats  # (wanted, 3, 4, lengths): by the lengths of X's children, sibling and parent
+    scatter: Floats  # (wanted, 3, 4, 4, lengths): the loci's own slopes, multiplied and summed
     per_locus: Floats | None  # (distinct loci, wanted, 3, lengths), if asked for
     rough: bool  # some tree had too large a polytomy, and was left out
 
@@ -63,32 +64,36 @@ def score_branches(
     request, rows = _Request(classes, wanted, width, draws, seed, per_locus), 48
     while True:
         try:
-            sums, values, rough = zip(*engine.across(_job, [], request, rows), strict=True)
+            sums, products, values, rough = zip(*engine.across(_job, [], request, rows), strict=True)
         except NeedsRows as short:
             rows = max(2 * rows, short.lineages)
             continue
-        total = np.sum(sums, axis=0)
+        total, scatter = np.sum(sums, axis=0), np.sum(products, axis=0)
         each = np.concatenate(values) if per_locus else None
-        return Resolutions(total[:, :, 0], total[:, :, 1:], each, any(rough))
+        return Resolutions(total[:, :, 0], total[:, :, 1:], scatter, each, any(rough))
 
 
 def _job(
     engine: Engine, plans: object, request: _Request, rows: int
-) -> Callable[[int], tuple[Floats, Floats, bool]]:
+) -> Callable[[int], tuple[Floats, Floats, Floats, bool]]:
     classes = request.classes
     scorers = [_ClassScorer(engine, request, rows, c) for c in range(len(classes.scales))]
     shape = (int(request.wanted.sum()), 3, COLUMNS, len(GRID))
     most = max(_MOST_NUMBERS // math.prod(shape), 1)
 
-    def score(run: int) -> tuple[Floats, Floats, bool]:
+    def score(run: int) -> tuple[Floats, Floats, Floats, bool]:
         loci, total, values = np.arange(len(engine.distinct))[engine.spans[run]], np.zeros(shape), []
+        scatter = np.zeros((*shape[:2], COLUMNS - 1, COLUMNS - 1, len(GRID)))
         for part in np.array_split(loci, -(-len(loci) // most)):
             shares = classes.shares[engine.distinct[part]]
             found = [one.changes(part, share) for one, share in zip(scorers, shares.T, strict=True)]
             changes = found[0] if len(found) == 1 else _mixed(np.array(found), shares.T)
             total += np.tensordot(engine.copies[part], changes, 1)
+            slopes = np.clip(changes[:, :, :, 1:], -1e6, 1e6)
+            weighted = slopes * engine.copies[part, None, None, None, None]
+            scatter += np.einsum("lbrig,lbrjg->brijg", weighted, slopes)
             values.append(changes[: len(part) * request.per_locus, :, :, 0].astype(np.float32))
-        return total, np.concatenate(values), any(one.rough for one in scorers)
+        return total, scatter, np.concatenate(values), any(one.rough for one in scorers)
 
     return score
 

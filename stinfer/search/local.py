@@ -22,7 +22,7 @@ from stinfer.likelihood.sweep import Classes
 from stinfer.model import Flags, Floats, Loci, Progress, SpeciesTree
 from stinfer.search import moves
 
-OPT=dict(refit=0.8,marginal=True,width=16,long=1.2,least=0.05,prior=0.5,flat=0.2,log=False,reach=2,all=0)
+OPT=dict(floor=0.5,refit=0.8,marginal=True,width=16,long=1.2,least=0.05,prior=0.5,flat=0.4,log=False,reach=2,all=0)
 
 DENSE = np.exp(np.linspace(np.log(0.02), np.log(GRID[-1] + 0.02), 96)).round(9) - 0.02
 
@@ -66,7 +66,7 @@ def fit(tree, loci, sampling, threads, like=None, plans=1):
         surface.plan(point, 0.03, BUDGET)
         if not like:
             climber._rescale(point, climber._stale(point))
-        peak = climber.climb(np.minimum(point,8), OPT['flat'])
+        peak = climber.climb(np.minimum(point,8), OPT['flat'], near=True)
         point = peak.point
     if OPT['log']: print('  fit',surface.evaluations,peak.log_likelihood,peak.gain)
     lengths[objective.matters] = point
@@ -85,24 +85,35 @@ def around(tree, node):
 
 def judge(current, wanted, found):
     tree, node = current.tree, np.flatnonzero(wanted)
-    values, slopes = found.totals @ CUBIC, found.slopes @ CUBIC
-    values = np.minimum(values, found.totals.max(axis=2, keepdims=True) + 1.0)
-    here = np.minimum(np.searchsorted(DENSE, tree.lengths[node]), len(DENSE) - 1)
-    slopes = slopes - slopes[np.arange(len(node)), 2, :, here][:, None, :, None]
+    here = np.abs(GRID - tree.lengths[node, None]).argmin(axis=1)
+    dense = np.minimum(np.searchsorted(DENSE, tree.lengths[node]), len(DENSE) - 1)
+    own = np.einsum("big,gb->bi", found.slopes[:, 2], CUBIC[:, dense])
     near = around(tree, node)
     start = np.nan_to_num(tree.lengths)[near][:, None, :, None]
-    bend = current.curvature[near][:, None, :, None]
-    free = np.isfinite(bend) & (start < 4)
-    bend = np.where(free, bend, 1.0)
-    reach = np.minimum(0.15 + 0.5 * start, 0.7) * free
-    step = np.clip(OPT['refit'] * slopes / bend, -np.minimum(reach, start), reach)
-    if OPT['refit']:
-        values = values + (step * (slopes - 0.5 * bend * step / OPT['refit'])).sum(axis=2)
+    pressed = np.where(start == 0, np.minimum(own, 0)[:, None, :, None], 0)
+    slopes = found.slopes - own[:, None, :, None] + pressed
+    bend = np.maximum(found.scatter, 0) * 0 + found.scatter
+    bend = bend - found.slopes[:, :, :, None] * found.slopes[:, :, None] / current.objective.copies.sum()
+    diag = np.einsum("briig->brig", bend)
+    floor = current.objective.informing[near] * np.exp(-start[:, 0, :, 0]) * OPT['floor'] + 1e-3
+    diag[...] = np.maximum(diag * 1.1, floor[:, None, :, None])
+    bend = bend / max(OPT['refit'], 1e-9)
+    free = current.objective.matters[near][:, None, :, None] & (start < 4)
+    reach = np.minimum(0.1 + 0.4 * start, 0.7) * free
+    step = np.zeros_like(slopes)
+    for _ in range(8):
+        for i in range(4):
+            move = (slopes[:, :, i] - (bend[:, :, i] * step).sum(axis=2)) / bend[:, :, i, i]
+            step[:, :, i] = np.clip(step[:, :, i] + move, -np.minimum(reach, start)[:, :, i], reach[:, :, i])
+    totals = found.totals + (step * (slopes - 0.5 * np.einsum("brijg,brjg->brig", bend, step))).sum(axis=2)
+    values, step = totals @ CUBIC, step @ CUBIC
+    values = np.minimum(values, totals.max(axis=2, keepdims=True) + 1.0)
     best = values.argmax(axis=2)
     score = values.max(axis=2)
     if OPT['marginal']:
         score = logsumexp(values + np.log(np.gradient(DENSE)) - DENSE / OPT['prior'], axis=2)
-    steps = np.take_along_axis(step + start, best[:, :, None, None], 3)[..., 0]
+    steps = np.take_along_axis(np.maximum(step + start, 0), best[:, :, None, None], 3)[..., 0]
+    judge.values = values
     return score, DENSE[best], steps
 
 
