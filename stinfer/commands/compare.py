@@ -12,7 +12,7 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED, DEFAULT_TOLERANCE, Classes, Optimizer, Weighting
+from stinfer.options.flags import DEFAULT_SEED,  Classes, Optimizer, Weighting
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
 from stinfer.results import CompareResult
@@ -54,7 +54,6 @@ def compare(
         threads=threads,
     )
     weighting = io.wanted_weighting(weighting, classes)
-    tolerance = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
     rules = _length_models([model] if isinstance(model, str) else model)
     data, candidates = io.load_candidates(
         species, genes, collapse_zeros=classes != 1, weighting=weighting, **options

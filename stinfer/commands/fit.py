@@ -14,7 +14,7 @@ from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (
     DEFAULT_SEED,
-    DEFAULT_TOLERANCE,
+    
     Classes,
     Intervals,
     Optimizer,
@@ -69,7 +69,6 @@ def fit(
         threads=threads,
     )
     weighting = io.wanted_weighting(weighting, classes)
-    tolerance = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
     seed = int(seed)
     rule = LengthModel.parse(model, fix, tie)
     if support and rule != LengthModel():

@@ -13,7 +13,7 @@ from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (
     DEFAULT_SEED,
-    DEFAULT_TOLERANCE,
+    
     Classes,
     Intervals,
     Optimizer,
@@ -64,7 +64,6 @@ def infer(
         threads=threads,
     )
     weighting = io.wanted_weighting(weighting, classes)
-    tolerance = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
     problem = read_problem(
         genes,
         start=start,

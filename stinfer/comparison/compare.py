@@ -18,6 +18,7 @@ from stinfer.fitting.structure import structure_of
 from stinfer.io.candidates import Candidate
 from stinfer.io.findings import some_names
 from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.tasks import run_each
 
@@ -75,6 +76,7 @@ def compare(
     replicates: int = REPLICATES,
     optimizer: Optimizer = "lbfgs",
     tolerance: float = 1e-8,
+    sampling: Sampling | None = None,
     threads: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -91,6 +93,7 @@ def compare(
             return fit_lengths(
                 replace(data, tree=chosen[index][0].tree),
                 tolerance=tolerance,
+                sampling=sampling,
                 threads=threads,
                 progress=progress,
                 classes=count,
@@ -107,6 +110,8 @@ def compare(
             fit_one, indices, "Comparing", threads, progress, kinds=FIT_PARTS, source=source
         )
 
+    if classes == "auto" and data.loci.belief is not None:
+        classes = 1
     fits = fit_all(pairs, 1 if classes == "auto" else classes)
     notes: list[str] = []
     scores: tuple[ClassScore, ...] = ()
@@ -137,6 +142,7 @@ def compare(
                 replace(data, tree=c.tree),
                 fit,
                 tolerance=tolerance,
+                sampling=sampling,
                 threads=threads,
                 progress=progress,
             )
@@ -148,6 +154,7 @@ def compare(
     per_locus, weights = np.array([fit.evaluation.per_locus for fit in fits]), data.loci.weights
     tests = topology_tests(per_locus, weights, seed, replicates)
     compared = _tabulate(names, pairs, fits, per_locus, weights, tests)
+    noise = max(fit.evaluation.error for fit in fits)
     nested = ratio_tests(data, [candidate.tree for candidate, _ in pairs], fits)
     notes += _gathered(names, [fit.notes for fit in fits]) + _notes(compared, nested, by_branch)
     warnings = _gathered(names, [fit.warnings for fit in fits])
@@ -160,7 +167,7 @@ def compare(
         class_scores=scores,
         replicates=replicates,
         notes=tuple(notes),
-        warnings=(*warnings, *_warnings(compared, nested, by_branch, float(weights.sum()))),
+        warnings=(*warnings, *_warnings(compared, nested, by_branch, float(weights.sum()), noise)),
     )
 
 
@@ -287,12 +294,13 @@ def _warnings(
     nested: tuple[RatioTest, ...],
     by_branch: list[tuple[PolytomyTest, ...]],
     loci: float,
+    noise: float,
 ) -> list[str]:
     warnings = [
         f"{larger.name} includes {smaller.name} but fitted worse, so it stopped at a local "
         "maximum. Try --optimizer bayes, or fewer classes."
         for smaller, larger in ((models[test.null], models[test.alternative]) for test in nested)
-        if larger.log_likelihood < smaller.log_likelihood - 0.01
+        if larger.log_likelihood < smaller.log_likelihood - 0.01 - 5 * noise
     ]
     if loci < _FEW_LOCI:
         warnings.append(

@@ -16,6 +16,7 @@ from stinfer.fitting.models import LengthModel
 from stinfer.fitting.structure import LIMIT, at_root, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.tasks import run_each
@@ -44,6 +45,7 @@ def polytomy_tests(
     fit: Fit,
     *,
     tolerance: float = 1e-8,
+    sampling: Sampling | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> tuple[PolytomyTest, ...]:
@@ -56,9 +58,11 @@ def polytomy_tests(
         bounds = _quartet_bounds(data, progress)
     doubtful = [nodes for nodes in branches if len(nodes) > 1 or bounds[nodes[0]] > BEYOND_DOUBT]
     tolerance = max(tolerance, _SLACK / float(data.loci.weights.sum()))
+    if sampling and fit.evaluation.error:
+        sampling = sampling.everywhere
 
     def refit(nodes: tuple[int, ...], threads: int, progress: Progress) -> tuple[float, bool]:
-        return _loss_at_zero(data, fit, nodes, min(tolerance, 1e-4), threads, progress)
+        return _loss_at_zero(data, fit, nodes, min(tolerance, 1e-4), sampling, threads, progress)
 
     refits = run_each(
         refit,
@@ -91,14 +95,14 @@ def polytomy_tests(
 
 
 def _loss_at_zero(
-    data: Dataset, fit: Fit, nodes: tuple[int, ...], tolerance: float, threads: int, say: Progress
+    data: Dataset, fit: Fit, nodes: tuple[int, ...], tolerance: float, sampling: Sampling | None, threads: int, say: Progress
 ) -> tuple[float, bool]:
     """The statistic, with every other length and the classes refitted; and if that converged."""
     if not fit.lengths[list(nodes)].any():
         return 0.0, True
     tree = data.tree
     objective = Objective(
-        tree, data.loci, tolerance=tolerance, threads=threads, progress=say
+        tree, data.loci, tolerance=tolerance, sampling=sampling, threads=threads, progress=say
     )
     model = LengthModel(fix=tuple((tree.clade(node), 0.0) for node in nodes))
     structure = structure_of(tree, objective.matters, model)

@@ -17,6 +17,7 @@ from stinfer.model import Flags, Floats
 _NEAR_LIMIT = 8.0
 _MOST_ROUNDS, _MOST_TILTS = 12, 5
 _ROUGH = 1e-2  # a tolerance
+_FLAT_ON_DRAWS, _NEAR_DRAWS = 0.03, 5.0  # a slope, and a gain on one sample
 _DEAR = 2**25  # bytes of a plan at that tolerance
 
 Slopes = tuple[float, Floats]
@@ -76,6 +77,8 @@ class Climber:
 
     def finish(self, point: Floats) -> Peak:
         surface, guide = self.surface, None
+        if surface.objective.samples_all:
+            return self._finish_on_draws(point)
         if surface.classes == 1:
             point = self.improve(point, 1e-4, BUDGET / 4, 1e-4).point
         elif surface.objective.tolerance < _ROUGH:
@@ -86,6 +89,8 @@ class Climber:
                 point = self._guided(guide, point, 1e-3).point
         for _ in range(_MOST_ROUNDS):
             surface.plan(point, surface.objective.tolerance, BUDGET, final=True)
+            if surface.mixture.sampled:
+                return self._finish_on_draws(point, planned=True)
             peak = self._guided(guide, point, 1e-3) if guide else self.climb(point, 1e-3)
             if not peak.converged:
                 self._rescale(peak.point, ~self.held)
@@ -95,6 +100,30 @@ class Climber:
             if peak.gain < (0.01 if surface.mixture.lower_bound else 1e-5) or surface.holds(point):
                 return peak
         return Peak(point, peak.log_likelihood, peak.gradient, False, peak.gain)
+
+    def _finish_on_draws(self, point: Floats, planned: bool = False) -> Peak:
+        """Each sample is another function, so the fit ends on the first that was drawn near it."""
+        surface = self.surface
+        for _ in range(_MOST_ROUNDS):
+            if not planned:
+                surface.plan(point, surface.objective.tolerance, BUDGET, final=True)
+            peak, least = self.climb(point, _FLAT_ON_DRAWS, near=True), self._reach(point)
+            point, planned = peak.point, False
+            if not peak.converged:
+                self._rescale(point, ~self.held)
+                peak = self.climb(point, _FLAT_ON_DRAWS, near=True)
+            if peak.gain < _NEAR_DRAWS and not ((point <= least) & (least > surface.lower)).any():
+                return peak
+        return replace(peak, converged=False)
+
+    def _reach(self, point: Floats) -> Floats:
+        """How far down from `point` the draws of a plan that was made there still cover."""
+        surface = self.surface
+        if not surface.mixture.sampled or surface.structure.constrained:
+            return surface.lower
+        least = (np.minimum(point * self._pace, 3.0) / 4 - 0.015) / self._pace
+        least[self._count :] = -np.inf
+        return np.maximum(surface.lower, least)
 
     def _guided(self, guide: Surface, point: Floats, flat: float) -> Peak:
         """Climb a dear plan by way of a rough one, which is tilted to have the same slope."""
@@ -220,10 +249,8 @@ class Climber:
         elif keep is not None:
             held = held | (keep != 0)
         lower, upper = np.where(held, point, surface.lower), np.where(held, point, surface.upper)
-        if near and surface.mixture.sampled and not len(rows):
-            count = self._count
-            lower[:count] = np.maximum(lower, np.minimum(point * self._pace, 3.0) / 4 - 0.015)[:count] / self._pace[:count]
-            lower = np.minimum(lower, point)
+        if near:
+            lower = np.maximum(lower, self._reach(point))
         low, high = self._warp(upper), self._warp(lower)
         seen: dict[bytes, tuple[float, Floats]] = {}
         values: list[float] = []

@@ -13,6 +13,7 @@ from stinfer.model import Flags, Floats, Longs
 # Branches this many steps apart are moved in the same gradient. The gap widens where that
 # proves too close, as it can across very short branches.
 _FIRST_GAP = 7
+_SAMPLED_GAP = 4  # for dear loci, and it stays
 _WORST_ASYMMETRY = 0.06  # as a correlation, which enters a variance squared
 
 
@@ -78,6 +79,8 @@ def _local(
 ) -> Floats:
     """Differences of the gradient, each put down to the nearest coordinate that moved."""
     slope, rows, gap = surface.slopes(point, shares)[1], np.flatnonzero(chosen), _FIRST_GAP
+    sampled = surface.mixture.sampled
+    gap = _SAMPLED_GAP if sampled else gap
     wide = steps.sum(axis=1) == 0
     while True:
         groups = batches(steps, chosen, gap)
@@ -97,7 +100,7 @@ def _local(
         # What a batch's other members add to an entry is missing from its mirror image.
         apart = np.abs(found - found.T) > _WORST_ASYMMETRY * np.outer(size, size)
         apart &= (known & known.T) | ~(wide[:, None] | wide)
-        if len(groups) == len(rows) or not apart.any():
+        if sampled or len(groups) == len(rows) or not apart.any():
             mean: Floats = (found + found.T) / np.maximum(known * 1.0 + known.T, 1.0)
             return mean
         gap += 4

@@ -13,6 +13,7 @@ from stinfer.fitting.profile import Profiler, Target
 from stinfer.fitting.skew import Z, below_limit, reach, skews
 from stinfer.fitting.status import Verdict
 from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.walking import walk
 from stinfer.model import Flags, Floats
 
 # auto: by profile likelihood wherever a check shows that the curvature is not enough.
@@ -64,6 +65,10 @@ def uncertainty(
     guesses, trusted = shape.quick_ends(verdict.estimable)
     trusted[roots] = False  # these trade off against each other, and can have a second peak
     trusted &= method != "profile"
+    quick = profiler.frozen and method != "profile" and not climber.surface.structure.constrained
+    if quick:  # a profile of each doubtful end would cost more than all the rest
+        guesses = shape.walked_ends(verdict.estimable, guesses, trusted)
+        trusted = ~np.isnan(guesses)
 
     wanted = [(index, [index]) for index in np.flatnonzero(verdict.estimable).tolist()]
     for index, members in [*wanted, *enumerate(verdict.sums, count)]:
@@ -87,7 +92,7 @@ def uncertainty(
                 found.profiled[index] = True
             found.intervals[index, end] = side * max(side * bound, side * value)
         # A root branch that no locus contradicts can be likely again at the limit.
-        if index in roots and math.isfinite(found.intervals[index, 1]):
+        if index in roots and not quick and math.isfinite(found.intervals[index, 1]):
             node = climber.surface.structure.first[index]
             uncontradicted = climber.surface.objective.conflict[node] == 0
             if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
@@ -164,6 +169,17 @@ class _Shape:
             bounds, good = below_limit(surface, self.peak, self.steps, long, errors)
             ends[long, 0], trusted[long, 0] = bounds[long], good[long]
         return ends, trusted
+
+    def walked_ends(self, estimable: Flags, guesses: Floats, trusted: Flags) -> Floats:
+        """The trusted ends, and the others from the likelihood along each length alone."""
+        structure, extra = self.surface.structure, (0, 2 * self.surface.classes - 2)
+        own = np.pad(estimable & ~structure.shared, extra)
+        # The other lengths would take up part of a fall, as they do near the maximum.
+        inflation = np.where(self.known, self.robust.diagonal() * self.observed.diagonal(), 1.0)
+        wanted = own[:, None] & ~trusted & ~np.outer(self.endless, [False, True])
+        drops = 0.5 * Z**2 * np.clip(inflation, 0.25, 25.0)
+        walked = walk(self.surface, self.peak, self.steps, wanted, drops, self.observed.diagonal())
+        return np.where(trusted, guesses, walked)
 
     def target(self, members: list[int], idle: Flags, steady: bool) -> tuple[Target, float, float]:
         """What to profile, its standard error, and the sandwich's ratio to that."""

@@ -22,6 +22,7 @@ from stinfer.fitting.structure import LIMIT, Structure, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import Evaluation
 from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
 from stinfer.model import Dataset, Flags, Floats, Progress
 
 __all__ = ["FIT_PARTS", "ClassScore", "Fit", "IntervalMethod", "Optimizer", "Status", "fit_lengths"]
@@ -75,6 +76,7 @@ def fit_lengths(
     data: Dataset,
     *,
     tolerance: float = 1e-8,
+    sampling: Sampling | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
     classes: int | Literal["auto"] = 1,
@@ -87,18 +89,18 @@ def fit_lengths(
 ) -> Fit:
     """`start` is lengths by node to begin the one-class fit from; NaN leaves the choice open.
 
-    A `sketch` for this tree starts the fits with more classes.
+    A `sketch` for this tree starts the fits with more classes. With `sampling`, loci that are
+    dear are estimated.
     """
     if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
         raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
-    objective = Objective(
-        tree,
-        data.loci,
-        tolerance=tolerance,
-        threads=threads,
-        progress=progress,
-    )
+    build = partial(Objective, tree, data.loci, tolerance=tolerance, threads=threads, progress=progress)
+    objective, budget = build(sampling=sampling), sampling.budget if sampling else 0.0
+    if sampling and objective.is_dear(starting_lengths(objective, start)):
+        objective, budget = build(sampling=sampling.everywhere), min(budget, MODEST_BUDGET)
+    if classes == "auto" and data.loci.belief is not None:
+        classes = 1  # the weights have done what classes would do
     structure = structure_of(tree, objective.matters, model, loose_root=outgroup)
     search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
     climber = Climber(Surface(objective, structure))
@@ -117,7 +119,7 @@ def fit_lengths(
     values = {score.classes: score.log_likelihood for score in choice.scores}
     count = choice.climber.surface.classes
     if classes == "auto" and outgroup and may_be_the_rooting(objective, values, count):
-        fair = (sketch and sketch.fair) or fair_count(tree, data.loci, threads, progress)
+        fair = (sketch and sketch.fair) or fair_count(tree, data.loci, threads, progress, sampling)
         if fair < count:
             choice = replace(choose(fair), scores=choice.scores)
             notes += (_ROOTING_CLASS,)
@@ -125,6 +127,9 @@ def fit_lengths(
     surface, point = climber.surface, ends.point
     verdict = judge(climber, ends, groups, outgroup)
     evaluation, shares = surface.mixture.by_locus(ends.found)
+    if evaluation.approximate is not None and evaluation.approximate.any():
+        at = surface.class_lengths(point), surface.class_weights(point)
+        evaluation, shares = objective.afresh(*at, ends.found, budget)
     spread = Uncertainty.unknown(structure.count + len(verdict.sums))
     if intervals is not None:
         spread = uncertainty(climber, ends, verdict, intervals)

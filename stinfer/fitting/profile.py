@@ -52,7 +52,10 @@ class Profiler:
         self._shortest[~np.isnan(self.surface.structure.fixed)] = 0.0
         if exact.lower_bound.any():
             self._longest[:], self._shortest[:] = math.inf, 0.0
-        self._plan(point, coarse)
+        # Another sample would be another function.
+        self.frozen = self.surface.mixture.final and self.surface.mixture.sampled
+        if not self.frozen:
+            self._plan(point, coarse)
         self.peak = climber.climb(point, self._flat)
         self._top, self._exact = self.peak.log_likelihood, exact.log_likelihood
         self.excess = 0.0  # the most by which any trial beat the maximum
@@ -74,6 +77,8 @@ class Profiler:
 
     def _is_far(self, point: Floats) -> bool:
         """A beam is another function after each planning, so its plan stays."""
+        if self.frozen or self.surface.mixture.sampled:
+            return False
         here, there = self._anchors, self._anchors_for(point)
         far = (there < here - 1.0) | (np.minimum(there, 3.0) > 5.0 * here + 0.1)
         far |= here > 5.0 * there + 0.5

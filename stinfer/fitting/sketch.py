@@ -11,6 +11,7 @@ from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Floats, Loci, Progress, SpeciesTree
 
 
@@ -34,10 +35,11 @@ def sketch_classes(
     outgroup: bool,
     threads: int | None,
     progress: Progress | None,
+    sampling: Sampling | None = None,
 ) -> Sketch:
     """`outgroup` says that the loci were rooted on one. With no `classes`, BIC chooses."""
     objective = Objective(
-        tree, loci, tolerance=1e-3, threads=threads, progress=progress
+        tree, loci, tolerance=1e-3, sampling=sampling, threads=threads, progress=progress
     )
     base = Surface(objective, structure_of(tree, objective.matters))
     single = Climber(base).approach(base.structure.nearest(starting_lengths(objective, start)))
@@ -49,7 +51,7 @@ def sketch_classes(
     chosen = classes or min(sound, key=lambda n: class_score(n, values[n], 0, total, True).bic)
     fair = None
     if classes is None and outgroup and may_be_the_rooting(objective, values, chosen):
-        fair = fair_count(tree, loci, threads, progress)
+        fair = fair_count(tree, loci, threads, progress, sampling)
         chosen = min(chosen, fair)
     guesses = tuple(
         Guess(
@@ -74,7 +76,8 @@ def may_be_the_rooting(objective: Objective, values: dict[int, float], count: in
 
 
 def fair_count(
-    tree: SpeciesTree, loci: Loci, threads: int | None, progress: Progress | None
+    tree: SpeciesTree, loci: Loci, threads: int | None, progress: Progress | None, sampling: Sampling | None
 ) -> int:
     """The count of classes that BIC chooses with unknown gene roots."""
-    return sketch_classes(tree, loci.unrooted(), None, None, False, threads, progress).chosen
+    rough = sampling and sampling.everywhere
+    return sketch_classes(tree, loci.unrooted(), None, None, False, threads, progress, rough).chosen

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -146,10 +146,6 @@ class Engine:
         lengths = self._complete(lengths)
         return np.where(self.matters, np.maximum(lengths, self.shortest_anchor), lengths)
 
-    def off_zero(self, planned: Planned, lengths: Floats) -> Floats:
-        """Every draw of a tree may have a merge on some branch, and be worth 0 at a length of 0."""
-        return lengths + _OFF_ZERO * self.matters if planned.sampled else lengths
-
     def _complete(self, lengths: Floats) -> Floats:
         """A checked length for every node."""
         wrong = self.matters & ~((lengths >= 0) & (lengths <= MAX_LENGTH))
@@ -185,6 +181,7 @@ class Engine:
         memory: float = 1.0,
         apart: bool = False,
         shares: float | Floats = 1.0,
+        sampling: Sampling | None = None,
     ) -> Planned:
         """A plan that the engine does not keep, within this share of its memory.
 
@@ -192,17 +189,16 @@ class Engine:
         Loci that are planned `apart` have shards of their own. One that counts with a small
         share gets fewer draws.
         """
-        allowed, draws = np.broadcast_to(tolerance, len(self.distinct)), None
-        if sampling := self.sampling:
+        allowed, widths = np.broadcast_to(tolerance, len(self.distinct)), None
+        if sampling := sampling or self.sampling:
             widths = np.broadcast_to(sampling.widths(allowed.min(), shares), len(allowed))
-            draws = widths, sampling.seed
             budget = min(budget, sampling.budget)
         exact = not allowed.any() or (final and entry_count(self._certain) <= 0.9 * MAX_ENTRIES)
         while True:
             sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
             tips = len(self.tree.names)
             sizes[:tips] = self.most[:tips]
-            recipe = Recipe(anchor, allowed, budget, exact, memory, apart, sizes, draws)
+            recipe = Recipe(anchor, allowed, budget, exact, memory, apart, sizes, sampling, widths)
             planned = Planned(recipe, final)
             try:
                 runs = self.across(_outlines, [planned])
@@ -218,14 +214,15 @@ class Engine:
         if run in planned.runs:
             return planned.runs[run]
         recipe, span, shards = planned.recipe, self.spans[run], list[Shard]()
-        table = partial(self.table, planned, recipe.anchor)
+        table = partial(planned.table, recipe.anchor, self.workers)
         which = span.start + np.flatnonzero(np.isfinite(recipe.allowed[span]))
         for part in which[:, None] if recipe.apart else [which]:
             trees, draws = self.trees_of(part), None
             allowed, whole = recipe.allowed[self.owner[trees]], self._exact[trees] & recipe.exact
-            if recipe.draws:
-                drawn = partial(planned.table_for_draws, self.matters, self.workers)
-                draws = Draws(drawn, recipe.draws[0][self.owner[trees]], recipe.draws[1])
+            if recipe.sampling and recipe.widths is not None:
+                free = self.matters & recipe.sampling.moving
+                drawn = partial(planned.table_for_draws, free, self.workers)
+                draws = Draws(drawn, recipe.widths[self.owner[trees]], recipe.sampling.seed)
             for shard in self._planner.shards(table, trees, allowed, recipe.budget, whole, draws):
                 if self.workers.stopping:
                     return shards
@@ -239,11 +236,17 @@ class Engine:
         planned.runs[run] = shards
         return shards
 
-    def table(self, planned: Planned, lengths: Floats) -> Table:
-        """The tables for a plan at these lengths. A later call may overwrite them."""
+    def tables(self, planned: Planned, lengths: Floats) -> Callable[[bool], Table]:
+        """The tables at these lengths, for sampled shards or others. A later call overwrites them.
+
+        Every draw of a tree may have a merge on some branch, and be worth 0 at a length of 0.
+        """
         if lengths is not planned.recipe.anchor:
             lengths = self._complete(lengths)
-        return planned.table(lengths, self.workers)
+        both = {False: lengths, True: lengths + _OFF_ZERO * self.matters}
+        table = cache(lambda sampled: planned.table(both[sampled], self.workers, sampled))
+        table(not planned.recipe.budget)  # now, while every thread can help
+        return table
 
     def across(
         self, job: Job[Result], plans: Sequence[Planned], *arguments: Any, count: int | None = None
@@ -275,7 +278,6 @@ class Engine:
     ) -> Evaluation:
         """By a plan, however far the lengths have moved. A locus that it leaves out is -inf."""
         planned, kind = planned or self.planned, self.kind
-        lengths = self.off_zero(planned, lengths)
         values, slopes = zip(*self.across(_evaluate, [planned], lengths, gradient), strict=True)
         # Rounding can lift a certainty just above 1.
         distinct = np.minimum(np.concatenate(values), 0.0)
@@ -305,7 +307,7 @@ class Engine:
 class RunPass:
     """One run of distinct loci, evaluated shard by shard."""
 
-    def __init__(self, engine: Engine, planned: Planned, run: int, table: Table) -> None:
+    def __init__(self, engine: Engine, planned: Planned, run: int, table: Callable[[bool], Table]) -> None:
         self._engine, self._table, self._span = engine, table, engine.spans[run]
         self._shards = engine.shards(planned, run)
         # Whole once `passes` has run. A locus that the plan leaves out is -inf.
@@ -315,7 +317,7 @@ class RunPass:
         """Each shard's forward pass, with its trees' loci within the run, and their shares."""
         for shard in self._shards:
             locus = self._engine.owner[shard.trees] - self._span.start
-            done, share = Pass(shard, self._table), self._engine.genes.share[shard.trees]
+            done, share = Pass(shard, self._table(shard.sampled)), self._engine.genes.share[shard.trees]
             np.add.at(self.values, locus, share * done.log_probability)
             yield done, locus, share
 
@@ -323,7 +325,7 @@ class RunPass:
 def _outlines(engine: Engine, plans: Sequence[Planned]) -> Callable[[int], list[Shard]]:
     (planned,) = plans
     if planned.recipe.budget:
-        engine.table(planned, planned.recipe.anchor)
+        planned.table(planned.recipe.anchor, engine.workers)
     return lambda run: [shard.outline() for shard in engine.shards(planned, run)]
 
 
@@ -331,7 +333,7 @@ def _evaluate(
     engine: Engine, plans: Sequence[Planned], lengths: Floats, gradient: bool
 ) -> Callable[[int], tuple[Floats, Floats]]:
     (planned,) = plans
-    table = engine.table(planned, lengths)
+    table = engine.tables(planned, lengths)
 
     def evaluate(run: int) -> tuple[Floats, Floats]:
         found, slopes = RunPass(engine, planned, run, table), np.zeros(len(lengths))

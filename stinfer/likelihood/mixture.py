@@ -196,7 +196,6 @@ class Mixture:
         engine, plans = self.engine, self.plans
         if len(weights) == 1:
             return self.alone(engine.evaluate_planned(lengths[0], gradient=gradient))
-        lengths = np.array([engine.off_zero(*pair) for pair in zip(plans, lengths, strict=True)])
         parts = engine.across(_evaluate, plans, lengths, weights, gradient, shares)
         joint, values, slopes = zip(*parts, strict=True)
         total = np.concatenate(values)
@@ -222,7 +221,7 @@ class Mixture:
         planned = engine.new_plan(
             anchor, self._tolerances[index], self._budget, memory=0.5, apart=True, shares=self._shares[index]
         )
-        scores = np.concatenate(engine.across(_differentiate, [planned], engine.off_zero(planned, lengths)))
+        scores = np.concatenate(engine.across(_differentiate, [planned], lengths))
         return np.where(engine.matters, scores, 0.0)
 
 
@@ -235,7 +234,7 @@ def _evaluate(
     shares: Floats | None,
 ) -> Callable[[int], tuple[Floats, Floats, Floats]]:
     """The reverse passes need a locus's value in every class, so a run does them together."""
-    tables = [engine.table(planned, row) for planned, row in zip(plans, lengths, strict=True)]
+    tables = [engine.tables(planned, row) for planned, row in zip(plans, lengths, strict=True)]
     log_weights = np.log(weights)
 
     def evaluate(run: int) -> tuple[Floats, Floats, Floats]:
@@ -257,7 +256,7 @@ def _differentiate(
     engine: Engine, plans: Sequence[Planned], lengths: Floats
 ) -> Callable[[int], Floats]:
     (planned,) = plans
-    table = engine.table(planned, lengths)
+    table = engine.tables(planned, lengths)
 
     def differentiate(run: int) -> Floats:
         span = engine.spans[run]

@@ -3,16 +3,17 @@
 It counts loci. How a locus is made of gene trees, and how those are planned, stays behind it.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from stinfer.likelihood.engine import Engine
+from stinfer.likelihood.engine import Engine, Evaluation
 from stinfer.likelihood.kernels.survey import informs, samples_under
-from stinfer.likelihood.mixture import Mixture, rough_values
+from stinfer.likelihood.mixture import Mixed, Mixture, rough_values
 from stinfer.likelihood.resolutions import Resolutions, score_branches
-from stinfer.likelihood.sampling import Sampling
+from stinfer.likelihood.sampling import NARROWEST, Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.likelihood.sweep import Classes, Sweep
 from stinfer.model import Flags, Floats, Loci, Longs, Progress, SpeciesTree
@@ -45,7 +46,9 @@ class Objective:
         )
         self.tree, self.loci, self.tolerance, self.sampling = tree, loci, tolerance, sampling
         self.progress, self.threads = engine.progress, threads
+        self.samples_all = sampling is not None and not sampling.budget
         self.copies = engine.copies  # the weight of the loci that are alike
+        self.size = int(np.diff(loci.start)[engine.distinct].sum())  # their nodes
         self.unit = float(loci.weights.mean())  # so that rescaled weights change nothing
         self.rooted = bool(engine.survey.rooted.all())
         self.concordant = engine.concordant  # by locus of the input
@@ -82,17 +85,39 @@ class Objective:
 
     def is_dear(self, lengths: Floats) -> bool:
         """Whether so many loci are over the budget that a fit had better sample them all."""
-        assert self.sampling
-        if not self.sampling.budget:
-            return True
+        if self.sampling is None or self.samples_all:
+            return self.samples_all
         engine, allowed = self._engine, np.full(len(self.copies), np.inf)
         probed = np.unique(np.linspace(0, len(allowed) - 1, _PROBED).astype(int))
-        allowed[probed], engine.sampling = self.tolerance, replace(self.sampling, width=4.0)
-        try:
-            planned = engine.new_plan(engine.anchor(lengths), allowed, BUDGET, apart=True)
-        finally:
-            engine.sampling = self.sampling
+        allowed[probed], narrow = self.tolerance, replace(self.sampling, width=NARROWEST)
+        planned = engine.new_plan(engine.anchor(lengths), allowed, BUDGET / 10, sampling=narrow)
         return bool(engine.estimated(planned).sum() > _FEW_DEAR * len(probed))
+
+    def afresh(
+        self, lengths: Floats, weights: Floats, fitted: Mixed, budget: float
+    ) -> tuple[Evaluation, Floats]:
+        """The loci of the input at lengths that were fitted to a sample, and their class shares.
+
+        They are exact within the budget, and otherwise from new draws, to which nothing was fitted.
+        The gaps between the two samples tell the error.
+        """
+        assert self.sampling
+        sampling = replace(self.sampling, budget=budget, seed=self.sampling.seed + 1, moving=False)
+        mixture = Objective(
+            self.tree,
+            self.loci,
+            tolerance=self.tolerance,
+            sampling=sampling,
+            threads=self.threads,
+            progress=self.progress,
+        ).mixture()
+        mixture.plan(lengths, weights, self.tolerance, BUDGET, final=True)
+        found = mixture.evaluate(lengths, weights)
+        variance = found.approximate * (found.log_probability - fitted.log_probability) ** 2 / 2
+        # The logarithm of an unbiased estimate is low by half its variance.
+        error = math.hypot(math.sqrt(self.copies**2 @ variance), self.copies @ variance / 2)
+        evaluation, shares = mixture.by_locus(found)
+        return replace(evaluation, error=error), shares
 
     def branches_seen(self) -> Iterator[tuple[Longs, Flags, Flags]]:
         """For runs of gene trees, as (nodes, trees): the tips under each branch, and whether the

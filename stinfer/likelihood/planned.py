@@ -13,7 +13,7 @@ from stinfer.likelihood.kernels.evaluate import backward, forward
 from stinfer.likelihood.kernels.plan import Values
 from stinfer.likelihood.kernels.table import Table, Tables
 from stinfer.likelihood.pool import Pool
-from stinfer.likelihood.sampling import table_for_draws
+from stinfer.likelihood.sampling import Sampling, table_for_draws
 from stinfer.likelihood.shards import Shard
 from stinfer.model import Flags, Floats, Longs
 from stinfer.parallel import Workers
@@ -32,8 +32,8 @@ class Recipe:
     memory: float  # the share of the engine's memory that the plan may fill
     apart: bool  # each locus has a shard of its own
     sizes: Longs  # of the tables
-    # For trees over the budget: the width of each distinct locus, and the seed.
-    draws: tuple[Floats, int] | None = None
+    sampling: Sampling | None = None  # for the trees that are over the budget
+    widths: Floats | None = None  # of each distinct locus, where it is sampled
     key: Key = field(default_factory=Key)
 
 
@@ -52,7 +52,7 @@ class Planned:
         self.lock = threading.Lock()
         self._anchored: Table | None = None
         self._drawn: Table | None = None
-        self._moving: Tables | None = None
+        self._moving: dict[bool, Tables] = {}  # for sampled shards, and for the others
 
     @cached_property
     def shards(self) -> list[Shard]:
@@ -77,13 +77,14 @@ class Planned:
             self._drawn = self._drawn or table_for_draws(sizes, anchor, free, workers)
             return self._drawn
 
-    def table(self, lengths: Floats, workers: Workers) -> Table:
+    def table(self, lengths: Floats, workers: Workers, sampled: bool = False) -> Table:
         """The tables at the anchor stay, as a shard may have to be planned again."""
         recipe = self.recipe
-        if not np.array_equal(lengths, recipe.anchor):
-            self._moving = self._moving or Tables(recipe.sizes, workers)
-            return self._moving.at(lengths)
         with self.lock:
+            if sampled or not np.array_equal(lengths, recipe.anchor):
+                if sampled not in self._moving:
+                    self._moving[sampled] = Tables(recipe.sizes, workers)
+                return self._moving[sampled].at(lengths)
             self._anchored = self._anchored or Tables(recipe.sizes, workers).at(lengths)
             return self._anchored
 

@@ -1,15 +1,15 @@
 """Every locus's probability under the three resolutions of each branch, from sampled states."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
 
 from stinfer.likelihood.bench import SHARD_SIZE, Bench, NeedsRows
 from stinfer.likelihood.engine import Engine
-from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.evaluate import forward
 from stinfer.likelihood.kernels.resolutions import COLUMNS, new_scoring, score_resolutions
 from stinfer.likelihood.kernels.rootings import mark_live
@@ -19,7 +19,7 @@ from stinfer.likelihood.kernels.workspace import TableTooSmall
 from stinfer.likelihood.sampling import NARROWEST, table_for_draws
 from stinfer.likelihood.shards import gene_arrays, sampling_tasks
 from stinfer.likelihood.sweep import Classes
-from stinfer.model import Flags, Floats, Longs
+from stinfer.model import Flags, Floats, Longs, SpeciesTree
 
 # The lengths at which each resolution is scored.
 GRID = np.array([0.0, 0.01, 0.025, 0.05, 0.1, 0.18, 0.3, 0.5, 0.8, 1.3, 2.2, 4.0])
@@ -34,7 +34,7 @@ class Resolutions:
     """By wanted branch X, resolution and length. Resolution `i < 2` is interchange `2 X + i`."""
 
     totals: Floats  # (wanted, 3, lengths): the change in log-likelihood
-    slopes: Floats  # (wanted, 3, 4, lengths): by the lengths of X's children, sibling and parent
+    slopes: Floats  # (wanted, 3, 4, lengths): by the lengths of its `neighbours`
     scatter: Floats  # (wanted, 3, 4, 4, lengths): the loci's own slopes, multiplied and summed
     per_locus: Floats | None  # (distinct loci, wanted, 3, lengths), if asked for
     rough: bool  # some tree had too large a polytomy, and was left out
@@ -48,6 +48,13 @@ class _Request:
     draws: float
     seed: int
     per_locus: bool
+
+
+def neighbours(tree: SpeciesTree, wanted: Flags) -> Longs:
+    """For each wanted branch: its two children, its sibling and its parent."""
+    node = np.flatnonzero(wanted)
+    above = tree.parent[node]
+    return np.stack([*tree.children[node].T, tree.children[above].sum(axis=1) - node, above], axis=1)
 
 
 def score_branches(
@@ -120,61 +127,58 @@ class _ClassScorer:
         self._anchor = table_for_draws(sizes, lengths, engine.matters, engine.workers)
         self._table = Tables(sizes, engine.workers).at(lengths)
         self._grid = _dense(GRID * classes.scales[which], min(rows, self._tips), engine)
-        node = np.flatnonzero(request.wanted)
-        above = tree.parent[node]
-        around = [*tree.children[node].T, tree.children[above].sum(axis=1) - node, above]
-        self._stretch = stretch[np.stack(around, axis=1)][:, None, :, None]
+        self._stretch = stretch[neighbours(tree, request.wanted)][:, None, :, None]
 
     def changes(self, loci: Longs, shares: Floats) -> Floats:
         """(loci, wanted, 3, COLUMNS, lengths). A locus with next to no share does not change."""
         engine, request = self._engine, self._request
         changes = np.zeros((len(loci), len(self._stretch), 3, COLUMNS, len(GRID)))
         trees = engine.trees_of(loci[shares > _MINOR_CLASS])
-        locus = (engine.owner[trees] - loci[0]).astype(np.int32)
+        locus = engine.owner[trees] - loci[0]
         effort = np.exp2(np.ceil(0.5 * np.log2(shares[locus])))
         bench = Bench.borrow(len(engine.tree.children), self._tips)
         for part in np.unique(effort):
             same = effort == part
             width, draws = (max(part * most, NARROWEST) for most in (request.width, request.draws))
-            for _ in self._score(bench, trees[same], locus[same], width, draws, changes):
-                pass
+            self._score(bench, trees[same], locus[same], width, draws, changes)
         bench.give_back()
         changes[:, :, :, 1:] *= self._stretch
         return changes
 
     def _score(
         self, bench: Bench, trees: Longs, locus: Longs, width: float, draws: float, changes: Floats
-    ) -> Iterator[None]:
+    ) -> None:
+        while len(trees):
+            done, found = bench.with_room(partial(self._first, bench, trees, locus, width, draws))
+            if found is None:
+                self.rough, trees, locus = True, np.delete(trees, done), np.delete(locus, done)
+            else:
+                changes[locus[0] : locus[0] + len(found)] += found
+                trees, locus = trees[done:], locus[done:]
+
+    def _first(
+        self, bench: Bench, trees: Longs, locus: Longs, width: float, draws: float
+    ) -> tuple[int, Floats | None]:
+        """How many trees fit on the bench, and their loci's changes; or one that is too dear."""
         engine = self._engine
         tasks = sampling_tasks(engine.genes.topologies, engine.survey, trees, width)
-        while len(trees):
-            def attempt() -> int:
-                arguments = (self._anchor, self._species, self._genes, tasks, math.inf)
-                stuck = bench.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
-                space, used = bench.space, bench.space.used
-                if stuck:
-                    return -int(used[1].loci) - 1
-                plan, values = bench.cut(used[1]), np.empty(used[1].loci)
-                mark_live(plan.nodes, plan.terms)
-                forward(plan, self._table, space.values, values)
-                scoring = new_scoring(space, bench.walk, self._grid, self._place, self._tips)
-                low, high = locus[0], locus[len(values) - 1] + 1
-                found = np.zeros_like(changes[low:high])
-                rest = (values, locus - low, engine.genes.share[trees], width, draws, found)
-                try:
-                    score_resolutions(space, bench.walk, scoring, self._table, self._species, *rest)
-                except TableTooSmall:
-                    raise NeedsRows(int(used[0].needed)) from None
-                changes[low:high] += found
-                return len(values)
-
-            done = bench.with_room(attempt)
-            if done < 0:
-                kept = np.arange(len(trees)) != -done - 1
-                self.rough, trees, locus, tasks = True, trees[kept], locus[kept], tasks[kept]
-            else:
-                trees, locus, tasks = trees[done:], locus[done:], tasks[done:]
-            yield
+        arguments = (self._anchor, self._species, self._genes, tasks, math.inf)
+        stuck = bench.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
+        space, used = bench.space, bench.space.used
+        if stuck:
+            return int(used[1].loci), None
+        plan, values = bench.cut(used[1]), np.empty(used[1].loci)
+        mark_live(plan.nodes, plan.terms)
+        forward(plan, self._table, space.values, values)
+        scoring = new_scoring(space, bench.walk, self._grid, self._place, self._tips)
+        own = (locus - locus[0]).astype(np.int32)
+        found = np.zeros((own[len(values) - 1] + 1, *scoring.sums.shape))
+        rest = (values, own, engine.genes.share[trees], width, draws, found)
+        try:
+            score_resolutions(space, bench.walk, scoring, self._table, self._species, *rest)
+        except TableTooSmall:
+            raise NeedsRows(int(used[0].needed)) from None
+        return len(values), found
 
 
 def _dense(lengths: Floats, rows: int, engine: Engine) -> Floats:

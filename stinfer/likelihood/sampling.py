@@ -1,14 +1,17 @@
 """Which gene trees are estimated from a sample of their states, and from how many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stinfer.likelihood.kernels.table import Table, Tables
-from stinfer.model import Flags, Floats, Longs
+from stinfer.likelihood.shards import BUDGET
+from stinfer.model import Flags, Floats, Loci, Longs
 from stinfer.parallel import Workers
 
 NARROWEST = 4.0
+# In steps of planning: for one tree, for all the trees of weighted loci, and for each of those.
+MODEST_BUDGET, _WEIGHTED_BUDGET, _LEAST_BUDGET = 3e5, 6e5, 1500.0
 _SHORT, _LONGEST = 0.05, 3.0
 
 
@@ -17,14 +20,27 @@ class Sampling:
     """A width is the number of pairs or merges that are drawn at a node's heaviest level."""
 
     budget: float  # the steps that a tree may take and stay exact; with 0, all are sampled
-    width: float  # for a result
-    rough_width: float  # on the way to one
-    seed: int
+    width: float = 64.0  # for a result
+    rough_width: float = 16.0  # on the way to one
+    seed: int = 0
+    moving: bool = True  # whether a plan must serve at other lengths than its own
+
+    @classmethod
+    def usual(cls, loci: Loci, seed: int, *, plain: bool = False) -> "Sampling":
+        """The `plain` model is exact wherever it can be. Weights are too rough to deserve that."""
+        budget = BUDGET if plain else MODEST_BUDGET
+        if loci.belief is not None:
+            budget = min(max(_WEIGHTED_BUDGET / len(loci.gene_trees.locus), _LEAST_BUDGET), budget)
+        return cls(budget, seed=seed % 2**31)
+
+    @property
+    def everywhere(self) -> "Sampling":
+        return replace(self, budget=0.0)
 
     def widths(self, tolerance: float, shares: float | Floats) -> Floats:
         """For a plan that asks for this tolerance, of loci that count with these shares."""
         width = self.width if tolerance < 1e-3 else self.rough_width if tolerance < 0.5 else 8.0
-        found: Floats = np.maximum(np.exp2(np.ceil(np.log2(np.maximum(width * np.sqrt(shares), 1.0)))), NARROWEST)
+        found: Floats = np.exp2(np.ceil(np.log2(np.maximum(width * np.sqrt(shares), NARROWEST))))
         return found
 
 

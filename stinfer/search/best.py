@@ -1,4 +1,4 @@
-"""The whole search, from a start tree to the best tree found."""
+"""The search on exact states, which can afford to look beyond the first peak."""
 
 from functools import partial
 

@@ -7,11 +7,14 @@ import numpy as np
 
 from stinfer.comparison.rell import resample
 from stinfer.fitting.blas import one_blas_thread
+from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.sweep import Classes
-from stinfer.model import Floats, Progress, SpeciesTree
+from stinfer.model import Floats, Loci, Progress, SpeciesTree
 from stinfer.search.best import Ascent
+from stinfer.search.find import SampledSearch
 from stinfer.search.moves import clades
 from stinfer.search.problem import Problem
+from stinfer.search.scoring import ROUGH, Scorer
 from stinfer.search.start import start_tree
 from stinfer.tasks import run_each
 
@@ -19,23 +22,32 @@ from stinfer.tasks import run_each
 def replicate_trees(
     problem: Problem,
     classes: Classes,
+    sampling: Sampling | None,
     seeds: list[np.random.SeedSequence],
     threads: int | None,
     progress: Progress | None,
 ) -> tuple[SpeciesTree, ...]:
-    """Each search builds its own start, so that none leans toward the best tree."""
+    """Each search builds its own start and its own discount, so that none leans toward the best tree."""
+
+    def search(loci: Loci, rng: np.random.Generator, threads: int, say: Progress) -> SpeciesTree:
+        if sampling:
+            sampled = SampledSearch(problem, Scorer(loci, ROUGH, threads, say, None, sampling), say)
+            sampled.climb(None)
+            if len(classes.scales) > 1:
+                sampled.climb_under(classes, sampled.best.tree)
+            return sampled.rootings()[0].tree
+        ascent = Ascent(problem, loci, start_tree(problem, loci, None), rng, threads, say)
+        ascent.climb(ascent.best.tree, None, thorough=False)
+        if len(classes.scales) > 1:
+            ascent.climb(ascent.best.tree, classes, thorough=False)
+        return ascent.best.tree
 
     def replicate(index: int, threads: int, progress: Progress) -> SpeciesTree:
         rng = np.random.default_rng(seeds[index])
         weights = resample(problem.loci.weights, rng)
         loci = replace(problem.loci, weights=weights).only(weights > 0)
         with one_blas_thread():
-            start = start_tree(problem, loci, None)
-            ascent = Ascent(problem, loci, start, rng, threads, lambda _: progress(""))
-            ascent.climb(ascent.best.tree, None, thorough=False)
-            if len(classes.scales) > 1:
-                ascent.climb(ascent.best.tree, classes, thorough=False)
-        tree = ascent.best.tree
+            tree = search(loci, rng, threads, lambda _: progress(""))
         return replace(tree, lengths=np.full(len(tree.lengths), np.nan))
 
     indices = range(len(seeds))

@@ -122,6 +122,7 @@ class Search:
             (Rivals,),
             "round",
             (current, self.scorer.precision, wanted),
+            *self.scorer.context,
         )
         self.scorer.spent += current.cost * (0.4 + 3.0 * wanted.mean())
         self._last.update((name, rivals.gains[move]) for move, name in names.items())
@@ -135,6 +136,7 @@ class Search:
             (Rivals,),
             "refined round",
             (current, self.scorer.precision, rivals),
+            *self.scorer.context,
         )
 
     def _interchange(self, best: Candidate, until: float) -> Candidate:

@@ -9,19 +9,15 @@ import numpy as np
 from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.classes import Guess
 from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, Optimizer, fit_lengths
-from stinfer.fitting.sketch import Sketch, sketch_classes
 from stinfer.io.findings import count, some, some_names
-from stinfer.likelihood.kernels.jit import announcing
+from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress, SpeciesTree
-from stinfer.search.best import Ascent
 from stinfer.search.bootstrap import frequencies, replicate_trees
-from stinfer.search.moves import clades
+from stinfer.search.find import find_tree
 from stinfer.search.problem import Problem
-from stinfer.search.roots import smaller_side, walk_root
-from stinfer.search.scoring import FINE, Candidate, Scorer, classes_of
-from stinfer.search.start import start_tree
+from stinfer.search.roots import smaller_side
+from stinfer.search.scoring import classes_of
 from stinfer.search.support import NOISE, Support, branch_support
 
 _FIRM = 0.9  # the support below which a root gets a warning
@@ -57,36 +53,24 @@ def infer_tree(
     bootstrap: int = 0,
     seed: int = 0,
     tolerance: float = 1e-8,
+    sampling: Sampling | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Inference:
+    """Without `sampling`, every stage is exact within its tolerance, whatever that costs."""
     loci, (own, *seeds) = problem.loci, np.random.SeedSequence(seed).spawn(1 + bootstrap)
-
-    with announcing(progress or (lambda _: None)):
-        start = start_tree(problem, loci, problem.start)
-    ascent = Ascent(problem, loci, start, np.random.default_rng(own), threads, progress)
-    ascent.climb(ascent.best.tree, None, thorough=True)
-    plain, sketch = ascent.best.tree, None
-    if classes != 1:
-        outgroup, wanted = problem.gene_roots == "outgroup", None if classes == "auto" else classes
-        draw = partial(
-            sketch_classes, plain, loci, plain.lengths, wanted, outgroup, threads, progress
-        )
-        sketch = remembered(draw, (Sketch, Guess), "sketch", plain)
-        if sketch.chosen > 1:
-            ascent.climb(replace(plain, lengths=sketch.best.lengths), sketch.best, thorough=False)
-    ascent.polish()
-    scorer, rootings = ascent.search.scorer, [ascent.best]
-    if not problem.outgroup:
-        rootings = walk_root(scorer, ascent.best, problem.required, ascent.effort / 2)
+    if classes == "auto" and loci.belief is not None:
+        classes = 1
+    found = find_tree(problem, classes, sampling, np.random.default_rng(own), threads, progress)
+    rootings, scorer, sketch = found.rootings, found.scorer, found.sketch
     tree = rootings[0].tree
     bare = replace(tree, lengths=np.full(len(tree.lengths), np.nan))
     data = Dataset(bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings)
-    sketch = sketch and _carried(sketch, plain, rootings[0])
     finish = partial(
         fit_lengths,
         data,
         tolerance=tolerance,
+        sampling=sampling,
         threads=threads,
         progress=progress,
         classes=classes,
@@ -96,17 +80,16 @@ def infer_tree(
         start=sketch.guesses[0].lengths if sketch else tree.lengths,
         sketch=sketch,
     )
-    fit = remembered(finish, FIT_PARTS, "fit", tree)
+    fit = remembered(finish, FIT_PARTS, "fit", tree, *scorer.context)
 
     alike = len(fit.scales) == len(rootings[0].classes.scales)
     if not alike and not problem.outgroup:
         # The final fit chose another count of classes, so the roots are scored under that.
-        scorer = Scorer(loci, FINE, threads, progress, classes_of(fit))
+        scorer = scorer.under(classes_of(fit))
         rootings = [scorer.fit(rooting.tree) for rooting in rootings]
     weigh = partial(branch_support, data, fit, seed=seed, threads=threads, progress=progress)
-    support = remembered(
-        partial(weigh, scorer=scorer if alike else None), (Support,), "support", tree, fit.lengths
-    )
+    weigh = partial(weigh, sampling=sampling, scorer=scorer if alike else None)
+    support = remembered(weigh, (Support,), "support", tree, fit.lengths)
     roots: tuple[RootPosition, ...] = ()
     if not problem.outgroup:
         per_locus = np.array([rooting.per_locus for rooting in rootings])
@@ -117,7 +100,7 @@ def infer_tree(
             for rooting, share in zip(rootings, shares, strict=True)
         )
     notes, warnings = _about_the_root(problem, roots)
-    replicates = replicate_trees(problem, classes_of(fit), seeds, threads, progress)
+    replicates = replicate_trees(problem, classes_of(fit), scorer.sampling, seeds, threads, progress)
     return Inference(
         data,
         fit,
@@ -125,23 +108,10 @@ def infer_tree(
         roots,
         frequencies(tree, replicates) if bootstrap else None,
         replicates,
-        ascent.search.rounds,
+        found.rounds,
         notes,
         warnings + _about_ties(tree, support, float(loci.weights.mean())),
     )
-
-
-def _carried(sketch: Sketch, old: SpeciesTree, best: Candidate) -> Sketch:
-    """A sketch of an earlier tree, brought to the best one."""
-    node = {clade: index for index, clade in enumerate(clades(old))}
-    same = [node.get(clade, -1) for clade in clades(best.tree)]
-    guesses = (
-        Guess(best.tree.lengths, best.classes.scales, best.classes.weights)
-        if len(guess.scales) == len(best.classes.scales)
-        else replace(guess, lengths=np.append(guess.lengths, np.nan)[same])
-        for guess in sketch.guesses
-    )
-    return replace(sketch, guesses=tuple(guesses))
 
 
 def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, ...]:

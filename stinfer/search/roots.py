@@ -7,9 +7,10 @@ import numpy as np
 
 from stinfer.fitting.lengths import Fit
 from stinfer.io.findings import some_names
+from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Progress
 from stinfer.search.moves import Clade, clades, next_roots, rerooted
-from stinfer.search.scoring import COARSE, Candidate, Scorer, classes_of, fitted_tree
+from stinfer.search.scoring import COARSE, ROUGH, Candidate, Scorer, classes_of, fitted_tree, sampling_after
 
 # A root is a branch too far once it has lost this much: the loss only grows along a path.
 _HOPELESS = 10.0
@@ -59,7 +60,12 @@ def smaller_side(candidate: Candidate) -> tuple[str, ...]:
 
 
 def root_warnings(
-    data: Dataset, fit: Fit, *, threads: int | None = None, progress: Progress | None = None
+    data: Dataset,
+    fit: Fit,
+    *,
+    sampling: Sampling | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> tuple[str, ...]:
     """Say so if the root is clearly worse than one next to it.
 
@@ -70,10 +76,8 @@ def root_warnings(
         return ()
     if progress:
         progress("Trying the roots next to the given one")
-    scorer, weights = (
-        Scorer(data.loci, COARSE, threads, progress, classes_of(fit)),
-        data.loci.weights,
-    )
+    rough, weights = sampling_after(data, fit, sampling, threads), data.loci.weights
+    scorer = Scorer(data.loci, ROUGH if rough else COARSE, threads, progress, classes_of(fit), rough)
     given = scorer.fit(tree)
     rivals = [scorer.fit(rerooted(given.tree, node)) for node in next_roots(tree)]
     best = max(rivals, key=lambda rival: rival.log_likelihood)

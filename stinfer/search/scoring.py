@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from stinfer.checkpoint import remembered
+from stinfer.checkpoint import name_of, remembered
 from stinfer.fitting.classes import Guess
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
@@ -14,9 +14,10 @@ from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.likelihood.sweep import Classes
-from stinfer.model import Floats, Loci, Progress, SpeciesTree
+from stinfer.model import Dataset, Floats, Loci, Progress, SpeciesTree
 from stinfer.search.moves import Clade, clades
 
 
@@ -27,10 +28,13 @@ class Precision:
     gain: float  # the least gain that counts
 
 
+ROUGH = Precision(3e-2, 0.4, 0.5)  # for sampled states
 COARSE = Precision(3e-2, 0.1, 0.1)
 FINE = Precision(1e-3, 0.02, 5e-3)
 FINEST = Precision(1e-7, 1e-3, 2e-5)
 _MOST_PLANS = 6
+# The bytes of a small plan, and the fewest for a gene node; the steps for one of its trees.
+_SMALL_PLAN, _SMALL_WEIGHTED_PLAN, _LEAST_BYTES, _SMALL_BUDGET = 2e6, 5e5, 25, 3e4
 # The gains on one plan after which it is made again: to climb further, and to evaluate.
 _FAR, _NEAR = 8.0, 1.5
 
@@ -56,6 +60,30 @@ def fitted_tree(tree: SpeciesTree, fit: Fit) -> SpeciesTree:
     return replace(tree, lengths=fit.lengths, collapsed=np.zeros_like(tree.collapsed))
 
 
+def is_small(tree: SpeciesTree, loci: Loci, sampling: Sampling, threads: int | None) -> bool:
+    """Whether rivals of this tree can be scored on exact states in little time."""
+    most = _SMALL_PLAN if loci.belief is None else _SMALL_WEIGHTED_PLAN
+    build = partial(Objective, tree, loci, tolerance=FINE.tolerance, threads=threads)
+    objective = build(sampling=replace(sampling, budget=_SMALL_BUDGET))
+    if objective.size > most / _LEAST_BYTES:
+        return False
+    lengths = starting_lengths(objective, tree.lengths)
+    if objective.is_dear(lengths):
+        return False
+    (mixture := objective.mixture()).plan(lengths[None], np.ones(1), COARSE.tolerance, BUDGET)
+    return mixture.size < most
+
+
+def sampling_after(
+    data: Dataset, fit: Fit, sampling: Sampling | None, threads: int | None
+) -> Sampling | None:
+    """How to score the rivals of a fit; None where exact states are cheap or were asked for."""
+    if sampling is None or (sampling.budget == BUDGET and not fit.evaluation.error):
+        return None
+    small = is_small(fitted_tree(data.tree, fit), data.loci, sampling, threads)
+    return None if small else sampling.everywhere
+
+
 def _branches(tree: SpeciesTree) -> list[tuple[Clade, bool]]:
     """Names that hold from tree to tree. A branch at the root is unlike any other."""
     return list(zip(clades(tree), (tree.parent == tree.root).tolist(), strict=True))
@@ -69,8 +97,12 @@ class Scorer:
         threads: int | None,
         progress: Progress | None,
         classes: Classes | Guess | None = None,
+        sampling: Sampling | None = None,
     ) -> None:
         """Each fit has as many classes as `classes`, and starts from its scales and weights."""
+        self.sampling = sampling
+        # What a kept piece of work depends on besides its tree. The plain model adds nothing.
+        self.context = () if sampling is None and loci.belief is None else (sampling, name_of(loci.belief))
         self.loci, self.precision, self._classes = loci, precision, classes
         self._threads, self._progress = threads, progress
         self.unit = float(loci.weights.mean())
@@ -81,6 +113,15 @@ class Scorer:
         self._stiffness: dict[tuple[Clade, bool], float] = {}
         self._first: Candidate | None = None
 
+    def under(self, classes: Classes | Guess) -> "Scorer":
+        """A scorer like this one, for other classes. An exact one is then a fine one."""
+        precision = self.precision if self.sampling else FINE
+        return Scorer(self.loci, precision, self._threads, self._progress, classes, self.sampling)
+
+    def of(self, loci: Loci) -> "Scorer":
+        """A scorer like this one, for other loci."""
+        return Scorer(loci, self.precision, self._threads, self._progress, self._classes, self.sampling)
+
     def _announce(self, line: str) -> None:
         if self._progress and line.startswith("Compiling"):
             self._progress(line)
@@ -90,6 +131,7 @@ class Scorer:
             tree,
             self.loci,
             tolerance=self.precision.tolerance,
+            sampling=self.sampling,
             threads=self._threads,
             progress=self._announce,
         )
@@ -102,7 +144,7 @@ class Scorer:
         if (key := tree.children.tobytes()) not in self._fitted:
             source, kinds = (tree, self.precision, self._classes), (Candidate, SpeciesTree, Classes)
             fit = partial(self._fit, tree)
-            self._fitted[key], work = remembered(fit, kinds, "candidate", source, save=False)
+            self._fitted[key], work = remembered(fit, kinds, "candidate", source, *self.context, save=False)
             self.spent += work
             self._first = self._first or self._fitted[key]
             self._stiffness.update(zip(_branches(tree), self._fitted[key].stiffness, strict=False))
@@ -128,7 +170,7 @@ class Scorer:
         while len(point) and plans < _MOST_PLANS and gain > _FAR:
             peak = climber.improve(point, precision.tolerance, budget, precision.flat)
             point, gain, plans = peak.point, peak.gain, plans + 1
-        if gain > _NEAR:
+        if gain > (_FAR if self.sampling else _NEAR):
             surface.plan(point, precision.tolerance, budget)
             plans += 1
         weights = surface.class_weights(point)

@@ -3,15 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
+from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.sweep import touched_branches
 from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
+from stinfer.search.resolving import weigh_resolutions
 from stinfer.search.rivals import refine, score
-from stinfer.search.scoring import FINE, Scorer, classes_of, fitted_tree
+from stinfer.search.scoring import FINE, ROUGH, Scorer, classes_of, fitted_tree, sampling_after
 
 _NEAR = 40.0  # a rival that loses less than this takes a second Newton step
 NOISE = 2e-5  # in a locus's log-probability, at the precision of the last pass
@@ -38,6 +41,7 @@ def branch_support(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
+    sampling: Sampling | None = None,
     scorer: Scorer | None = None,
 ) -> Support:
     """A rival refits its own branch and the four around it; at the root, it refits them all.
@@ -57,10 +61,18 @@ def branch_support(
 
     say("Scoring the rival resolutions of each branch")
     changes = np.zeros((len(node), 3, len(data.loci)))
-    changes[scored & ~at_root, 1:], rough = _below_the_root(
-        data, fit, tree, np.repeat(scored & ~at_root, 2), threads, progress
-    )
-    scorer = scorer or Scorer(data.loci, FINE, threads, progress, classes_of(fit))
+    below, weights = scored & ~at_root, data.loci.weights
+    sampling, rough = sampling_after(data, fit, sampling, threads), False
+    if sampling and below.any():
+        wider = replace(sampling, rough_width=2 * sampling.rough_width)
+        objective = Scorer(data.loci, ROUGH, threads, progress, None, wider).objective(tree)
+        found = weigh_resolutions(objective, classes_of(fit), below, per_locus=True)
+        assert found.per_locus is not None
+        changes[below, 1:], rough = found.per_locus[:, :2], found.rough
+    elif below.any():
+        changes[below, 1:], rough = _exactly(data, fit, tree, np.repeat(below, 2), threads, progress)
+    precision = ROUGH if sampling else FINE
+    scorer = scorer or Scorer(data.loci, precision, threads, progress, classes_of(fit), sampling)
     for branch in np.flatnonzero(at_root):
         say("Scoring the rival roots")
         given = scorer.fit(tree)
@@ -68,9 +80,11 @@ def branch_support(
             rival = scorer.fit(rerooted(given.tree, tree.children[branch, 1 - stays]))
             changes[branch, 1 + stays] = rival.per_locus - given.per_locus
 
-    support, weights = np.full(len(node), np.nan), data.loci.weights
+    support = np.full(len(node), np.nan)
     if scored.any():
-        support[scored] = rell_support(changes[scored], weights, seed, noise=NOISE)[:, 0]
+        won = rell_support(changes[scored], weights, seed, noise=NOISE)[:, 0]
+        # A few loci that agree win every resample, however little they say.
+        support[scored] = np.minimum(won, softmax(changes[scored] @ weights, axis=1)[:, 0])
     totals = np.where(scored[:, None], fit.evaluation.log_likelihood + changes @ weights, np.nan)
 
     def rival_clade(move: int) -> tuple[str, ...]:
@@ -83,7 +97,7 @@ def branch_support(
     return Support(support, totals, rivals, (_ROUGH,) * rough)
 
 
-def _below_the_root(
+def _exactly(
     data: Dataset,
     fit: Fit,
     tree: SpeciesTree,
@@ -92,8 +106,6 @@ def _below_the_root(
     progress: Progress | None,
 ) -> tuple[Floats, bool]:
     """Each locus's change under each wanted rival, as (branches, 2, loci); and if it is rough."""
-    if not wanted.any():
-        return np.zeros((0, 2, len(data.loci))), False
     classes, unit = classes_of(fit), float(data.loci.weights.mean())
     coarse, fine = (
         Scorer(data.loci, replace(FINE, tolerance=tolerance), threads, progress).objective(tree)

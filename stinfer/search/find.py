@@ -1,0 +1,129 @@
+"""The whole search, from a start tree to the best tree found and its rival roots."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from stinfer.checkpoint import remembered
+from stinfer.fitting.classes import Guess
+from stinfer.fitting.sketch import Sketch, sketch_classes
+from stinfer.likelihood.kernels.jit import announcing
+from stinfer.likelihood.sampling import Sampling
+from stinfer.likelihood.sweep import Classes
+from stinfer.model import Progress, SpeciesTree
+from stinfer.search.best import Ascent
+from stinfer.search.local import LocalSearch
+from stinfer.search.moves import across_the_root, clades
+from stinfer.search.problem import Problem
+from stinfer.search.roots import walk_root
+from stinfer.search.scoring import ROUGH, Candidate, Scorer, is_small
+from stinfer.search.start import discounted, start_tree
+
+_MOST_ROOT_MOVES = 3
+_SHORT_ROOT = 0.5  # a longer branch that holds the root is not rearranged
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    rootings: list[Candidate]  # best first; just one under an outgroup
+    scorer: Scorer  # that fitted them
+    sketch: Sketch | None  # of the classes, on the best tree
+    rounds: int
+
+
+def find_tree(
+    problem: Problem,
+    classes: int | Literal["auto"],
+    sampling: Sampling | None,
+    rng: np.random.Generator,
+    threads: int | None,
+    progress: Progress | None,
+) -> Found:
+    """Small problems are searched on exact states, as are all without `sampling`."""
+    loci = problem.loci
+
+    def sketch_on(tree: SpeciesTree, rough: Sampling | None) -> Sketch | None:
+        if classes == 1:
+            return None
+        outgroup, wanted = problem.gene_roots == "outgroup", None if classes == "auto" else classes
+        arguments = (tree, loci, tree.lengths, wanted, outgroup, threads, progress, rough)
+        return remembered(partial(sketch_classes, *arguments), (Sketch, Guess), "sketch", tree)
+
+    with announcing(progress or (lambda _: None)):
+        start = start_tree(problem, loci, problem.start)
+        small = sampling is None or is_small(start, loci, sampling, threads)
+    if small:
+        ascent = Ascent(problem, loci, start, rng, threads, progress)
+        ascent.climb(ascent.best.tree, None, thorough=True)
+        if (sketch := sketch_on(plain := ascent.best.tree, None)) and sketch.chosen > 1:
+            ascent.climb(replace(plain, lengths=sketch.best.lengths), sketch.best, thorough=False)
+        ascent.polish()
+        scorer, rootings, rounds = ascent.search.scorer, [ascent.best], ascent.search.rounds
+        if not problem.outgroup:
+            rootings = walk_root(scorer, ascent.best, problem.required, ascent.effort / 2)
+    else:
+        assert sampling
+        scorer = Scorer(loci, ROUGH, threads, progress, sampling=sampling.everywhere)
+        search = SampledSearch(problem, scorer, progress)
+        plain = search.climb(problem.start).tree
+        if (sketch := sketch_on(plain, scorer.sampling)) and sketch.chosen > 1:
+            search.climb_under(sketch.best, replace(plain, lengths=sketch.best.lengths))
+        rootings, scorer, rounds = search.rootings(), search.scorer, search.local.rounds
+    return Found(rootings, scorer, sketch and _carried(sketch, plain, rootings[0]), rounds)
+
+
+class SampledSearch:
+    """One search on sampled states. Branches are chosen with the discount, and roots without."""
+
+    def __init__(self, problem: Problem, scorer: Scorer, progress: Progress | None) -> None:
+        self._problem, self.scorer, self._chooser = problem, scorer, scorer
+        self.local = LocalSearch(problem.required, progress)
+        self._progress = progress or (lambda _: None)
+        self.best: Candidate
+
+    def climb(self, given: SpeciesTree | None) -> Candidate:
+        problem, loci = self._problem, self.scorer.loci
+        self._progress("Search: fitting the start tree")
+        if loci.belief is not None:
+            self._chooser = self.scorer.of(loci := discounted(problem, loci))
+        self.best = self.local.climb(self._chooser, start_tree(problem, loci, given))
+        return self.best
+
+    def climb_under(self, classes: Classes | Guess, tree: SpeciesTree) -> None:
+        self.scorer, self._chooser = self.scorer.under(classes), self._chooser.under(classes)
+        self.best = self.local.climb(self._chooser, tree)
+
+    def rootings(self) -> list[Candidate]:
+        """Settle the root, and the branch that holds it."""
+        problem, scorer = self._problem, self.scorer
+        if problem.outgroup:
+            return [self.best]
+        for turn in range(_MOST_ROOT_MOVES + 1):
+            self._progress("Search: placing the root")
+            here = scorer.fit(self.best.tree)
+            found = walk_root(scorer, here, problem.required, 0.0)
+            moved = found[0]
+            if moved is here and here.tree.lengths[here.tree.children[-1]].sum() < _SHORT_ROOT:
+                trees = (t for t in across_the_root(here.tree) if problem.required <= set(clades(t)))
+                rival = max(map(scorer.fit, trees), key=lambda one: one.log_likelihood, default=here)
+                moved = rival if scorer.better(rival, here) else here
+            if moved is here or turn == _MOST_ROOT_MOVES:
+                break
+            changed = set(clades(moved.tree)) - set(clades(here.tree))
+            self.best = self.local.climb(self._chooser, moved.tree, changed)
+        return found
+
+
+def _carried(sketch: Sketch, old: SpeciesTree, best: Candidate) -> Sketch:
+    """A sketch of an earlier tree, brought to the best one."""
+    node = {clade: index for index, clade in enumerate(clades(old))}
+    same = [node.get(clade, -1) for clade in clades(best.tree)]
+    guesses = (
+        Guess(best.tree.lengths, best.classes.scales, best.classes.weights)
+        if len(guess.scales) == len(best.classes.scales)
+        else replace(guess, lengths=np.append(guess.lengths, np.nan)[same])
+        for guess in sketch.guesses
+    )
+    return replace(sketch, guesses=tuple(guesses))
