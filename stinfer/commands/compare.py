@@ -8,6 +8,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.task import Job, Made, command
 from stinfer.commands.vetting import vet_models
+from stinfer.commands.weighing import classes_for, precision_for, weighed
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -58,15 +59,17 @@ def compare(
     data, candidates = io.load_candidates(
         species, genes, collapse_zeros=classes != 1, weighting=weighting, **options
     )
+    data = weighed(data)
 
     def compute() -> tuple[CompareResult, Made]:
         from stinfer.commands.describe.comparison import describe_comparison
         from stinfer.commands.describe.estimate import Settings
         from stinfer.comparison.compare import compare as weigh
 
+        precision, sampling = precision_for(data.loci, classes, tolerance, seed)
         settings = Settings(
             optimizer=optimizer,
-            tolerance=tolerance,
+            tolerance=precision,
             seed=int(seed),
             threads=threads,
             progress=progress,
@@ -76,10 +79,11 @@ def compare(
                 data,
                 candidates,
                 rules,
-                classes=classes,
+                classes=classes_for(data.loci, classes),
                 polytomy_test=polytomy_test,
                 optimizer=optimizer,
-                tolerance=settings.tolerance,
+                tolerance=precision,
+                sampling=sampling,
                 threads=threads,
                 seed=settings.seed,
                 progress=progress,

@@ -8,6 +8,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.task import Job, Made, command
 from stinfer.commands.vetting import vet_models
+from stinfer.commands.weighing import classes_for, precision_for, weighed
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -80,6 +81,7 @@ def fit(
     data = io.load(
         species, genes, estimating=True, collapse_zeros=classes != 1, weighting=weighting, **options
     )
+    data = weighed(data)
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
 
     def compute() -> tuple[FitResult, Made]:
@@ -88,12 +90,13 @@ def fit(
         from stinfer.search.roots import root_warnings
         from stinfer.search.support import branch_support
 
+        precision, sampling = precision_for(data.loci, classes, tolerance, seed)
         settings = Settings(
             model=str(rule),
             intervals=intervals,
             optimizer=optimizer,
             outliers=outliers,
-            tolerance=tolerance,
+            tolerance=precision,
             seed=seed,
             threads=threads,
             progress=progress,
@@ -101,19 +104,20 @@ def fit(
         with messages.blaming(data.species_source, io.source_name(genes)):
             best = fit_lengths(
                 data,
-                classes=classes,
+                classes=classes_for(data.loci, classes),
                 model=rule,
                 intervals=None if intervals == "none" else intervals,
                 optimizer=optimizer,
                 seed=seed,
-                tolerance=tolerance,
+                tolerance=precision,
+                sampling=sampling,
                 threads=threads,
                 progress=progress,
             )
-            doubts = root_warnings(data, best, threads=threads, progress=progress)
+            doubts = root_warnings(data, best, sampling=sampling, threads=threads, progress=progress)
             rivals = None
             if support:
-                rivals = branch_support(data, best, seed=seed, threads=threads, progress=progress)
+                rivals = branch_support(data, best, seed=seed, sampling=sampling, threads=threads, progress=progress)
             result = describe(data, best, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 

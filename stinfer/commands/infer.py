@@ -9,6 +9,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
 from stinfer.commands.task import Job, Made, command
+from stinfer.commands.weighing import classes_for, precision_for, weighed
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (
@@ -72,16 +73,18 @@ def infer(
         weighting=weighting,
         **options,
     )
+    problem = weighed(problem)
 
     def compute() -> tuple[InferResult, Made]:
         from stinfer.commands.describe.estimate import Settings, describe
         from stinfer.search.infer import infer_tree
 
+        precision, sampling = precision_for(problem.loci, classes, tolerance, seed)
         settings = Settings(
             intervals=intervals,
             outliers=outliers,
             optimizer=optimizer,
-            tolerance=tolerance,
+            tolerance=precision,
             seed=int(seed),
             threads=threads,
             progress=progress,
@@ -90,12 +93,13 @@ def infer(
         with messages.blaming(source, source):
             found = infer_tree(
                 problem,
-                classes=classes,
+                classes=classes_for(problem.loci, classes),
                 intervals=None if intervals == "none" else intervals,
                 optimizer=optimizer,
                 bootstrap=int(bootstrap),
                 seed=settings.seed,
-                tolerance=settings.tolerance,
+                tolerance=precision,
+                sampling=sampling,
                 threads=threads,
                 progress=progress,
             )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
+from stinfer.commands.weighing import weighed
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import MAX_LENGTH, Flags, Floats, Progress
@@ -56,9 +57,7 @@ class Likelihood:
             tolerance=tolerance,
             threads=threads,
         )
-        self._data = data = io.load(
-            species, genes, estimating=False, weighting=weighting, **options
-        )
+        self._data = data = weighed(io.load(species, genes, estimating=False, weighting=weighting, **options))
         messages.warn(data.warnings)
         from stinfer.likelihood.engine import Engine
 

@@ -8,6 +8,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.task import Job, Made, command
+from stinfer.commands.weighing import weighed, weighting_of
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_TOLERANCE, Weighting
@@ -41,7 +42,7 @@ def prob(
     validate(
         "prob", weighting=weighting, root_length=root_length, tolerance=tolerance, threads=threads
     )
-    data = io.load(species, genes, estimating=False, weighting=weighting, **options)
+    data = weighed(io.load(species, genes, estimating=False, weighting=weighting, **options))
 
     def compute() -> tuple[ProbResult, Made]:
         from stinfer.likelihood.engine import Engine
@@ -57,10 +58,11 @@ def prob(
             )
             found = engine.evaluate(data.tree.lengths)
         warnings = messages.over_budget(data.loci, found.lower_bound)
-        loci = records.loci(data.loci, found.per_locus, engine.concordant, found.lower_bound)
+        loci = records.loci(data.loci, found, engine.concordant)
         result = ProbResult(
             log_likelihood=float(found.log_likelihood),
             gene_roots=data.gene_roots,
+            weighting=weighting_of(data.loci),
             root_length=float(root_length),
             tolerance=float(tolerance),
             notes=data.notes,

@@ -110,8 +110,6 @@ def compare(
             fit_one, indices, "Comparing", threads, progress, kinds=FIT_PARTS, source=source
         )
 
-    if classes == "auto" and data.loci.belief is not None:
-        classes = 1
     fits = fit_all(pairs, 1 if classes == "auto" else classes)
     notes: list[str] = []
     scores: tuple[ClassScore, ...] = ()

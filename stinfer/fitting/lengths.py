@@ -99,8 +99,6 @@ def fit_lengths(
     objective, budget = build(sampling=sampling), sampling.budget if sampling else 0.0
     if sampling and objective.is_dear(starting_lengths(objective, start)):
         objective, budget = build(sampling=sampling.everywhere), min(budget, MODEST_BUDGET)
-    if classes == "auto" and data.loci.belief is not None:
-        classes = 1  # the weights have done what classes would do
     structure = structure_of(tree, objective.matters, model, loose_root=outgroup)
     search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
     climber = Climber(Surface(objective, structure))

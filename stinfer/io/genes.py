@@ -168,7 +168,11 @@ def _root_on(
         above = np.where(small[span], -1, piece.parting(side))
         rooted[span] |= above >= 0
         has_outgroup[span] = piece.per_tree(side) > 0
-        return piece.reroot(above)
+        turned = piece.reroot(above)
+        # Weighting wants the outgroup's own length, and does not mind how its branch divides.
+        split = (turned.parent == turned.roots[turned.tree]) & (above >= 0)[turned.tree]
+        turned.length[split] = piece.length[above[turned.tree[split]]] / 2
+        return turned
 
     forest = forest.in_pieces(reroot)
     parts = [f"{loci(int((rooted & ~small).sum()))} rooted on the outgroup"]

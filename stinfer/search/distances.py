@@ -1,5 +1,7 @@
 """Mean internode distances between species, which are additive on the species tree."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
@@ -64,6 +66,29 @@ def internode_distances(loci: Loci, species: int) -> Floats:
     An inner branch counts as far as it is believed.
     """
     steps = np.where(loci.species < 0, 1.0 if loci.belief is None else loci.belief, 1.0)
+    mean, known = _mean_distances(loci, species, steps)
+    if not known.all():
+        # Two species that never meet are joined through others, less the detour to those.
+        through = shortest_path(mean, directed=False) - 2.0
+        mean = np.where(known, mean, np.minimum(through, mean.max()))
+    return mean
+
+
+def path_lengths(loci: Loci, species: int) -> Floats | None:
+    """Mean distances along the gene branches, each locus at the same rate; 0 where unknown."""
+    if loci.length is None:
+        return None
+    lengths = np.maximum(np.nan_to_num(loci.length, posinf=0.0), 0.0)
+    mean = np.bincount(loci.owner, lengths) / np.diff(loci.start)
+    if 2 * np.count_nonzero(mean) <= len(mean):
+        return None
+    timed = replace(loci, weights=loci.weights * (mean > 0))
+    steps = lengths / np.where(mean > 0, mean, 1.0)[loci.owner]
+    return _mean_distances(timed, species, steps)[0][:species, :species]
+
+
+def _mean_distances(loci: Loci, species: int, steps: Floats) -> tuple[Floats, Flags]:
+    """Also where they are known."""
     total, counted = np.zeros((2, species + 1, species + 1))
     _add_distances(
         plain(loci.start, np.int64),
@@ -82,9 +107,4 @@ def internode_distances(loci: Loci, species: int) -> Floats:
     np.fill_diagonal(counted, 1.0)
     np.fill_diagonal(total, 0.0)
     known = counted > 0
-    mean = np.divide(total, counted, out=np.zeros_like(total), where=known)
-    if not known.all():
-        # Two species that never meet are joined through others, less the detour to those.
-        through = shortest_path(mean, directed=False) - 2.0
-        mean = np.where(known, mean, np.minimum(through, mean.max()))
-    return np.asarray(mean)
+    return np.divide(total, counted, out=np.zeros_like(total), where=known), known

@@ -14,12 +14,13 @@ from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.sweep import Classes
 from stinfer.model import Progress, SpeciesTree
 from stinfer.search.best import Ascent
+from stinfer.search.discount import discounted
 from stinfer.search.local import LocalSearch
 from stinfer.search.moves import across_the_root, clades
 from stinfer.search.problem import Problem
 from stinfer.search.roots import walk_root
 from stinfer.search.scoring import ROUGH, Candidate, Scorer, is_small
-from stinfer.search.start import discounted, start_tree
+from stinfer.search.start import start_tree
 
 _MOST_ROOT_MOVES = 3
 _SHORT_ROOT = 0.5  # a longer branch that holds the root is not rearranged
@@ -87,7 +88,7 @@ class SampledSearch:
         problem, loci = self._problem, self.scorer.loci
         self._progress("Search: fitting the start tree")
         if loci.belief is not None:
-            self._chooser = self.scorer.of(loci := discounted(problem, loci))
+            self._chooser = self.scorer.of(loci := discounted(problem, self.scorer))
         self.best = self.local.climb(self._chooser, start_tree(problem, loci, given))
         return self.best
 

@@ -59,8 +59,6 @@ def infer_tree(
 ) -> Inference:
     """Without `sampling`, every stage is exact within its tolerance, whatever that costs."""
     loci, (own, *seeds) = problem.loci, np.random.SeedSequence(seed).spawn(1 + bootstrap)
-    if classes == "auto" and loci.belief is not None:
-        classes = 1
     found = find_tree(problem, classes, sampling, np.random.default_rng(own), threads, progress)
     rootings, scorer, sketch = found.rootings, found.scorer, found.sketch
     tree = rootings[0].tree

@@ -1,12 +1,13 @@
 """A tree to start from: neighbour joining, held to the clades that are required."""
 
 from collections.abc import Collection, Iterable
+from itertools import pairwise
 
 import numpy as np
 
 from stinfer.model import Floats, Loci, SpeciesTree
-from stinfer.search.distances import internode_distances
-from stinfer.search.moves import Clade, assemble, clades, compatible
+from stinfer.search.distances import internode_distances, path_lengths
+from stinfer.search.moves import Clade, assemble, clades, compatible, members
 from stinfer.search.problem import Problem
 
 
@@ -51,6 +52,20 @@ def _rooted_on(side: Clade, splits: Iterable[Clade], everything: Clade) -> set[C
     return {half for half in halves if half & side in (0, half)}
 
 
+def _midpoint(distance: Floats, splits: list[Clade]) -> Clade:
+    """The split whose branch is halfway between the two species that are furthest apart."""
+    one, other = divmod(int(distance.argmax()), len(distance))
+    # Where each species leaves the path between those two, from -1 to 1.
+    place = (distance[one] - distance[other]) / max(distance[one, other], 1e-300)
+    everything = (1 << len(distance)) - 1
+    sides = (split if split >> one & 1 else everything ^ split for split in splits)
+    nested = sorted({side for side in sides if not side >> other & 1}, key=int.bit_count)
+    for side, wider in pairwise(nested):
+        if np.median(place[members(wider ^ side)]) > 0:
+            return side
+    return nested[-1]
+
+
 def start_tree(problem: Problem, loci: Loci, given: SpeciesTree | None) -> SpeciesTree:
     """The given tree, resolved and made to meet the constraint; or else one from distances."""
     size, required = len(problem.species), problem.required
@@ -66,8 +81,10 @@ def start_tree(problem: Problem, loci: Loci, given: SpeciesTree | None) -> Speci
         elif len(distance) > size:
             wished = {~split & everything if split >> size else split for split in splits}
         else:
-            # From the middle, no root is far.
+            # From the middle no root is far, and the middle by gene lengths is often the root.
             middle = min(splits, key=lambda split: abs(2 * split.bit_count() - size))
+            if (paths := path_lengths(loci, size)) is not None and paths.any():
+                middle = _midpoint(paths, splits)
             side = max(sorted(required), key=int.bit_count, default=middle)
             wished = _rooted_on(side, splits, everything)
     kept = required | {

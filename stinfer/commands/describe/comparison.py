@@ -9,6 +9,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.describe.estimate import Settings, describe
+from stinfer.commands.weighing import weighting_of
 from stinfer.comparison.compare import Compared, Comparison
 from stinfer.model import Dataset
 from stinfer.results import ComparedModel, CompareResult, LocusLead, PolytomyTest, RatioTest
@@ -23,6 +24,7 @@ def describe_comparison(
         best=best.name,
         loci_used=len(data.loci),
         gene_roots=data.gene_roots,
+        weighting=weighting_of(data.loci),
         tolerance=settings.tolerance,
         seed=settings.seed,
         notes=data.notes + found.notes,
@@ -67,6 +69,7 @@ def _model(data: Dataset, compared: Compared) -> ComparedModel:
         candidate=compared.candidate.name,
         model=str(compared.model),
         log_likelihood=compared.log_likelihood,
+        log_likelihood_error=float(fit.evaluation.error),
         parameters=compared.parameters,
         aic=compared.aic,
         bic=compared.bic,

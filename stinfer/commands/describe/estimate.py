@@ -9,6 +9,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.describe.records import interval, known
+from stinfer.commands.weighing import weighting_of
 from stinfer.diagnostics.concordance import Concordance, branch_concordance
 from stinfer.diagnostics.quartets import QuartetFit, quartet_fit
 from stinfer.diagnostics.surprise import Surprise, locus_surprise
@@ -72,6 +73,8 @@ def describe(
     labels = [_label(branches.get(node)) for node in range(len(clades))]
     return FitResult(
         log_likelihood=float(fit.evaluation.log_likelihood),
+        log_likelihood_error=float(fit.evaluation.error),
+        weighting=weighting_of(data.loci),
         tree=records.estimated_tree(data.tree, fit, labels),
         model_tree=io.newick(data.tree, fit.lengths),
         loci_used=len(data.loci),
@@ -169,8 +172,7 @@ def _quartets(
 
 
 def _loci(data: Dataset, fit: Fit, surprise: Surprise | None) -> tuple[FittedLocus, ...]:
-    found = fit.evaluation
-    common = records.loci(data.loci, found.per_locus, fit.concordant, found.lower_bound)
+    common = records.loci(data.loci, fit.evaluation, fit.concordant)
     return tuple(
         FittedLocus(
             **fields,

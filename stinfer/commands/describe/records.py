@@ -13,6 +13,7 @@ from stinfer.results.parts import Clade, Interval, LocusClass
 
 if TYPE_CHECKING:
     from stinfer.fitting.lengths import Fit
+    from stinfer.likelihood.engine import Evaluation
 
 
 def branches(tree: SpeciesTree) -> list[int]:
@@ -52,16 +53,17 @@ def classes(fit: "Fit") -> tuple[LocusClass, ...]:
     return tuple(LocusClass(weight=weight, scale=scale) for weight, scale in pairs)
 
 
-def loci(given: Loci, per_locus: Floats, concordant: Flags, bounded: Flags) -> list[dict[str, Any]]:
+def loci(given: Loci, found: "Evaluation", concordant: Flags) -> list[dict[str, Any]]:
     """The fields of a `Locus`, for each."""
     return [
         {
             "name": name,
-            "log_probability": float(per_locus[i]),
+            "log_probability": float(found.per_locus[i]),
             "concordant": bool(concordant[i]),
             "rooted": bool(given.rooted[i]),
             "weight": float(given.weights[i]),
-            "lower_bound": bool(bounded[i]),
+            "lower_bound": bool(found.lower_bound[i]),
+            "approximate": found.approximate is not None and bool(found.approximate[i]),
         }
         for i, name in enumerate(given.names)
     ]

@@ -1,0 +1,44 @@
+"""What the commands make of `weighting`, `classes` and `tolerance` once the loci are read."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
+
+from stinfer.io import GeneSet
+from stinfer.model import Dataset, Loci
+from stinfer.options.flags import DEFAULT_TOLERANCE, Classes
+from stinfer.weighting.beliefs import supported, weigh
+
+if TYPE_CHECKING:
+    from stinfer.likelihood.sampling import Sampling
+
+Data = TypeVar("Data", bound=Dataset | GeneSet)
+
+_SLIGHT = 0.01  # of the belief in all branches
+
+
+def weighed(data: Data) -> Data:
+    """The loci have supports only if weighting was asked for."""
+    loci, notes = weigh(data.loci)
+    return replace(data, loci=loci, notes=data.notes + notes)
+
+
+def weighting_of(loci: Loci) -> str:
+    return "none" if loci.belief is None else "support"
+
+
+def classes_for(loci: Loci, classes: Classes) -> Classes:
+    """Weights do the work of classes at a third of the cost, unless they hardly bite."""
+    if classes == "auto" and loci.belief is not None:
+        return 1 if loci.belief[supported(loci)].mean() < 1 - _SLIGHT else classes
+    return classes
+
+
+def precision_for(
+    loci: Loci, classes: Classes, tolerance: float | None, seed: int
+) -> "tuple[float, Sampling | None]":
+    """A tolerance that was given holds for every locus, so none is then sampled."""
+    from stinfer.likelihood.sampling import Sampling
+
+    if tolerance is not None:
+        return float(tolerance), None
+    return DEFAULT_TOLERANCE, Sampling.usual(loci, int(seed), plain=classes == 1)
