@@ -17,7 +17,7 @@ from stinfer.model import Flags, Floats
 _NEAR_LIMIT = 8.0
 _MOST_ROUNDS, _MOST_TILTS = 12, 5
 _ROUGH = 1e-2  # a tolerance
-_FLAT_ON_DRAWS, _NEAR_DRAWS = 0.03, 5.0  # a slope, and a gain on one sample
+_FLAT_ON_DRAWS, _NEAR_DRAWS = 0.05, 8.0  # a slope, and a gain on one sample
 _DEAR = 2**25  # bytes of a plan at that tolerance
 
 Slopes = tuple[float, Floats]
@@ -67,10 +67,13 @@ class Climber:
 
     def approach(self, point: Floats) -> Peak:
         """Come within a small part of a standard error of the maximum."""
+        sampled = self.surface.objective.samples_all
         for _ in range(_MOST_ROUNDS):
             before = np.exp(-self.surface.class_lengths(point))
-            peak = self.improve(point, _ROUGH, BUDGET / 20, 0.1)
+            peak = self.improve(point, _ROUGH, BUDGET / 20, 0.5 if sampled else 0.1)
             point = peak.point
+            if sampled and peak.gain < 10 * _NEAR_DRAWS:  # a sample serves far from its lengths
+                break
             if np.abs(np.exp(-self.surface.class_lengths(point)) - before).max() < 0.1:
                 break
         return peak
@@ -222,8 +225,8 @@ class Climber:
     def _stale(self, point: Floats) -> Flags:
         """The coordinates whose curvature is unknown, or was measured far from here."""
         stale = np.isnan(self._measured)
-        # With classes a gradient is dear, and the curvature changes little on the way.
-        if self.surface.classes == 1:
+        # With classes or dear loci a gradient is dear, and the curvature changes little on the way.
+        if self.surface.classes == 1 and not self.surface.objective.samples_all:
             here, there = (np.minimum(x * self._pace, 5.0) + 0.05 for x in (point, self._measured))
             stale |= (here > 1.5 * there) | (there > 1.5 * here)
         return stale

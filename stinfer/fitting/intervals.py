@@ -62,13 +62,14 @@ def uncertainty(
         method = "auto"
     shape = _Shape(profiler, ends, verdict, sandwich=method == "sandwich")
     roots = [] if climber.surface.objective.rooted else root_parameters(climber)
-    guesses, trusted = shape.quick_ends(verdict.estimable)
-    trusted[roots] = False  # these trade off against each other, and can have a second peak
-    trusted &= method != "profile"
     quick = profiler.frozen and method != "profile" and not climber.surface.structure.constrained
     if quick:  # a profile of each doubtful end would cost more than all the rest
-        guesses = shape.walked_ends(verdict.estimable, guesses, trusted)
+        guesses = shape.walked_ends(verdict.estimable)
         trusted = ~np.isnan(guesses)
+    else:
+        guesses, trusted = shape.quick_ends(verdict.estimable)
+        trusted[roots] = False  # these trade off against each other, and can have a second peak
+        trusted &= method != "profile"
 
     wanted = [(index, [index]) for index in np.flatnonzero(verdict.estimable).tolist()]
     for index, members in [*wanted, *enumerate(verdict.sums, count)]:
@@ -170,16 +171,15 @@ class _Shape:
             ends[long, 0], trusted[long, 0] = bounds[long], good[long]
         return ends, trusted
 
-    def walked_ends(self, estimable: Flags, guesses: Floats, trusted: Flags) -> Floats:
-        """The trusted ends, and the others from the likelihood along each length alone."""
+    def walked_ends(self, estimable: Flags) -> Floats:
+        """Both ends for each parameter, NaN if none, from the likelihood along it alone."""
         structure, extra = self.surface.structure, (0, 2 * self.surface.classes - 2)
         own = np.pad(estimable & ~structure.shared, extra)
         # The other lengths would take up part of a fall, as they do near the maximum.
         inflation = np.where(self.known, self.robust.diagonal() * self.observed.diagonal(), 1.0)
-        wanted = own[:, None] & ~trusted & ~np.outer(self.endless, [False, True])
+        wanted = own[:, None] & ~np.outer(self.endless, [False, True])
         drops = 0.5 * Z**2 * np.clip(inflation, 0.25, 25.0)
-        walked = walk(self.surface, self.peak, self.steps, wanted, drops, self.observed.diagonal())
-        return np.where(trusted, guesses, walked)
+        return walk(self.surface, self.peak, self.steps, wanted, drops, self.observed.diagonal())
 
     def target(self, members: list[int], idle: Flags, steady: bool) -> tuple[Target, float, float]:
         """What to profile, its standard error, and the sandwich's ratio to that."""

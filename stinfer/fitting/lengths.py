@@ -15,6 +15,7 @@ from stinfer.fitting.confounding import confounded
 from stinfer.fitting.ends import Settled, settle
 from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
 from stinfer.fitting.models import FREE, LengthModel
+from stinfer.fitting.size import is_small
 from stinfer.fitting.sketch import Sketch, fair_count, may_be_the_rooting
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.status import Status, judge
@@ -97,7 +98,11 @@ def fit_lengths(
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
     build = partial(Objective, tree, data.loci, tolerance=tolerance, threads=threads, progress=progress)
     objective, budget = build(sampling=sampling), sampling.budget if sampling else 0.0
-    if sampling and objective.is_dear(starting_lengths(objective, start)):
+    if sampling and (
+        objective.is_dear(starting_lengths(objective, start))
+        if data.loci.belief is None
+        else not is_small(tree, data.loci, sampling, threads)
+    ):
         objective, budget = build(sampling=sampling.everywhere), min(budget, MODEST_BUDGET)
     structure = structure_of(tree, objective.matters, model, loose_root=outgroup)
     search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None

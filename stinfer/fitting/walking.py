@@ -32,7 +32,7 @@ def walk(
             fall, done = np.zeros(len(group)), y == edge
             for _ in range(_MOST_STEPS):
                 step = _step(drop - fall, slope, bend)
-                done |= step < 0.05 * np.abs(y - np.exp(-rate * peak.point[group]))
+                done |= step < 0.25 * np.abs(y - np.exp(-rate * peak.point[group]))
                 if done.all():
                     break
                 step = np.minimum(step, np.minimum(np.abs(edge - y), 0.6 * y if side else 0.02 + 2 * y)) * ~done

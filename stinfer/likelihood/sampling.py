@@ -20,7 +20,7 @@ class Sampling:
     """A width is the number of pairs or merges that are drawn at a node's heaviest level."""
 
     budget: float  # the steps that a tree may take and stay exact; with 0, all are sampled
-    width: float = 64.0  # for a result
+    width: float = 32.0  # for a result
     rough_width: float = 16.0  # on the way to one
     seed: int = 0
     moving: bool = True  # whether a plan must serve at other lengths than its own

@@ -87,6 +87,16 @@ def path_lengths(loci: Loci, species: int) -> Floats | None:
     return _mean_distances(timed, species, steps)[0][:species, :species]
 
 
+def remotest_species(loci: Loci) -> int | None:
+    """The one whose own gene branches are the longest, each against the others in its locus."""
+    if loci.length is None:
+        return None
+    tips, lengths = loci.species >= 0, np.maximum(np.nan_to_num(loci.length, posinf=0.0), 0.0)
+    shares = lengths / np.maximum(np.bincount(loci.owner, lengths), 1e-300)[loci.owner]
+    totals = np.bincount(loci.species[tips], shares[tips])
+    return int((totals / np.maximum(np.bincount(loci.species[tips]), 1)).argmax())
+
+
 def _mean_distances(loci: Loci, species: int, steps: Floats) -> tuple[Floats, Flags]:
     """Also where they are known."""
     total, counted = np.zeros((2, species + 1, species + 1))

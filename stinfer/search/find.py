@@ -1,5 +1,6 @@
 """The whole search, from a start tree to the best tree found and its rival roots."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -8,6 +9,7 @@ import numpy as np
 
 from stinfer.checkpoint import remembered
 from stinfer.fitting.classes import Guess
+from stinfer.fitting.size import is_small
 from stinfer.fitting.sketch import Sketch, sketch_classes
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.sampling import Sampling
@@ -15,15 +17,16 @@ from stinfer.likelihood.sweep import Classes
 from stinfer.model import Progress, SpeciesTree
 from stinfer.search.best import Ascent
 from stinfer.search.discount import discounted
+from stinfer.search.distances import remotest_species
 from stinfer.search.local import LocalSearch
-from stinfer.search.moves import across_the_root, clades
+from stinfer.search.moves import across_the_root, clades, rerooted
 from stinfer.search.problem import Problem
 from stinfer.search.roots import walk_root
-from stinfer.search.scoring import ROUGH, Candidate, Scorer, is_small
+from stinfer.search.scoring import ROUGH, Candidate, Scorer
 from stinfer.search.start import start_tree
 
 _MOST_ROOT_MOVES = 3
-_SHORT_ROOT = 0.5  # a longer branch that holds the root is not rearranged
+_SHORT_ROOT, _LONG_ROOT = 0.5, 1.5  # of its branch: to be rearranged, and to be left alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +92,22 @@ class SampledSearch:
         self._progress("Search: fitting the start tree")
         if loci.belief is not None:
             self._chooser = self.scorer.of(loci := discounted(problem, self.scorer))
-        self.best = self.local.climb(self._chooser, start_tree(problem, loci, given))
+        start = start_tree(problem, loci, given)
+        if not (given or problem.outgroup):
+            start = self._better_rooted(start)
+        self.best = self.local.climb(self._chooser, start)
         return self.best
+
+    def _better_rooted(self, tree: SpeciesTree) -> SpeciesTree:
+        """A root on a short branch may be the work of uneven rates. Try the most remote species."""
+        scorer, tip = self._chooser, remotest_species(self._chooser.loci)
+        if tip is None or scorer.loci.rooted.all() or tree.parent[tip] == tree.root:
+            return tree
+        here = scorer.fit(tree)
+        there = rerooted(here.tree, tip)
+        if _root_length(here.tree) > _LONG_ROOT or not self._problem.required <= set(clades(there)):
+            return tree
+        return there if scorer.fit(there).log_likelihood > here.log_likelihood else tree
 
     def climb_under(self, classes: Classes | Guess, tree: SpeciesTree) -> None:
         self.scorer, self._chooser = self.scorer.under(classes), self._chooser.under(classes)
@@ -106,7 +123,7 @@ class SampledSearch:
             here = scorer.fit(self.best.tree)
             found = walk_root(scorer, here, problem.required, 0.0)
             moved = found[0]
-            if moved is here and here.tree.lengths[here.tree.children[-1]].sum() < _SHORT_ROOT:
+            if moved is here and _root_length(here.tree) < _SHORT_ROOT:
                 trees = (t for t in across_the_root(here.tree) if problem.required <= set(clades(t)))
                 rival = max(map(scorer.fit, trees), key=lambda one: one.log_likelihood, default=here)
                 moved = rival if scorer.better(rival, here) else here
@@ -115,6 +132,11 @@ class SampledSearch:
             changed = set(clades(moved.tree)) - set(clades(here.tree))
             self.best = self.local.climb(self._chooser, moved.tree, changed)
         return found
+
+
+def _root_length(tree: SpeciesTree) -> float:
+    sides = tree.children[tree.root]
+    return float(tree.lengths[sides].sum()) if sides.min() >= len(tree.names) else math.inf
 
 
 def _carried(sketch: Sketch, old: SpeciesTree, best: Candidate) -> Sketch:

@@ -120,8 +120,8 @@ def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, 
     if not named:
         return ()
     return (
-        f"The loci do not resolve {count(len(named), 'branch', 'branches')}, where a rival is as "
-        f"likely as the clade shown: {some(named)}. Read them as polytomies.",
+        f"The loci do not resolve {count(len(named), 'branch', 'branches')}, where a rival is at least "
+        f"as likely as the clade shown: {some(named)}. Read them as polytomies.",
     )
 
 

@@ -5,6 +5,7 @@ Two totals from separate samples differ by noise, so no move waits for a full fi
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +31,7 @@ class LocalSearch:
     def climb(self, scorer: Scorer, tree: SpeciesTree, only: set[Clade] | None = None) -> Candidate:
         """To a tree that no interchange improves. The first round looks near `only`, if given."""
         best, left = scorer.fit(tree), Counter[Clade]()
+        fitted = True
         for _ in range(_MOST_ROUNDS):
             if not (wanted := self._open(best.tree, only)).any():
                 break
@@ -43,8 +45,11 @@ class LocalSearch:
             tree, only = _improved(best.tree, wanted, found, left, scorer.unit)
             if not only:
                 break
-            best = scorer.fit(tree)
-        return best
+            # A few moves bring their own lengths, which serve until the end.
+            few = len(best.classes.scales) == 1 and len(set(moves.clades(tree)) - set(moves.clades(best.tree))) <= len(tree.names) / 20
+            fitted = not few
+            best = scorer.fit(tree) if fitted else replace(best, tree=tree)
+        return best if fitted else scorer.fit(best.tree)
 
     def _open(self, tree: SpeciesTree, only: set[Clade] | None) -> Flags:
         own, node = moves.clades(tree), np.arange(len(tree.children))

@@ -3,14 +3,12 @@
 import heapq
 from collections.abc import Collection
 
-import numpy as np
-
 from stinfer.fitting.lengths import Fit
 from stinfer.io.findings import some_names
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Progress
 from stinfer.search.moves import Clade, clades, next_roots, rerooted
-from stinfer.search.scoring import COARSE, ROUGH, Candidate, Scorer, classes_of, fitted_tree, sampling_after
+from stinfer.search.scoring import COARSE, ROUGH, Candidate, Scorer, classes_of, fitted_tree, sampling_after, spread_of
 
 # A root is a branch too far once it has lost this much: the loss only grows along a path.
 _HOPELESS = 10.0
@@ -81,8 +79,7 @@ def root_warnings(
     given = scorer.fit(tree)
     rivals = [scorer.fit(rerooted(given.tree, node)) for node in next_roots(tree)]
     best = max(rivals, key=lambda rival: rival.log_likelihood)
-    gain, gaps = best.log_likelihood - given.log_likelihood, best.per_locus - given.per_locus
-    spread = np.sqrt(weights @ (gaps - gain / weights.sum()) ** 2)
+    gain, spread = best.log_likelihood - given.log_likelihood, spread_of(best, given, weights)
     if gain < max(2.0, 2.0 * spread):
         return ()
     return (

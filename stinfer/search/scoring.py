@@ -10,6 +10,7 @@ from stinfer.checkpoint import name_of, remembered
 from stinfer.fitting.classes import Guess
 from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
+from stinfer.fitting.size import is_small
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
@@ -28,15 +29,13 @@ class Precision:
     gain: float  # the least gain that counts
 
 
-ROUGH = Precision(3e-2, 0.4, 0.5)  # for sampled states
+ROUGH = Precision(3e-2, 0.5, 0.5)  # for sampled states
 COARSE = Precision(3e-2, 0.1, 0.1)
 FINE = Precision(1e-3, 0.02, 5e-3)
 FINEST = Precision(1e-7, 1e-3, 2e-5)
 _MOST_PLANS = 6
-# The bytes of a small plan, and the fewest for a gene node; the steps for one of its trees.
-_SMALL_PLAN, _SMALL_WEIGHTED_PLAN, _LEAST_BYTES, _SMALL_BUDGET = 2e6, 5e5, 25, 3e4
 # The gains on one plan after which it is made again: to climb further, and to evaluate.
-_FAR, _NEAR = 8.0, 1.5
+_FAR, _NEAR, _FAR_ON_DRAWS = 8.0, 1.5, 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +59,10 @@ def fitted_tree(tree: SpeciesTree, fit: Fit) -> SpeciesTree:
     return replace(tree, lengths=fit.lengths, collapsed=np.zeros_like(tree.collapsed))
 
 
-def is_small(tree: SpeciesTree, loci: Loci, sampling: Sampling, threads: int | None) -> bool:
-    """Whether rivals of this tree can be scored on exact states in little time."""
-    most = _SMALL_PLAN if loci.belief is None else _SMALL_WEIGHTED_PLAN
-    build = partial(Objective, tree, loci, tolerance=FINE.tolerance, threads=threads)
-    objective = build(sampling=replace(sampling, budget=_SMALL_BUDGET))
-    if objective.size > most / _LEAST_BYTES:
-        return False
-    lengths = starting_lengths(objective, tree.lengths)
-    if objective.is_dear(lengths):
-        return False
-    (mixture := objective.mixture()).plan(lengths[None], np.ones(1), COARSE.tolerance, BUDGET)
-    return mixture.size < most
+def spread_of(one: Candidate, other: Candidate, weights: Floats) -> float:
+    """The standard error of the gap between two log-likelihoods."""
+    gaps = one.per_locus - other.per_locus
+    return math.sqrt(weights @ (gaps - np.average(gaps, weights=weights)) ** 2)
 
 
 def sampling_after(
@@ -119,8 +110,10 @@ class Scorer:
         return Scorer(self.loci, precision, self._threads, self._progress, classes, self.sampling)
 
     def of(self, loci: Loci) -> "Scorer":
-        """A scorer like this one, for other loci."""
-        return Scorer(loci, self.precision, self._threads, self._progress, self._classes, self.sampling)
+        """A scorer like this one, for the same loci with other beliefs."""
+        other = Scorer(loci, self.precision, self._threads, self._progress, self._classes, self.sampling)
+        other._stiffness = self._stiffness
+        return other
 
     def _announce(self, line: str) -> None:
         if self._progress and line.startswith("Compiling"):
@@ -137,7 +130,11 @@ class Scorer:
         )
 
     def better(self, one: Candidate, other: Candidate) -> bool:
-        return one.log_likelihood > other.log_likelihood + self.precision.gain * self.unit
+        """Weighted loci are known to have errors, so there a gain must beat its standard error."""
+        gain, least = one.log_likelihood - other.log_likelihood, self.precision.gain * self.unit
+        if self.sampling and self.loci.belief is not None:
+            least = max(least, 2.0 * spread_of(one, other, self.loci.weights))
+        return gain > least
 
     def fit(self, tree: SpeciesTree) -> Candidate:
         """The tree with its best lengths, found from those that it has."""
@@ -161,16 +158,21 @@ class Scorer:
         surface = Surface(objective, structure_of(tree, objective.matters), len(scales), saturated)
         climber, point = Climber(surface), surface.point(lengths[objective.matters], scales, weights)
         nodes = surface.structure.first
-        if self._first:
+        if self._stiffness:
             known = np.array([self._stiffness.get(branch, np.nan) for branch in _branches(tree)])
-            climber.assume(point, np.r_[known[nodes], self._first.stiffness[len(lengths) :]])
+            if self.sampling:  # a new branch is about as stiff as the one above it
+                known = np.where(np.isnan(known), known[tree.parent], known)
+            rest = self._first.stiffness[len(lengths) :] if self._first else []
+            climber.assume(point, np.r_[known[nodes], rest])
+        if self._first:
             surface.mixture.expected_shares = objective.of_distinct(self._first.classes.shares)
         # A plan is only good near the lengths that it was made at.
         plans, gain = 0, math.inf
-        while len(point) and plans < _MOST_PLANS and gain > _FAR:
+        far = _FAR_ON_DRAWS if self.sampling else _FAR
+        while len(point) and plans < _MOST_PLANS and gain > far:
             peak = climber.improve(point, precision.tolerance, budget, precision.flat)
             point, gain, plans = peak.point, peak.gain, plans + 1
-        if gain > (_FAR if self.sampling else _NEAR):
+        if gain > (far if self.sampling else _NEAR):
             surface.plan(point, precision.tolerance, budget)
             plans += 1
         weights = surface.class_weights(point)
