@@ -13,7 +13,7 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED,  Classes, Optimizer, Weighting
+from stinfer.options.flags import DEFAULT_SEED, Classes, Optimizer, Weighting
 from stinfer.options.ranges import validate
 from stinfer.output.contents import annotated_tree
 from stinfer.results import CompareResult

@@ -15,7 +15,6 @@ from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (
     DEFAULT_SEED,
-    
     Classes,
     Intervals,
     Optimizer,
@@ -114,10 +113,14 @@ def fit(
                 threads=threads,
                 progress=progress,
             )
-            doubts = root_warnings(data, best, sampling=sampling, threads=threads, progress=progress)
+            doubts = root_warnings(
+                data, best, sampling=sampling, threads=threads, progress=progress
+            )
             rivals = None
             if support:
-                rivals = branch_support(data, best, seed=seed, sampling=sampling, threads=threads, progress=progress)
+                rivals = branch_support(
+                    data, best, seed=seed, sampling=sampling, threads=threads, progress=progress
+                )
             result = describe(data, best, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 

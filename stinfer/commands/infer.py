@@ -14,7 +14,6 @@ from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (
     DEFAULT_SEED,
-    
     Classes,
     Intervals,
     Optimizer,

@@ -57,7 +57,9 @@ class Likelihood:
             tolerance=tolerance,
             threads=threads,
         )
-        self._data = data = weighed(io.load(species, genes, estimating=False, weighting=weighting, **options))
+        self._data = data = weighed(
+            io.load(species, genes, estimating=False, weighting=weighting, **options)
+        )
         messages.warn(data.warnings)
         from stinfer.likelihood.engine import Engine
 

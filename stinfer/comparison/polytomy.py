@@ -95,7 +95,13 @@ def polytomy_tests(
 
 
 def _loss_at_zero(
-    data: Dataset, fit: Fit, nodes: tuple[int, ...], tolerance: float, sampling: Sampling | None, threads: int, say: Progress
+    data: Dataset,
+    fit: Fit,
+    nodes: tuple[int, ...],
+    tolerance: float,
+    sampling: Sampling | None,
+    threads: int,
+    say: Progress,
 ) -> tuple[float, bool]:
     """The statistic, with every other length and the classes refitted; and if that converged."""
     if not fit.lengths[list(nodes)].any():
@@ -106,7 +112,9 @@ def _loss_at_zero(
     )
     model = LengthModel(fix=tuple((tree.clade(node), 0.0) for node in nodes))
     structure = structure_of(tree, objective.matters, model)
-    surface = Surface(objective, structure, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT)
+    surface = Surface(
+        objective, structure, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT
+    )
     # From the full fit, a weak branch's null is a few steps away.
     starts = [fit.lengths]
     plateau = at_root(tree) & (fit.lengths > _LONG)

@@ -14,7 +14,7 @@ class Replicas:
     def __init__(self, data: Dataset) -> None:
         tree, loci = data.tree, data.loci
         if loci.belief is not None:  # a replica has one tree, so a locus gives its middle one
-            loci = replace(loci, belief=(loci.belief >= 0.5) * 1.0).gene_trees.topologies
+            loci = replace(loci, belief=(loci.belief >= 0.5).astype(float)).gene_trees.topologies
         self._tree, self._side = tree, None
         self.tips: Longs = np.add.reduceat(loci.species >= 0, loci.start[:-1], dtype=np.int64)
         self._inner = np.diff(loci.start) - self.tips

@@ -48,7 +48,9 @@ class Search:
             return structure.nearest(np.where(objective.matters, structure.lengths(point), np.nan))
 
         def value(logs: Floats) -> float:
-            return float(objective.copies @ objective.rough_values(structure.lengths(point_at(logs))))
+            return float(
+                objective.copies @ objective.rough_values(structure.lengths(point_at(logs)))
+            )
 
         box = [(math.log(_SHORTEST), math.log(_LONGEST))] * len(self._searched)
         return point_at(self._best(surface, value, box))

@@ -85,7 +85,9 @@ class Climber:
         if surface.classes == 1:
             point = self.improve(point, 1e-4, BUDGET / 4, 1e-4).point
         elif surface.objective.tolerance < _ROUGH:
-            guide = Surface(surface.objective, surface.structure, surface.classes, surface.saturated)
+            guide = Surface(
+                surface.objective, surface.structure, surface.classes, surface.saturated
+            )
             guide.plan(point, _ROUGH, BUDGET / 20)
             if guide.mixture.size > _DEAR:  # come so near that one final plan will do
                 surface.plan(point, max(1e-5, surface.objective.tolerance), BUDGET / 4)
@@ -126,7 +128,8 @@ class Climber:
             return surface.lower
         least = (np.minimum(point * self._pace, 3.0) / 4 - 0.015) / self._pace
         least[self._count :] = -np.inf
-        return np.maximum(surface.lower, least)
+        reach: Floats = np.maximum(surface.lower, least)
+        return reach
 
     def _guided(self, guide: Surface, point: Floats, flat: float) -> Peak:
         """Climb a dear plan by way of a rough one, which is tilted to have the same slope."""

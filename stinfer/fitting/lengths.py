@@ -96,7 +96,9 @@ def fit_lengths(
     if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
         raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
-    build = partial(Objective, tree, data.loci, tolerance=tolerance, threads=threads, progress=progress)
+    build = partial(
+        Objective, tree, data.loci, tolerance=tolerance, threads=threads, progress=progress
+    )
     objective, budget = build(sampling=sampling), sampling.budget if sampling else 0.0
     if sampling and (
         objective.is_dear(starting_lengths(objective, start))

@@ -16,7 +16,10 @@ _STEPS = 3e4  # for one gene tree
 
 
 def is_small(tree: SpeciesTree, loci: Loci, sampling: Sampling, threads: int | None) -> bool:
-    most, modest = _BYTES if loci.belief is None else _WEIGHTED_BYTES, replace(sampling, budget=_STEPS)
+    most, modest = (
+        _BYTES if loci.belief is None else _WEIGHTED_BYTES,
+        replace(sampling, budget=_STEPS),
+    )
     objective = Objective(tree, loci, tolerance=1e-3, sampling=modest, threads=threads)
     if objective.size * _LEAST_BYTES > most:
         return False

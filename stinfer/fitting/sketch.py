@@ -46,7 +46,10 @@ def sketch_classes(
     saturated = (base.structure.lengths(single.point) == LIMIT) & (objective.conflict == 0)
     near = approach_classes(base, single.point, single.log_likelihood, saturated, classes)
     fits = {1: (base, single)} | {count: (one.surface, peak) for count, (one, peak) in near.items()}
-    values, total = {n: peak.log_likelihood for n, (_, peak) in fits.items()}, objective.copies.sum()
+    values, total = (
+        {n: peak.log_likelihood for n, (_, peak) in fits.items()},
+        objective.copies.sum(),
+    )
     sound = [n for n, (surface, peak) in fits.items() if not is_thin(surface, peak.point)]
     chosen = classes or min(sound, key=lambda n: class_score(n, values[n], 0, total, True).bic)
     fair = None
@@ -76,7 +79,11 @@ def may_be_the_rooting(objective: Objective, values: dict[int, float], count: in
 
 
 def fair_count(
-    tree: SpeciesTree, loci: Loci, threads: int | None, progress: Progress | None, sampling: Sampling | None
+    tree: SpeciesTree,
+    loci: Loci,
+    threads: int | None,
+    progress: Progress | None,
+    sampling: Sampling | None,
 ) -> int:
     """The count of classes that BIC chooses with unknown gene roots."""
     rough = sampling and sampling.everywhere

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import softmax
 
 from stinfer.fitting.structure import LIMIT, Structure
-from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.mixture import Mixed, slack_for
+from stinfer.likelihood.objective import Objective
 from stinfer.model import Flags, Floats
 
 SMALLEST_SCALE = 1e-4
@@ -20,7 +20,11 @@ _LARGEST_ODDS = 1e9
 
 class Surface:
     def __init__(
-        self, objective: Objective, structure: Structure, classes: int = 1, saturated: Flags | None = None
+        self,
+        objective: Objective,
+        structure: Structure,
+        classes: int = 1,
+        saturated: Flags | None = None,
     ) -> None:
         """`saturated` branches have the same length in every class."""
         self.objective, self.structure, self.classes = objective, structure, classes

@@ -35,7 +35,12 @@ def walk(
                 done |= step < 0.25 * np.abs(y - np.exp(-rate * peak.point[group]))
                 if done.all():
                     break
-                step = np.minimum(step, np.minimum(np.abs(edge - y), 0.6 * y if side else 0.02 + 2 * y)) * ~done
+                step = (
+                    np.minimum(
+                        step, np.minimum(np.abs(edge - y), 0.6 * y if side else 0.02 + 2 * y)
+                    )
+                    * ~done
+                )
                 y = np.where(step == np.abs(edge - y), edge, y + sign * step)
                 moved[group] = -np.log(y) / rate
                 there = sign * surface.slopes(moved)[1][group] / (rate * y)
@@ -45,7 +50,9 @@ def walk(
                 done |= (y == edge) | (fall >= drop)
             y = y + sign * _step(drop - fall, slope, bend)
             past = sign * (y - edge) >= 0
-            ends[group, side] = np.where(past, np.inf if side else 0.0, -np.log(np.abs(y) + 1e-300) / rate)
+            ends[group, side] = np.where(
+                past, np.inf if side else 0.0, -np.log(np.abs(y) + 1e-300) / rate
+            )
     return ends
 
 

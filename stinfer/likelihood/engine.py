@@ -79,7 +79,9 @@ class Engine:
         self.concordant = facts.concordant[firsts]  # a locus's first tree is its fullest
         self._planner = Planner(tree, trees, facts, finite)
         # Equal for loci with the same trees, and independent of the order of the input.
-        times = np.where(self.genes.share < 1, self.genes.share * 2**40, 0).astype(np.uint64) * 2 + 1
+        times = (
+            np.where(self.genes.share < 1, self.genes.share * 2**40, 0).astype(np.uint64) * 2 + 1
+        )
         codes = np.add.reduceat(facts.codes * times[:, None], firsts)
         self.kind = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
         # By distinct locus: the first of its kind, and the weight of them all.
@@ -114,7 +116,10 @@ class Engine:
         """The gene trees of these distinct loci, in turn."""
         first = self._ends[self.distinct[distinct]]
         counts = self._ends[self.distinct[distinct] + 1] - first
-        return np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+        trees: Longs = np.arange(counts.sum()) + np.repeat(
+            first - np.cumsum(counts) + counts, counts
+        )
+        return trees
 
     def evaluate(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
         """The likelihood at these lengths, within the tolerance."""
@@ -307,7 +312,9 @@ class Engine:
 class RunPass:
     """One run of distinct loci, evaluated shard by shard."""
 
-    def __init__(self, engine: Engine, planned: Planned, run: int, table: Callable[[bool], Table]) -> None:
+    def __init__(
+        self, engine: Engine, planned: Planned, run: int, table: Callable[[bool], Table]
+    ) -> None:
         self._engine, self._table, self._span = engine, table, engine.spans[run]
         self._shards = engine.shards(planned, run)
         # Whole once `passes` has run. A locus that the plan leaves out is -inf.
@@ -317,7 +324,10 @@ class RunPass:
         """Each shard's forward pass, with its trees' loci within the run, and their shares."""
         for shard in self._shards:
             locus = self._engine.owner[shard.trees] - self._span.start
-            done, share = Pass(shard, self._table(shard.sampled)), self._engine.genes.share[shard.trees]
+            done, share = (
+                Pass(shard, self._table(shard.sampled)),
+                self._engine.genes.share[shard.trees],
+            )
             np.add.at(self.values, locus, share * done.log_probability)
             yield done, locus, share
 
@@ -363,6 +373,6 @@ def _on_worker(
     if key.name not in made:
         made[key.name] = Engine(loci=shelf.data, threads=machine.threads, **settings)
     engine: Engine = made[key.name]
-    engine._memory = min(engine._memory, (machine.memory or memory_size()) // 4)
+    engine._memory = min(engine._memory, memory_size() // 4)
     plans = [made.setdefault(recipe.key.name, Planned(recipe, False)) for recipe in recipes]
     return in_order(engine.workers, job(engine, plans, *arguments), runs)

@@ -219,7 +219,12 @@ class Mixture:
         """
         engine, anchor = self.engine, self.plans[index].recipe.anchor
         planned = engine.new_plan(
-            anchor, self._tolerances[index], self._budget, memory=0.5, apart=True, shares=self._shares[index]
+            anchor,
+            self._tolerances[index],
+            self._budget,
+            memory=0.5,
+            apart=True,
+            shares=self._shares[index],
         )
         scores = np.concatenate(engine.across(_differentiate, [planned], lengths))
         return np.where(engine.matters, scores, 0.0)

@@ -54,7 +54,9 @@ def neighbours(tree: SpeciesTree, wanted: Flags) -> Longs:
     """For each wanted branch: its two children, its sibling and its parent."""
     node = np.flatnonzero(wanted)
     above = tree.parent[node]
-    return np.stack([*tree.children[node].T, tree.children[above].sum(axis=1) - node, above], axis=1)
+    return np.stack(
+        [*tree.children[node].T, tree.children[above].sum(axis=1) - node, above], axis=1
+    )
 
 
 def score_branches(
@@ -71,7 +73,9 @@ def score_branches(
     request, rows = _Request(classes, wanted, width, draws, seed, per_locus), 48
     while True:
         try:
-            sums, products, values, rough = zip(*engine.across(_job, [], request, rows), strict=True)
+            sums, products, values, rough = zip(
+                *engine.across(_job, [], request, rows), strict=True
+            )
         except NeedsRows as short:
             rows = max(2 * rows, short.lineages)
             continue
@@ -89,7 +93,11 @@ def _job(
     most = max(_MOST_NUMBERS // math.prod(shape), 1)
 
     def score(run: int) -> tuple[Floats, Floats, Floats, bool]:
-        loci, total, values = np.arange(len(engine.distinct))[engine.spans[run]], np.zeros(shape), []
+        loci, total, values = (
+            np.arange(len(engine.distinct))[engine.spans[run]],
+            np.zeros(shape),
+            [],
+        )
         scatter = np.zeros((*shape[:2], COLUMNS - 1, COLUMNS - 1, len(GRID)))
         for part in np.array_split(loci, -(-len(loci) // most)):
             shares = classes.shares[engine.distinct[part]]
@@ -187,6 +195,8 @@ def _dense(lengths: Floats, rows: int, engine: Engine) -> Floats:
     values = table.entries[:, 0] * np.exp2(table.entries[:, 1])
     dense = np.zeros((rows + 1, rows + 1, len(lengths)))
     # Numbers near the smallest are slow to multiply.
-    dense[1:, 1:][np.tril_indices(rows)] = np.where(values > 1e-150, values, 0.0).reshape(len(lengths), -1).T
+    dense[1:, 1:][np.tril_indices(rows)] = (
+        np.where(values > 1e-150, values, 0.0).reshape(len(lengths), -1).T
+    )
     dense[0, 0] = 1.0
     return dense

@@ -50,12 +50,16 @@ def table_for_draws(sizes: Longs, lengths: Floats, free: Flags, workers: Workers
     A fit needs draws with and without merges on each branch, wherever its length then goes.
     """
     table = Tables(sizes, workers).at(np.where(free, np.minimum(lengths, _LONGEST), lengths))
-    branch, row = np.nonzero((free & (lengths < _SHORT))[:, None] & (np.arange(sizes.max() + 1) <= sizes[:, None]))
+    branch, row = np.nonzero(
+        (free & (lengths < _SHORT))[:, None] & (np.arange(sizes.max() + 1) <= sizes[:, None])
+    )
     one = np.minimum(0.01 * row * (row - 1), 0.3)
     for merges, least in enumerate([np.full(len(row), 0.1), one, one**2 / 2, one**3 / 6]):
         exists = row > merges
         entry = (table.offset[branch] + row * (row + 1) // 2 - 1 - merges)[exists]
-        chance = np.maximum(table.entries[entry, 0] * np.exp2(table.entries[entry, 1]), least[exists])
+        chance = np.maximum(
+            table.entries[entry, 0] * np.exp2(table.entries[entry, 1]), least[exists]
+        )
         mantissa, exponent = np.frexp(chance)
         table.entries[entry, 0], table.entries[entry, 1] = 2 * mantissa, exponent - 1
     return table

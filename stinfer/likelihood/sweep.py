@@ -91,7 +91,10 @@ class Sweep:
         """
         self._engine, self._classes, self._wanted, self._trial = engine, classes, wanted, trial
         self._tips, self._width = int(engine.survey.tips.max()), 6 if slopes else 1
-        self._species, self._genes = species_arrays(engine.tree), gene_arrays(engine.genes.topologies)
+        self._species, self._genes = (
+            species_arrays(engine.tree),
+            gene_arrays(engine.genes.topologies),
+        )
         # A table has the tree's branches, then the anchors of the new ones, then the trials'.
         self._anchors = np.full(len(wanted), len(engine.tree.children), np.int32)
         self._anchors[wanted] += np.searchsorted(_NEW_ANCHORS[1:], trial[:, 0, INNER])

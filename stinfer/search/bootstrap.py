@@ -27,7 +27,7 @@ def replicate_trees(
     threads: int | None,
     progress: Progress | None,
 ) -> tuple[SpeciesTree, ...]:
-    """Each search builds its own start and its own discount, so that none leans toward the best tree."""
+    """Each search builds its own start and discount, so that none leans to the best tree."""
 
     def search(loci: Loci, rng: np.random.Generator, threads: int, say: Progress) -> SpeciesTree:
         if sampling:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from stinfer.model import Floats, Loci
+from stinfer.model import Flags, Floats, Loci
 from stinfer.search.problem import Problem
 from stinfer.search.scoring import Scorer
 from stinfer.search.start import start_tree
@@ -17,28 +17,42 @@ from stinfer.weighting.beliefs import reliability, stepped
 from stinfer.weighting.conflicts import conflicts
 from stinfer.weighting.remoteness import remoteness
 
-O = dict(th=(0.1, 0.25, 0.5), disc=1.0, t0=0.3, tipw=1.0, how='med', top=.99, lenw=0, none=.7)
+# Lower than those for lengths: a weak branch is still right more often than chance.
+_THRESHOLDS = (0.12, 0.3, 0.55)
+_UNSUPPORTED = 0.7  # the reliability of every branch, where the trees have no supports
+# The log-odds of a gene branch fall by this much for each unit of length, in this range, of the
+# species branches that it contradicts. Shorter ones are the very branches in question.
+_DISCOUNT, _SHORT, _LONGEST = 2.0, 0.4, 5.0
+# Its odds also go with these powers of its own length, and of its remoteness from the tips.
+_BY_LENGTH, _BY_REMOTENESS = 0.6, -0.9
 
 
 def discounted(problem: Problem, scorer: Scorer) -> Loci:
+    """The scorer's loci, with other beliefs."""
     loci = scorer.loci
     inner = (loci.species < 0) & (loci.parent >= 0)
-    if loci.rooted.any() and problem.gene_roots == "outgroup":
+    if problem.gene_roots == "outgroup":  # rooting made these branches
         inner &= ~loci.rooted[loci.owner] | (loci.parent != np.diff(loci.start)[loci.owner] - 1)
+    if not inner.any():
+        return loci
     sure = reliability(loci)[0]
-    high = float(np.clip(np.median(sure[inner]), 0.3, 0.7)) if O['how']=='med' else O['how']
+    believed = stepped(sure, (float(np.clip(np.median(sure[inner]), 0.3, 0.7)),))
     pilot = start_tree(problem, replace(loci, belief=sure), None)
-    key=('pilot',high)
-    if key not in vars(problem):
-        vars(problem)[key] = scorer.of(replace(loci, belief=stepped(sure, (high,)))).fit(pilot).tree.lengths
-    lengths = vars(problem)[key]
-    penalties = np.maximum(np.minimum(np.nan_to_num(lengths), 5.0) - O['t0'], 0.0)
+    pilot = scorer.of(replace(loci, belief=believed)).fit(pilot).tree
+    penalties = np.clip(np.nan_to_num(pilot.lengths), _SHORT, _LONGEST) - _SHORT
     penalties[pilot.parent == pilot.root] = 0.0
-    if loci.support is None: sure=sure*O['none']
-    odds = logit(np.clip(sure, 0.005, O['top'])) - O['disc'] * conflicts(pilot, loci, sure, penalties).cost
-    far = remoteness(loci)
-    if (timed := inner & (far > 0)).any():
-        odds[timed] -= O['tipw'] * np.clip(np.log(far[timed] / np.median(far[timed])), -2, 2)
-        if O['lenw']:
-            l=np.log(np.maximum(loci.length[timed],1e-5)); odds[timed]+=O['lenw']*np.clip(l-np.median(l),-2,2)
-    return replace(loci, belief=np.where(inner, stepped(expit(odds), O['th']), 1.0))
+
+    odds = logit(np.clip(sure if sure.min() < 1 else _UNSUPPORTED * sure, 0.005, 0.99))
+    odds -= _DISCOUNT * conflicts(pilot, loci, penalties)
+    if loci.length is not None:
+        odds += _BY_LENGTH * _against_median(loci.length, inner)
+        odds += _BY_REMOTENESS * _against_median(remoteness(loci), inner)
+    return replace(loci, belief=np.where(inner, stepped(expit(odds), _THRESHOLDS), 1.0))
+
+
+def _against_median(values: Floats, inner: Flags) -> Floats:
+    """The logarithm of each value over the usual one, within limits; 0 where there is none."""
+    known, found = inner & np.isfinite(values), np.zeros(len(values))
+    if known.any() and (median := np.median(values[known])) > 0:
+        found[known] = np.log(np.clip(values[known] / median, np.exp(-2), np.exp(2)))
+    return found

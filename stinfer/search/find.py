@@ -124,8 +124,12 @@ class SampledSearch:
             found = walk_root(scorer, here, problem.required, 0.0)
             moved = found[0]
             if moved is here and _root_length(here.tree) < _SHORT_ROOT:
-                trees = (t for t in across_the_root(here.tree) if problem.required <= set(clades(t)))
-                rival = max(map(scorer.fit, trees), key=lambda one: one.log_likelihood, default=here)
+                trees = (
+                    t for t in across_the_root(here.tree) if problem.required <= set(clades(t))
+                )
+                rival = max(
+                    map(scorer.fit, trees), key=lambda one: one.log_likelihood, default=here
+                )
                 moved = rival if scorer.better(rival, here) else here
             if moved is here or turn == _MOST_ROOT_MOVES:
                 break

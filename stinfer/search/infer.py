@@ -98,7 +98,9 @@ def infer_tree(
             for rooting, share in zip(rootings, shares, strict=True)
         )
     notes, warnings = _about_the_root(problem, roots)
-    replicates = replicate_trees(problem, classes_of(fit), scorer.sampling, seeds, threads, progress)
+    replicates = replicate_trees(
+        problem, classes_of(fit), scorer.sampling, seeds, threads, progress
+    )
     return Inference(
         data,
         fit,
@@ -120,8 +122,8 @@ def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, 
     if not named:
         return ()
     return (
-        f"The loci do not resolve {count(len(named), 'branch', 'branches')}, where a rival is at least "
-        f"as likely as the clade shown: {some(named)}. Read them as polytomies.",
+        f"The loci do not resolve {count(len(named), 'branch', 'branches')}, where a rival is at "
+        f"least as likely as the clade shown: {some(named)}. Read them as polytomies.",
     )
 
 

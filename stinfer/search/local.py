@@ -46,7 +46,11 @@ class LocalSearch:
             if not only:
                 break
             # A few moves bring their own lengths, which serve until the end.
-            few = len(best.classes.scales) == 1 and len(set(moves.clades(tree)) - set(moves.clades(best.tree))) <= len(tree.names) / 20
+            few = (
+                len(best.classes.scales) == 1
+                and len(set(moves.clades(tree)) - set(moves.clades(best.tree)))
+                <= len(tree.names) / 20
+            )
             fitted = not few
             best = scorer.fit(tree) if fitted else replace(best, tree=tree)
         return best if fitted else scorer.fit(best.tree)

@@ -47,7 +47,9 @@ def weigh_resolutions(
     """The objective's tree has the fitted lengths."""
     found = objective.resolutions(classes, wanted, per_locus)
     refitted, around = _refit_neighbours(objective, wanted, found)
-    values = np.minimum(refitted @ _CUBIC, refitted.max(axis=2, keepdims=True) + _OVERSHOOT * objective.unit)
+    values = np.minimum(
+        refitted @ _CUBIC, refitted.max(axis=2, keepdims=True) + _OVERSHOOT * objective.unit
+    )
     best, gains = values.argmax(axis=2), values.max(axis=2)
     prior = np.log(np.gradient(_DENSE)) - _DENSE / _PRIOR_MEAN
     evidence = objective.unit * logsumexp(values / objective.unit + prior, axis=2)
@@ -83,7 +85,9 @@ def _refit_neighbours(
     # The scatter of the loci's slopes stands in for the curvature.
     mean = found.slopes[:, :, :, None] * found.slopes[:, :, None] / objective.copies.sum()
     bend = (found.scatter - mean) / _SHRINK
-    least = 0.5 * objective.informing[around][:, None, :, None] * np.exp(-start) + 1e-3 * objective.unit
+    least = (
+        0.5 * objective.informing[around][:, None, :, None] * np.exp(-start) + 1e-3 * objective.unit
+    )
     diagonal = np.einsum("briig->brig", bend)
     diagonal[...] = np.maximum(1.1 * diagonal, least)
 

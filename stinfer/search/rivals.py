@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
 from stinfer.fitting.structure import LIMIT
-from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.kernels.interchanges import INNER
+from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sweep import Classes, touched_branches
 from stinfer.model import Flags, Floats
 

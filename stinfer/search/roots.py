@@ -8,7 +8,16 @@ from stinfer.io.findings import some_names
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Progress
 from stinfer.search.moves import Clade, clades, next_roots, rerooted
-from stinfer.search.scoring import COARSE, ROUGH, Candidate, Scorer, classes_of, fitted_tree, sampling_after, spread_of
+from stinfer.search.scoring import (
+    COARSE,
+    ROUGH,
+    Candidate,
+    Scorer,
+    classes_of,
+    fitted_tree,
+    sampling_after,
+    spread_of,
+)
 
 # A root is a branch too far once it has lost this much: the loss only grows along a path.
 _HOPELESS = 10.0
@@ -75,7 +84,9 @@ def root_warnings(
     if progress:
         progress("Trying the roots next to the given one")
     rough, weights = sampling_after(data, fit, sampling, threads), data.loci.weights
-    scorer = Scorer(data.loci, ROUGH if rough else COARSE, threads, progress, classes_of(fit), rough)
+    scorer = Scorer(
+        data.loci, ROUGH if rough else COARSE, threads, progress, classes_of(fit), rough
+    )
     given = scorer.fit(tree)
     rivals = [scorer.fit(rerooted(given.tree, node)) for node in next_roots(tree)]
     best = max(rivals, key=lambda rival: rival.log_likelihood)

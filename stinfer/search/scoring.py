@@ -93,7 +93,9 @@ class Scorer:
         """Each fit has as many classes as `classes`, and starts from its scales and weights."""
         self.sampling = sampling
         # What a kept piece of work depends on besides its tree. The plain model adds nothing.
-        self.context = () if sampling is None and loci.belief is None else (sampling, name_of(loci.belief))
+        self.context = (
+            () if sampling is None and loci.belief is None else (sampling, name_of(loci.belief))
+        )
         self.loci, self.precision, self._classes = loci, precision, classes
         self._threads, self._progress = threads, progress
         self.unit = float(loci.weights.mean())
@@ -111,7 +113,9 @@ class Scorer:
 
     def of(self, loci: Loci) -> "Scorer":
         """A scorer like this one, for the same loci with other beliefs."""
-        other = Scorer(loci, self.precision, self._threads, self._progress, self._classes, self.sampling)
+        other = Scorer(
+            loci, self.precision, self._threads, self._progress, self._classes, self.sampling
+        )
         other._stiffness = self._stiffness
         return other
 
@@ -141,7 +145,9 @@ class Scorer:
         if (key := tree.children.tobytes()) not in self._fitted:
             source, kinds = (tree, self.precision, self._classes), (Candidate, SpeciesTree, Classes)
             fit = partial(self._fit, tree)
-            self._fitted[key], work = remembered(fit, kinds, "candidate", source, *self.context, save=False)
+            self._fitted[key], work = remembered(
+                fit, kinds, "candidate", source, *self.context, save=False
+            )
             self.spent += work
             self._first = self._first or self._fitted[key]
             self._stiffness.update(zip(_branches(tree), self._fitted[key].stiffness, strict=False))
@@ -150,19 +156,24 @@ class Scorer:
     def _fit(self, tree: SpeciesTree) -> tuple[Candidate, float]:
         """Also the work that it took."""
         objective, precision, budget = self.objective(tree), self.precision, BUDGET / 10
-        lengths = np.where(objective.matters, starting_lengths(objective, tree.lengths), tree.lengths)
+        lengths = np.where(
+            objective.matters, starting_lengths(objective, tree.lengths), tree.lengths
+        )
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
         saturated = (lengths == LIMIT) & (objective.conflict == 0)
         like = self._classes
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
         surface = Surface(objective, structure_of(tree, objective.matters), len(scales), saturated)
-        climber, point = Climber(surface), surface.point(lengths[objective.matters], scales, weights)
+        climber, point = (
+            Climber(surface),
+            surface.point(lengths[objective.matters], scales, weights),
+        )
         nodes = surface.structure.first
         if self._stiffness:
             known = np.array([self._stiffness.get(branch, np.nan) for branch in _branches(tree)])
             if self.sampling:  # a new branch is about as stiff as the one above it
                 known = np.where(np.isnan(known), known[tree.parent], known)
-            rest = self._first.stiffness[len(lengths) :] if self._first else []
+            rest = self._first.stiffness[len(lengths) :] if self._first else np.empty(0)
             climber.assume(point, np.r_[known[nodes], rest])
         if self._first:
             surface.mixture.expected_shares = objective.of_distinct(self._first.classes.shares)

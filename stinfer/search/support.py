@@ -70,7 +70,9 @@ def branch_support(
         assert found.per_locus is not None
         changes[below, 1:], rough = found.per_locus[:, :2], found.rough
     elif below.any():
-        changes[below, 1:], rough = _exactly(data, fit, tree, np.repeat(below, 2), threads, progress)
+        changes[below, 1:], rough = _exactly(
+            data, fit, tree, np.repeat(below, 2), threads, progress
+        )
     precision = ROUGH if sampling else FINE
     scorer = scorer or Scorer(data.loci, precision, threads, progress, classes_of(fit), sampling)
     for branch in np.flatnonzero(at_root):

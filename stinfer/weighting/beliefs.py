@@ -25,7 +25,9 @@ BOOTSTRAP = Scale("the standard bootstrap", (0, 1), (0, 1))
 SH_LIKE = Scale("SH-like supports", (0, 0.65, 0.8, 0.9, 0.97, 1), (0, 0.25, 0.55, 0.8, 0.95, 1))
 UFBOOT = Scale("UFBoot", (0, 0.4, 0.7, 0.9, 1), (0, 0.12, 0.45, 0.8, 1))
 POSTERIOR = Scale(
-    "aBayes or posterior probabilities", (1 / 3, 0.6, 0.8, 0.93, 0.99, 1), (0, 0.1, 0.25, 0.5, 0.8, 1)
+    "aBayes or posterior probabilities",
+    (1 / 3, 0.6, 0.8, 0.93, 0.99, 1),
+    (0, 0.1, 0.25, 0.5, 0.8, 1),
 )
 
 
@@ -76,12 +78,14 @@ def weigh(loci: Loci) -> tuple[Loci, tuple[str, ...]]:
         return loci, ()
     reliabilities, scale = reliability(loci)
     belief = stepped(reliabilities, THRESHOLDS)
-    *lower, highest = (f"{100 * one:.0f}%" for one in np.interp(THRESHOLDS, scale.bootstrap, scale.supports))
+    *lower, highest = (
+        f"{100 * one:.0f}%" for one in np.interp(THRESHOLDS, scale.bootstrap, scale.supports)
+    )
     note = (
         f"Gene branches were weighted by their supports, which are spread like {scale.name}: a "
         f"locus's log-probability is the mean of those of its tree collapsed below "
         f"{', '.join(lower)} and {highest}. Of the branches with a support, "
-        f"{np.mean(belief[known] == 1):.0%} count in full and {np.mean(belief[known] == 0):.0%} not "
-        "at all. --weighting none counts them all; prob needs --weighting support to do as here."
+        f"{np.mean(belief[known] == 1):.0%} count in full and {np.mean(belief[known] == 0):.0%} "
+        "not at all. --weighting none counts them all; prob needs --weighting support for this."
     )
     return replace(loci, belief=belief), (note,)

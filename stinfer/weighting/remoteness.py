@@ -29,8 +29,14 @@ def _measure(start: Longs, parents: Ints, lengths: Floats, ways: Floats, found: 
                 way = ways[node, 4] = own + ways[above, int(ways[above, 0] == ways[node, 5])]
                 below, beside = ways[node, 2], ways[above, 2 + (ways[above, 2] == ways[node, 5])]
                 found[first + node] = max(below, beside)
-            ways[at, 0], ways[at, 1] = min(ways[at, 0], way), min(ways[at, 1], max(ways[at, 0], way))
-            ways[at, 2], ways[at, 3] = max(ways[at, 2], way), max(ways[at, 3], min(ways[at, 2], way))
+            ways[at, 0], ways[at, 1] = (
+                min(ways[at, 0], way),
+                min(ways[at, 1], max(ways[at, 0], way)),
+            )
+            ways[at, 2], ways[at, 3] = (
+                max(ways[at, 2], way),
+                max(ways[at, 3], min(ways[at, 2], way)),
+            )
 
 
 def remoteness(loci: Loci) -> Floats:

@@ -1,6 +1,7 @@
 """A real scheduler and worker processes, all on loopback."""
 
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -10,6 +11,8 @@ import time
 import pytest
 
 import stinfer
+from oracles import trees
+from oracles.supports import labelled, with_errors
 from stinfer import tasks
 from stinfer.cluster import client, connected
 from stinfer.parallel import memory_size
@@ -116,6 +119,18 @@ def test_results_equal_the_local_ones_and_nothing_is_planned_here(cluster, call,
     assert numbers(call(scheduler=cluster.address)) == local
 
 
+def test_sampled_and_weighted_results_equal_the_local_ones(cluster, monkeypatch):
+    rng = random.Random(1)
+    tree = trees.random_species(rng, 20, 0.2)
+    genes = [trees.coalesce(rng, tree, sorted(tree.names)) for _ in range(150)]
+    text = "".join(labelled(*with_errors(rng, gene, 0.3)) for gene in genes)
+    local = stinfer.infer(text, gene_roots="given")
+    assert local.log_likelihood_error > 0
+    monkeypatch.setattr("stinfer.likelihood.bench.Bench.plan", pytest.fail)
+    remote = stinfer.infer(text, gene_roots="given", scheduler=cluster.address)
+    assert numbers(remote) == numbers(local)
+
+
 @pytest.mark.parametrize("moment", ["Search round 1", "Bootstrap, 1 of"])
 def test_a_worker_may_die_midway(cluster, local_search, moment):
     victim = cluster.workers[0]
@@ -150,6 +165,18 @@ def pausing(cluster):
     yield run
     cluster.client.run(pause, fraction=0.8)
     eventually(lambda: not paused())
+
+
+def test_sampled_and_weighted_results_equal_the_local_ones(cluster, monkeypatch):
+    rng = random.Random(1)
+    tree = trees.random_species(rng, 20, 0.2)
+    genes = [trees.coalesce(rng, tree, sorted(tree.names)) for _ in range(150)]
+    text = "".join(labelled(*with_errors(rng, gene, 0.3)) for gene in genes)
+    local = stinfer.infer(text, gene_roots="given")
+    assert local.log_likelihood_error > 0
+    monkeypatch.setattr("stinfer.likelihood.bench.Bench.plan", pytest.fail)
+    remote = stinfer.infer(text, gene_roots="given", scheduler=cluster.address)
+    assert numbers(remote) == numbers(local)
 
 
 @pytest.mark.parametrize("moment", ["Search round 1", "Bootstrap, 1 of"])

@@ -107,7 +107,11 @@ def slot_effects(
         if mass == 0.0 or share == 0.0:
             continue
         sign, share = math.copysign(1.0, share), abs(share)
-        whole, mean, square = whole + share, mean + share * level.total, square + share * level.total**2
+        whole, mean, square = (
+            whole + share,
+            mean + share * level.total,
+            square + share * level.total**2,
+        )
         for state in range(signed(level.start), signed(level.end)):
             if values.bottom[state] == 0.0:
                 continue
@@ -134,7 +138,9 @@ def slot_effects(
         # Where the plan has one level, merges are taken to thin all slots alike.
         alike = effect.mean / max(mean - slots, 1e-9)
         effect.product = (covariance + _RIDGE * alike) / (variance + _RIDGE)
-        effect.square = max(effect.square / whole - effect.mean**2 - effect.product * covariance, 0.0)
+        effect.square = max(
+            effect.square / whole - effect.mean**2 - effect.product * covariance, 0.0
+        )
         spread += effect.square
     constant, rate = 1.0, 0.0
     for count in range(2 * slots):

@@ -150,7 +150,9 @@ def plan_meeting(
                     if used.pairs == len(plan.pairs):
                         raise Full
                     load_slots(registers, 0, space.cells, left, of_left.state - left_base)
-                    load_slots(registers, left.slots, space.cells, right, of_right.state - right_base)
+                    load_slots(
+                        registers, left.slots, space.cells, right, of_right.state - right_base
+                    )
                     factor, exponent = run(space.slots, program, length, registers, used)
                     pair = plan.pairs[used.pairs]
                     pair.factor = factor * block.unit * power(exponent + block.shift)

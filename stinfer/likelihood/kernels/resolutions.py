@@ -27,7 +27,13 @@ from stinfer.likelihood.kernels.jit import inline, kernel, signed, spliced, step
 from stinfer.likelihood.kernels.meeting import FINAL, load_slots
 from stinfer.likelihood.kernels.plan import EMPTY, Plan, Records, Values, record
 from stinfer.likelihood.kernels.rebuilding import rebuild, resolved
-from stinfer.likelihood.kernels.slots import Slots, level_weight, pending_merges, run_inline, total_of
+from stinfer.likelihood.kernels.slots import (
+    Slots,
+    level_weight,
+    pending_merges,
+    run_inline,
+    total_of,
+)
 from stinfer.likelihood.kernels.subproblems import Walk, write_program
 from stinfer.likelihood.kernels.table import Table, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power
@@ -152,7 +158,11 @@ def _merge_one(slots: Slots, registers: Ints, count: int, place: float) -> None:
 
 @spliced
 def _write_programs(
-    plan: Plan, walk: Walk, scoring: Scoring, kids: tuple[int, int, int], order: tuple[int, int, int]
+    plan: Plan,
+    walk: Walk,
+    scoring: Scoring,
+    kids: tuple[int, int, int],
+    order: tuple[int, int, int],
 ) -> tuple[int, int, int]:
     """The programs of X and P for one resolution: their lengths, and the number of slots at X.
 
@@ -192,7 +202,12 @@ def _try_resolutions(
 ) -> float:
     """Fill `scoring.trial`. Returns the value, in the same unit, of the current tree as it is."""
     plan, slots, used, cells = space.plan, space.slots, space.used[0], space.cells
-    options, units, futures, effects = scoring.options, scoring.units, scoring.futures, scoring.effects
+    options, units, futures, effects = (
+        scoring.options,
+        scoring.units,
+        scoring.futures,
+        scoring.effects,
+    )
     grid, trial, path, points = scoring.grid, scoring.trial, scoring.path, scoring.grid.shape[2]
     inside, outside, places = scoring.registers[0], scoring.registers[1], scoring.names[1]
     counts = (
@@ -200,7 +215,9 @@ def _try_resolutions(
         _list_options(plan, space.values, slots.factorial, plan.nodes[kids[1]], options[1]),
         _list_options(plan, space.values, slots.factorial, plan.nodes[kids[2]], options[2]),
     )
-    for total in range(node.slots, options[0, 0].total + options[1, 0].total + options[2, 0].total + 1):
+    for total in range(
+        node.slots, options[0, 0].total + options[1, 0].total + options[2, 0].total + 1
+    ):
         unit = level_weight(slots.factorial, signed(total), signed(node.slots))
         units[total].onward = unit[0] * futures[total].bottom
         units[total].onward_exponent = unit[1] + futures[total].exponent
@@ -243,16 +260,30 @@ def _try_resolutions(
                 continue
             extra = options[order[2], picks[order[2]]].total
             lineages = a.total + b.total + c.total - extra
-            one = picks[order[0]] + signed(plan.levels[first.top_first].start) - plan.levels[first.first].start
-            two = picks[order[1]] + signed(plan.levels[second.top_first].start) - plan.levels[second.first].start
-            three = picks[order[2]] + signed(plan.levels[third.top_first].start) - plan.levels[third.first].start
+            one = (
+                picks[order[0]]
+                + signed(plan.levels[first.top_first].start)
+                - plan.levels[first.first].start
+            )
+            two = (
+                picks[order[1]]
+                + signed(plan.levels[second.top_first].start)
+                - plan.levels[second.first].start
+            )
+            three = (
+                picks[order[2]]
+                + signed(plan.levels[third.top_first].start)
+                - plan.levels[third.first].start
+            )
             for point in range(points):
                 path[0, point] = path[1, point] = 0.0
             repeats, done = 1, 0
             while done < repeats:
                 load_slots(inside, 0, cells, first, one)
                 load_slots(inside, first.slots, cells, second, two)
-                factor, exponent = run_inline(slots, scoring.programs[0], inner_length, inside, used)
+                factor, exponent = run_inline(
+                    slots, scoring.programs[0], inner_length, inside, used
+                )
                 if every and lineages > open_slots and (open_slots > 1 or inside[0] < 0):
                     repeats = math.ceil(draws * chance)
                 factor *= weight * units[lineages].inner / (repeats if every else chance)
@@ -268,7 +299,9 @@ def _try_resolutions(
                     for slot in range(open_slots):
                         outside[slot] = inside[slot]
                     load_slots(outside, open_slots, cells, third, three)
-                    value, shift = run_inline(slots, scoring.programs[1], outer_length, outside, used)
+                    value, shift = run_inline(
+                        slots, scoring.programs[1], outer_length, outside, used
+                    )
                     total, linear = left + extra, line[0] + line[1] * (left + extra)
                     for slot in range(node.slots):
                         among, within = pending_merges(slots.facts, signed(outside[slot]))
@@ -285,7 +318,9 @@ def _try_resolutions(
                     if which == 2:
                         if 0 < lineages <= table.size[moved]:
                             entry = row_start(table, moved, lineages) + left
-                            current += value * table.entries[entry, 0] * power(table.entries[entry, 1])
+                            current += (
+                                value * table.entries[entry, 0] * power(table.entries[entry, 1])
+                            )
                         elif left == lineages:
                             current += value
             for point in range(points):
@@ -356,11 +391,15 @@ def _score_node(
         for which in range(3):
             for column in range(COLUMNS):
                 for point in range(scoring.trial.shape[2]):
-                    scoring.sums[row, which, column, point] += weight * scoring.trial[which, column, point]
+                    scoring.sums[row, which, column, point] += (
+                        weight * scoring.trial[which, column, point]
+                    )
 
 
 @inline
-def _enlist(plan: Plan, values: Values, scoring: Scoring, index: int, tree: int, chain: int) -> None:
+def _enlist(
+    plan: Plan, values: Values, scoring: Scoring, index: int, tree: int, chain: int
+) -> None:
     link, node = scoring.links[index], plan.nodes[index]
     if index != EMPTY and link.tree != tree + 1:
         link.tree, link.next, scoring.heads[chain] = tree + 1, scoring.heads[chain], index
@@ -396,7 +435,9 @@ def score_resolutions(
             _enlist(plan, values, scoring, signed(term.node), gene, ends)
             level, at = plan.nodes[term.node].first, at + 1
             share = (values.top_scale[level] + term.constant) * math.log(2.0)
-            values.future[plan.levels[level].start] += term.sign * math.exp(share - log_probability[gene])
+            values.future[plan.levels[level].start] += term.sign * math.exp(
+                share - log_probability[gene]
+            )
         for chain in range(ends, -1, -1):
             while scoring.heads[chain] != EMPTY:
                 index = signed(scoring.heads[chain])
@@ -404,7 +445,9 @@ def score_resolutions(
                 if node.left == node.right:
                     continue
                 for child in (node.left, node.right):
-                    _enlist(plan, values, scoring, signed(child), gene, signed(plan.nodes[child].branch))
+                    _enlist(
+                        plan, values, scoring, signed(child), gene, signed(plan.nodes[child].branch)
+                    )
                 _score_node(space, walk, scoring, table, tree, index, width, draws)
                 part(plan, values, node)
         for row in range(len(sums)):
@@ -420,5 +463,7 @@ def score_resolutions(
                     found[0, point] += shares[gene] * math.log(total / whole) if sound else 0.0
                     for column in range(1, COLUMNS):
                         if sound:
-                            found[column, point] += shares[gene] * sums[row, which, column, point] / total
+                            found[column, point] += (
+                                shares[gene] * sums[row, which, column, point] / total
+                            )
                         sums[row, which, column, point] = 0.0

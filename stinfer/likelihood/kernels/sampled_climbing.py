@@ -165,7 +165,11 @@ def sample_climb(
         level.first_edge = level.end_edge = used.edges
         if total == ceiling:
             node.top_first = used.levels
-        used.levels, used.states, used.cells = used.levels + 1, first + count, used.cells + count * slots
+        used.levels, used.states, used.cells = (
+            used.levels + 1,
+            first + count,
+            used.cells + count * slots,
+        )
         if total == lowest:
             node.bottom_end = used.levels
         columns = max(min(height, highest - total + 1), min(ceiling, total) - floor + 1)

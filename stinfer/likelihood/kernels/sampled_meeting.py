@@ -171,7 +171,12 @@ def sample_meeting(
             or end * slots > len(arriving)
         ):
             raise Full
-        mask, found, mass, scale = empty_table(scratch.level.buckets, signed(pairs)), 0, 0.0, NOTHING
+        mask, found, mass, scale = (
+            empty_table(scratch.level.buckets, signed(pairs)),
+            0,
+            0.0,
+            NOTHING,
+        )
         for index in range(count):
             block = scratch.candidates[index]
             if block.heaviest < threshold and passed + block.weight <= mark:
@@ -224,7 +229,12 @@ def sample_meeting(
                 kept.rise = rise - low if branch >= 0 else 0
                 used.blocks += 1
         arrival = scratch.arrivals[rise - low]
-        arrival.start, arrival.end, arrival.scale, arrival.mass = states, states + found, scale, mass
+        arrival.start, arrival.end, arrival.scale, arrival.mass = (
+            states,
+            states + found,
+            scale,
+            mass,
+        )
         states += found
     if thinned:
         node.precision = precision

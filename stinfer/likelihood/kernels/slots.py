@@ -205,7 +205,11 @@ def _pool(slots: Slots, first: int, second: int, used: Any, entry: Any) -> None:
     index = number(catalogue, key, length)
     if index == known:
         _weigh_new(slots, index, used)
-    after, one, two = _weight_of(slots, -1 - index), _weight_of(slots, first), _weight_of(slots, second)
+    after, one, two = (
+        _weight_of(slots, -1 - index),
+        _weight_of(slots, first),
+        _weight_of(slots, second),
+    )
     entry.first, entry.second, entry.slot = first, second, -1 - index
     entry.factor, entry.exponent = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1]
 
