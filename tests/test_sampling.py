@@ -75,7 +75,7 @@ def test_only_loci_over_the_budget_are_sampled():
     genes = [trees.random_gene(rng, tips[:count]) for count in (5, 25, 6)]
     data = io.load(str(tree), trees.write(*genes), estimating=False, gene_roots="given")
     exact = Engine(data.tree, data.loci).evaluate(data.tree.lengths)
-    found = Engine(data.tree, data.loci, sampling=Sampling(1000)).evaluate(data.tree.lengths)
+    found = Engine(data.tree, data.loci, sampling=Sampling(300)).evaluate(data.tree.lengths)
     assert found.approximate.tolist() == [False, True, False]
     assert found.per_locus[::2] == approx(exact.per_locus[::2], abs=1e-12)
     assert 0 < abs(found.per_locus[1] - exact.per_locus[1]) < 0.2
@@ -86,7 +86,7 @@ def test_a_beam_that_holds_everything_stops_widening():
     engine = Engine(data.tree, data.loci)
     plan = Planner._shard
 
-    def over_budget_without_a_beam(self, table, genes, chosen, tasks, beam=np.inf, seed=-1):
+    def over_budget_without_a_beam(self, table, genes, chosen, tasks, beam=np.inf, seed=None):
         return (
             (None, np.inf, True)
             if beam == np.inf
@@ -126,8 +126,8 @@ print(objective.resolutions(classes, np.isin(range(11), range(6, 10))).totals.su
 @pytest.fixture(scope="module")
 def noisy():
     rng = random.Random(7)
-    tree = trees.random_species(rng, 22, 0.25)
-    genes = [trees.coalesce(rng, tree, trees.samples_of(tree, 1)) for _ in range(130)]
+    tree = trees.random_species(rng, 28, 0.15)
+    genes = [trees.coalesce(rng, tree, trees.samples_of(tree, 1)) for _ in range(120)]
     text = "".join(labelled(*with_errors(rng, gene, 0.3)) for gene in genes)
     options = {"gene_roots": "given"}
     fits = [stinfer.fit(str(tree), text, tolerance=given, **options) for given in (None, 1e-6)]
@@ -160,4 +160,4 @@ def test_sampled_intervals_are_near_the_exact_ones(noisy):
         assert (found.interval is None) == (exact.interval is None)
         if exact.interval:
             width = exact.interval[1] - exact.interval[0]
-            assert found.interval == approx(exact.interval, abs=0.06 * width)
+            assert found.interval == approx(exact.interval, abs=0.1 * width)

@@ -13,7 +13,7 @@ from stinfer import io
 from stinfer.weighting import beliefs
 from stinfer.weighting.conflicts import conflicts
 from stinfer.weighting.remoteness import remoteness
-from support import SHARED
+from support import SHARED, best_triplet_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 
@@ -73,9 +73,9 @@ def test_prob_repeats_a_fit_whose_loci_keep_their_own_weights():
 
 
 def test_errors_and_criteria_count_loci_and_not_their_trees():
-    """Half of each weak locus's belief is in a star, so two such loci inform like one."""
+    """Two of each weak locus's three trees are stars."""
     sure = "((a,b)100,c);\n" * 35 + "((a,c)100,b);\n" * 15
-    weak = sure.replace("100", str(int(THRESHOLDS[0])))
+    weak = sure.replace("100", "65")
     options = {"gene_roots": "given", "classes": 1, "weighting": "support"}
     plain, weighted = (
         stinfer.fit("((a,b),c);", text, intervals="sandwich", **options).branches[-1]
@@ -85,7 +85,14 @@ def test_errors_and_criteria_count_loci_and_not_their_trees():
     assert [plain.std_error, weighted.std_error] == approx([np.sqrt(35 / 15 / 50)] * 2, rel=1e-3)
     model = stinfer.compare(["((a,b),c);", "((a,c),b);"], weak, **options).models[0]
     assert model.bic == approx(np.log(50) - 2 * model.log_likelihood)
+    assert model.log_likelihood == approx(best_triplet_fit(35, 15) / 3)
     assert len(model.log_probabilities) == 50
+
+
+def test_supports_that_would_leave_nothing_are_not_used():
+    found = stinfer.fit("((a,b),c);", "((a,b)0,c);\n" * 7 + "((a,c)2,b);\n" * 3, gene_roots="given")
+    assert (found.weighting, found.log_likelihood) == ("none", approx(best_triplet_fit(7, 3)))
+    assert any("were not weighted" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize("options", [{"classes": 1}, {"weighting": "none", "classes": 1}])

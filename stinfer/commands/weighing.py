@@ -18,8 +18,8 @@ _SLIGHT = 0.01  # of the belief in all branches
 
 def weighed(data: Data) -> Data:
     """The loci have supports only if weighting was asked for."""
-    loci, notes = weigh(data.loci)
-    return replace(data, loci=loci, notes=data.notes + notes)
+    loci, notes, warnings = weigh(data.loci)
+    return replace(data, loci=loci, notes=data.notes + notes, warnings=data.warnings + warnings)
 
 
 def weighting_of(loci: Loci) -> str:

@@ -125,11 +125,10 @@ class Climber:
         """How far down from `point` the draws of a plan that was made there still cover."""
         surface = self.surface
         if not surface.mixture.sampled or surface.structure.constrained:
-            return surface.lower
+            return np.asarray(surface.lower)
         least = (np.minimum(point * self._pace, 3.0) / 4 - 0.015) / self._pace
         least[self._count :] = -np.inf
-        reach: Floats = np.maximum(surface.lower, least)
-        return reach
+        return np.asarray(np.maximum(surface.lower, least))
 
     def _guided(self, guide: Surface, point: Floats, flat: float) -> Peak:
         """Climb a dear plan by way of a rough one, which is tilted to have the same slope."""
@@ -185,10 +184,13 @@ class Climber:
         """Minus the log-likelihood, and its gradient in the optimiser's variables."""
         value, gradient = (stand_in or self.surface).slopes(point)
         self.surface.evaluations += bool(stand_in)
+        slope = gradient * self.spread(point) / self.unit
+        blocked = np.where(gradient > 0, point >= self.surface.upper, point <= self.surface.lower)
         self.surface.objective.progress(
-            f"{self.activity}: evaluation {self.surface.evaluations}, log-likelihood {value:.4f}"
+            f"{self.activity}: evaluation {self.surface.evaluations}, log-likelihood {value:.4f}, "
+            f"{np.sum((np.abs(slope) > 0.05) & ~blocked):,} of {len(point):,} parameters to settle"
         )
-        return -value / self.unit, gradient * self.spread(point) / self.unit
+        return -value / self.unit, slope
 
     @property
     def stiffness(self) -> Floats:

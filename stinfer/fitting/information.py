@@ -13,7 +13,7 @@ from stinfer.model import Flags, Floats, Longs
 # Branches this many steps apart are moved in the same gradient. The gap widens where that
 # proves too close, as it can across very short branches.
 _FIRST_GAP = 7
-_SAMPLED_GAP = 4  # for dear loci, and it stays
+_SAMPLED_GAP = 5  # for dear loci, and it stays
 _WORST_ASYMMETRY = 0.06  # as a correlation, which enters a variance squared
 
 

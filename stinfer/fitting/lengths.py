@@ -33,6 +33,11 @@ Optimizer = Literal["lbfgs", "bayes"]
 MOST_CLASSES = 8
 
 _STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
+_SAMPLED = (
+    "To bound the cost, lengths were fitted on a sample of the ways in which costly loci can "
+    "coalesce. Loci that are still estimated in the final log-likelihood are marked approximate. "
+    "--tolerance computes every locus in full."
+)
 _ROOTING_CLASS = (
     "The count of classes is the one that BIC chose with unknown gene roots. The lower BIC of more "
     "classes comes from rooting on the outgroup only the loci that have it on one side."
@@ -133,6 +138,7 @@ def fit_lengths(
     verdict = judge(climber, ends, groups, outgroup)
     evaluation, shares = surface.mixture.by_locus(ends.found)
     if evaluation.approximate is not None and evaluation.approximate.any():
+        notes += (_SAMPLED,)
         at = surface.class_lengths(point), surface.class_weights(point)
         evaluation, shares = objective.afresh(*at, ends.found, budget)
     spread = Uncertainty.unknown(structure.count + len(verdict.sums))

@@ -10,14 +10,14 @@ from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Loci, SpeciesTree
 
-_BYTES, _WEIGHTED_BYTES = 2e6, 5e5  # of a small plan
+_BYTES, WEIGHTED_BYTES = 2e6, 5e5  # of a small plan
 _LEAST_BYTES = 100  # for a gene node
 _STEPS = 3e4  # for one gene tree
 
 
 def is_small(tree: SpeciesTree, loci: Loci, sampling: Sampling, threads: int | None) -> bool:
     most, modest = (
-        _BYTES if loci.belief is None else _WEIGHTED_BYTES,
+        _BYTES if loci.belief is None else WEIGHTED_BYTES,
         replace(sampling, budget=_STEPS),
     )
     objective = Objective(tree, loci, tolerance=1e-3, sampling=modest, threads=threads)

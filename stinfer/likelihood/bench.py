@@ -94,7 +94,7 @@ class Bench:
         *,
         apart: bool = False,
         enough: int = SHARD_SIZE,
-        seed: int = -1,
+        seed: int | None = None,
     ) -> bool:
         """Plan the first loci of `tasks`. Returns whether the next one is over its budget.
 
@@ -102,12 +102,21 @@ class Bench:
         """
         used = self.space.used
         used[:] = 0
-        used["beam"], used["apart"], used["seed"] = beam, apart, seed
+        used["beam"], used["apart"] = beam, apart
         # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
         used["steepest"] = math.inf if finite_root else 3 * math.log2(self.tips)
         try:
             plan_loci(
-                self.space, self.walk, self._sites, table, tree, genes, tasks, finite_root, enough
+                self.space,
+                self.walk,
+                self._sites,
+                table,
+                tree,
+                genes,
+                tasks,
+                finite_root,
+                enough,
+                seed,
             )
         except TableTooSmall:
             raise NeedsRows(int(used[0].needed)) from None

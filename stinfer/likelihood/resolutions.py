@@ -90,7 +90,7 @@ def _job(
     classes = request.classes
     scorers = [_ClassScorer(engine, request, rows, c) for c in range(len(classes.scales))]
     shape = (int(request.wanted.sum()), 3, COLUMNS, len(GRID))
-    most = max(_MOST_NUMBERS // math.prod(shape), 1)
+    most, done = max(_MOST_NUMBERS // math.prod(shape), 1), list[int]()
 
     def score(run: int) -> tuple[Floats, Floats, Floats, bool]:
         loci, total, values = (
@@ -107,6 +107,8 @@ def _job(
             slopes = np.clip(changes[:, :, :, 1:], -1e6, 1e6)
             weighted = slopes * engine.copies[part, None, None, None, None]
             scatter += np.einsum("lbrig,lbrjg->brijg", weighted, slopes)
+            done.append(len(part))
+            engine.progress(f"{sum(done):,} of {len(engine.distinct):,} distinct loci scored")
             values.append(changes[: len(part) * request.per_locus, :, :, 0].astype(np.float32))
         return total, scatter, np.concatenate(values), any(one.rough for one in scorers)
 

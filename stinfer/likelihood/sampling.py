@@ -31,7 +31,12 @@ class Sampling:
         budget = BUDGET if plain and loci.belief is None else MODEST_BUDGET
         if loci.belief is not None:
             budget = min(max(_WEIGHTED_BUDGET / len(loci.gene_trees.locus), _LEAST_BUDGET), budget)
-        return cls(budget, seed=seed % 2**31)
+        # Many lineages in one branch go through many draws in turn, whose errors add up.
+        tips = loci.species >= 0
+        pairs = loci.owner[tips] * (int(loci.species.max()) + 1) + loci.species[tips]
+        samples = np.unique(pairs, return_counts=True)[1].max()
+        more = float(np.clip(np.exp2(np.ceil(np.log2(samples / 8))), 1, 8))
+        return cls(budget, more * cls.width, more * cls.rough_width, seed % 2**31)
 
     @property
     def everywhere(self) -> "Sampling":

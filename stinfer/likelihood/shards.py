@@ -209,7 +209,7 @@ class Planner:
         chosen: Longs,
         tasks: Records,
         beam: float = math.inf,
-        seed: int = -1,
+        seed: int | None = None,
     ) -> tuple[Shard | None, float, bool]:
         """A shard of the first loci, its last one's work, and whether the next is over budget."""
         tasks = tasks.copy()
@@ -225,12 +225,12 @@ class Planner:
             max(int(used.lattice), 1),
             exact and beam == math.inf,
             beam < math.inf,
-            seed >= 0 and not exact,
+            seed is not None and not exact,
         )
         return shard, used.work, stuck
 
     def _run(
-        self, table: Table, genes: Genes, tasks: Records, beam: float, seed: int
+        self, table: Table, genes: Genes, tasks: Records, beam: float, seed: int | None
     ) -> tuple[Plan, Any, bool]:
         # A concordant locus has a pair for every two of its tips.
         tips = (tasks["end"] - tasks["start"])[tasks["tolerance"] == 0].max(initial=0) // 2

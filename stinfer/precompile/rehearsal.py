@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
+from unittest.mock import patch
 
 import numba
 
@@ -26,6 +27,11 @@ Call = tuple[str, str, tuple[Any, ...]]  # a kernel's module and name, and its a
 
 
 def analyse() -> None:
+    """First as real data are, on sampled states, and then as so small a problem is."""
+    from stinfer.fitting import size  # only now, as importing it defines the kernels
+
+    with patch.object(size, "WEIGHTED_BYTES", 0):
+        stinfer.infer(_GENES, outgroup="d", intervals="none", threads=1)
     stinfer.infer(_GENES, outgroup="d", threads=1)
 
 
@@ -39,9 +45,9 @@ def rehearse() -> list[Call]:
         def recorded(*arguments: Any) -> Any:
             if inside.locked():
                 return function(*arguments)
-            if function not in calls:
+            if (case := (function, arguments[-1] is None)) not in calls:
                 types = tuple(map(numba.typeof, arguments))
-                calls[function] = function.__module__, function.__name__, types
+                calls[case] = function.__module__, function.__name__, types
             with inside:
                 return function(*arguments)
 

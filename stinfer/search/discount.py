@@ -19,7 +19,6 @@ from stinfer.weighting.remoteness import remoteness
 
 # Lower than those for lengths: a weak branch is still right more often than chance.
 _THRESHOLDS = (0.12, 0.3, 0.55)
-_UNSUPPORTED = 0.7  # the reliability of every branch, where the trees have no supports
 # The log-odds of a gene branch fall by this much for each unit of length, in this range, of the
 # species branches that it contradicts. Shorter ones are the very branches in question.
 _DISCOUNT, _SHORT, _LONGEST = 2.0, 0.4, 5.0
@@ -38,11 +37,15 @@ def discounted(problem: Problem, scorer: Scorer) -> Loci:
     sure = reliability(loci)[0]
     believed = stepped(sure, (float(np.clip(np.median(sure[inner]), 0.3, 0.7)),))
     pilot = start_tree(problem, replace(loci, belief=sure), None)
-    pilot = scorer.of(replace(loci, belief=believed)).fit(pilot).tree
+    pilot = (
+        scorer.of(replace(loci, belief=believed))
+        .fit(pilot, "Search, finding the long branches")
+        .tree
+    )
     penalties = np.clip(np.nan_to_num(pilot.lengths), _SHORT, _LONGEST) - _SHORT
     penalties[pilot.parent == pilot.root] = 0.0
 
-    odds = logit(np.clip(sure if sure.min() < 1 else _UNSUPPORTED * sure, 0.005, 0.99))
+    odds = logit(np.clip(sure, 0.005, 0.99))
     odds -= _DISCOUNT * conflicts(pilot, loci, penalties)
     if loci.length is not None:
         odds += _BY_LENGTH * _against_median(loci.length, inner)

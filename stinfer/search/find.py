@@ -89,7 +89,6 @@ class SampledSearch:
 
     def climb(self, given: SpeciesTree | None) -> Candidate:
         problem, loci = self._problem, self.scorer.loci
-        self._progress("Search: fitting the start tree")
         if loci.belief is not None:
             self._chooser = self.scorer.of(loci := discounted(problem, self.scorer))
         start = start_tree(problem, loci, given)

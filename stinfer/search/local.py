@@ -30,17 +30,16 @@ class LocalSearch:
 
     def climb(self, scorer: Scorer, tree: SpeciesTree, only: set[Clade] | None = None) -> Candidate:
         """To a tree that no interchange improves. The first round looks near `only`, if given."""
-        best, left = scorer.fit(tree), Counter[Clade]()
+        best, left = scorer.fit(tree, "Search"), Counter[Clade]()
         fitted = True
         for _ in range(_MOST_ROUNDS):
             if not (wanted := self._open(best.tree, only)).any():
                 break
             self.rounds += 1
-            self._progress(
-                f"Search round {self.rounds}: log-likelihood {best.log_likelihood:.2f}, "
-                f"{wanted.sum():,} of {len(tree.names) - 2:,} branches left to settle"
-            )
-            weigh = partial(weigh_resolutions, scorer.objective(best.tree), best.classes, wanted)
+            stage = f"Search round {self.rounds}, {wanted.sum():,} branches left to settle"
+            self._progress(f"{stage}; log-likelihood {best.log_likelihood:.2f}")
+            objective = scorer.objective(best.tree, stage)
+            weigh = partial(weigh_resolutions, objective, best.classes, wanted)
             found = remembered(weigh, (Weighed,), "resolutions", best, wanted, *scorer.context)
             tree, only = _improved(best.tree, wanted, found, left, scorer.unit)
             if not only:
@@ -52,8 +51,8 @@ class LocalSearch:
                 <= len(tree.names) / 20
             )
             fitted = not few
-            best = scorer.fit(tree) if fitted else replace(best, tree=tree)
-        return best if fitted else scorer.fit(best.tree)
+            best = scorer.fit(tree, stage) if fitted else replace(best, tree=tree)
+        return best if fitted else scorer.fit(best.tree, "Search")
 
     def _open(self, tree: SpeciesTree, only: set[Clade] | None) -> Flags:
         own, node = moves.clades(tree), np.arange(len(tree.children))

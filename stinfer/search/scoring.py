@@ -119,18 +119,21 @@ class Scorer:
         other._stiffness = self._stiffness
         return other
 
-    def _announce(self, line: str) -> None:
+    def _announce(self, stage: str, line: str) -> None:
         if self._progress and line.startswith("Compiling"):
             self._progress(line)
+        elif self._progress and stage:
+            self._progress(f"{stage}; {line[0].lower()}{line[1:]}")
 
-    def objective(self, tree: SpeciesTree) -> Objective:
+    def objective(self, tree: SpeciesTree, stage: str = "") -> Objective:
+        """It reports its progress only if it has a `stage` to name."""
         return Objective(
             tree,
             self.loci,
             tolerance=self.precision.tolerance,
             sampling=self.sampling,
             threads=self._threads,
-            progress=self._announce,
+            progress=partial(self._announce, stage),
         )
 
     def better(self, one: Candidate, other: Candidate) -> bool:
@@ -140,11 +143,11 @@ class Scorer:
             least = max(least, 2.0 * spread_of(one, other, self.loci.weights))
         return gain > least
 
-    def fit(self, tree: SpeciesTree) -> Candidate:
+    def fit(self, tree: SpeciesTree, stage: str = "") -> Candidate:
         """The tree with its best lengths, found from those that it has."""
         if (key := tree.children.tobytes()) not in self._fitted:
             source, kinds = (tree, self.precision, self._classes), (Candidate, SpeciesTree, Classes)
-            fit = partial(self._fit, tree)
+            fit = partial(self._fit, tree, stage)
             self._fitted[key], work = remembered(
                 fit, kinds, "candidate", source, *self.context, save=False
             )
@@ -153,9 +156,9 @@ class Scorer:
             self._stiffness.update(zip(_branches(tree), self._fitted[key].stiffness, strict=False))
         return self._fitted[key]
 
-    def _fit(self, tree: SpeciesTree) -> tuple[Candidate, float]:
+    def _fit(self, tree: SpeciesTree, stage: str) -> tuple[Candidate, float]:
         """Also the work that it took."""
-        objective, precision, budget = self.objective(tree), self.precision, BUDGET / 10
+        objective, precision, budget = self.objective(tree, stage), self.precision, BUDGET / 10
         lengths = np.where(
             objective.matters, starting_lengths(objective, tree.lengths), tree.lengths
         )

@@ -8,9 +8,10 @@ from scipy.special import softmax
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
+from stinfer.likelihood.kernels.survey import samples_under
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.sweep import touched_branches
-from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
+from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
 from stinfer.search.resolving import weigh_resolutions
 from stinfer.search.rivals import refine, score
@@ -65,7 +66,9 @@ def branch_support(
     sampling, rough = sampling_after(data, fit, sampling, threads), False
     if sampling and below.any():
         wider = replace(sampling, rough_width=2 * sampling.rough_width)
-        objective = Scorer(data.loci, ROUGH, threads, progress, None, wider).objective(tree)
+        objective = Scorer(data.loci, ROUGH, threads, progress, None, wider).objective(
+            tree, "Support"
+        )
         found = weigh_resolutions(objective, classes_of(fit), below, per_locus=True)
         assert found.per_locus is not None
         changes[below, 1:], rough = found.per_locus[:, :2], found.rough
@@ -87,6 +90,7 @@ def branch_support(
         won = rell_support(changes[scored], weights, seed, noise=NOISE)[:, 0]
         # A few loci that agree win every resample, however little they say.
         support[scored] = np.minimum(won, softmax(changes[scored] @ weights, axis=1)[:, 0])
+    support = np.where(_witnessed(data, five[::2, :3]), support, np.minimum(support, 1 / 3))
     totals = np.where(scored[:, None], fit.evaluation.log_likelihood + changes @ weights, np.nan)
 
     def rival_clade(move: int) -> tuple[str, ...]:
@@ -97,6 +101,14 @@ def branch_support(
         for branch in np.flatnonzero(scored).tolist()
     }
     return Support(support, totals, rivals, (_ROUGH,) * rough)
+
+
+def _witnessed(data: Dataset, groups: Longs) -> Flags:
+    """By node: whether some locus has all three groups that its resolutions rearrange."""
+    seen = np.zeros(len(groups), bool)
+    for run, under in samples_under(data.tree, data.loci):
+        seen |= (under[groups].all(axis=1) & (data.loci.weights[run] > 0)).any(axis=1)
+    return seen
 
 
 def _exactly(

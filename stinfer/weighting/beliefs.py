@@ -7,8 +7,12 @@ import numpy as np
 from stinfer.model import Flags, Floats, Loci
 
 # On the standard bootstrap's scale. A branch gains an equal share of belief at each.
-THRESHOLDS = (0.2, 0.5, 0.8)
+THRESHOLDS = (0.35, 0.6, 0.85)
 
+_ALL_WEAK = (
+    "Gene branches were not weighted, as every support is so low that nothing would be left. Check "
+    "that the labels are supports, and their scale (--support-field, --support-scale)."
+)
 _FEWEST = 30  # supports below full, to tell their scale by
 
 
@@ -71,13 +75,18 @@ def stepped(reliabilities: Floats, thresholds: tuple[float, ...]) -> Floats:
     return np.searchsorted(thresholds, reliabilities + 1e-9) / len(thresholds)
 
 
-def weigh(loci: Loci) -> tuple[Loci, tuple[str, ...]]:
-    """The loci with their beliefs, if any support is below full; and a note on what was done."""
+def weigh(loci: Loci) -> tuple[Loci, tuple[str, ...], tuple[str, ...]]:
+    """The loci with their beliefs, if any support is below full; notes; and warnings."""
     known = supported(loci)
     if loci.support is None or not (loci.support[known] < 1).any():
-        return loci, ()
+        return loci, (), ()
     reliabilities, scale = reliability(loci)
     belief = stepped(reliabilities, THRESHOLDS)
+    if (
+        not belief[known].any()
+        and 2 * known.sum() > ((loci.species < 0) & (loci.parent >= 0)).sum()
+    ):
+        return loci, (), (_ALL_WEAK,)
     *lower, highest = (
         f"{100 * one:.0f}%" for one in np.interp(THRESHOLDS, scale.bootstrap, scale.supports)
     )
@@ -88,4 +97,4 @@ def weigh(loci: Loci) -> tuple[Loci, tuple[str, ...]]:
         f"{np.mean(belief[known] == 1):.0%} count in full and {np.mean(belief[known] == 0):.0%} "
         "not at all. --weighting none counts them all; prob needs --weighting support for this."
     )
-    return replace(loci, belief=belief), (note,)
+    return replace(loci, belief=belief), (note,), ()

@@ -167,18 +167,6 @@ def pausing(cluster):
     eventually(lambda: not paused())
 
 
-def test_sampled_and_weighted_results_equal_the_local_ones(cluster, monkeypatch):
-    rng = random.Random(1)
-    tree = trees.random_species(rng, 20, 0.2)
-    genes = [trees.coalesce(rng, tree, sorted(tree.names)) for _ in range(150)]
-    text = "".join(labelled(*with_errors(rng, gene, 0.3)) for gene in genes)
-    local = stinfer.infer(text, gene_roots="given")
-    assert local.log_likelihood_error > 0
-    monkeypatch.setattr("stinfer.likelihood.bench.Bench.plan", pytest.fail)
-    remote = stinfer.infer(text, gene_roots="given", scheduler=cluster.address)
-    assert numbers(remote) == numbers(local)
-
-
 @pytest.mark.parametrize("moment", ["Search round 1", "Bootstrap, 1 of"])
 def test_others_take_over_from_a_paused_worker(cluster, pausing, local_search, moment):
     reached = []

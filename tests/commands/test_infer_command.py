@@ -8,7 +8,7 @@ import pytest
 
 import stinfer
 from oracles import trees
-from support import GENES, best_triplet_fit, rows, triplets
+from support import GENES, TESTS, best_triplet_fit, rows, triplets
 
 
 def clades(newick):
@@ -82,3 +82,19 @@ def test_degenerate_input_gets_an_answer_or_an_error(genes, command, folder):
     outcome = command("infer -g g.tre -o run")
     assert (outcome.status, (folder / "run.json").exists()) in [(0, True), (2, False)]
     assert outcome.out.endswith(";\n") or "error: " in outcome.err
+
+
+@pytest.mark.parametrize(("file", "expected"), [("one", 3 / 5), ("two", 9 / 11)])
+def test_support_reflects_how_few_loci_there_are(file, expected):
+    """Each locus makes a branch at most three times as likely as either rival."""
+    with pytest.warns(stinfer.StinferWarning, match="rests on only"):
+        found = stinfer.infer(TESTS / f"faults/support-from-two-loci/{file}.tre", outgroup="oak")
+    supports = [branch.support for branch in found.branches if branch.support is not None]
+    assert supports == pytest.approx([expected] * 3, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
+def test_a_branch_that_no_locus_shows_has_no_more_support_than_a_guess():
+    found = stinfer.infer(TESTS / "faults/never-together/genes.tre", outgroup="yew")
+    pairs = [b for b in found.branches if len(b.clade) == 2 and {"fir", "larch"} & set(b.clade)]
+    assert len(pairs) == 1 and pairs[0].support <= 1 / 3

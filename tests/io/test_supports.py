@@ -76,7 +76,7 @@ def test_unrooting_joins_the_branches_at_the_root():
 def test_values_stay_with_their_branches_through_collapsing_and_rerooting():
     given = read(TREE, outgroup="a,b", collapse_support=50)
     assert branches(given, "support") == {"efg": 0.7, "fg": 0.6}
-    assert branches(given, "length") == TIPS | {"efg": 19, "fg": 11}
+    assert branches(given, "length") == TIPS | {"efg": 19, "fg": 11, "ab": 1.5}
     assert branches(read(TREE, outgroup="a"), "support") == branches(read(TREE), "support")
 
 

@@ -86,7 +86,7 @@ def test_the_true_tree_is_found_and_supported(study, inferred):
     assert trees.clades(trees.read_gene(inferred.tree)) == study[0]
     assert min(b.support for b in inferred.branches if b.support is not None) > 0.9
     assert {b.bootstrap for b in inferred.branches if b.support is not None} == {1.0}
-    assert inferred.log_likelihood_error > 0
+    assert any("sample" in note for note in inferred.notes)
 
 
 def test_a_poor_start_is_mended_and_a_constraint_kept(study):

@@ -23,7 +23,7 @@ FUTURE = record(
 )
 # For each of a slot's two counts of pending merges: its weighted moments, and
 # the coefficient that follows from them.
-EFFECT = record(mean="f8", square="f8", product="f8", shift="f8", coefficient="f8")
+EFFECT = record(centre="f8", square="f8", product="f8", shift="f8", coefficient="f8")
 
 _STEEPEST = 2.0  # log2 of the most that a future is taken to change from level to level
 _RIDGE = 0.01
@@ -97,7 +97,7 @@ def slot_effects(
     slots, base = signed(node.slots), signed(plan.levels[node.first].start)
     for count in range(2 * slots):
         effect = effects[count]
-        effect.mean = effect.square = effect.product = effect.shift = 0.0
+        effect.centre = effect.square = effect.product = effect.shift = 0.0
     whole = mean = square = 0.0
     for index in range(node.first, node.bottom_end):
         level, mass, share = plan.levels[index], 0.0, 0.0
@@ -121,7 +121,7 @@ def slot_effects(
                 held = signed(cells[node.cells + (state - base) * slots + slot])
                 for kind in range(0 if held < 0 else 1, 2 - (held == 1)):
                     effect, merges = effects[2 * slot + kind], pending_merges(facts, held)[kind]
-                    effect.mean += prior * merges
+                    effect.centre += prior * merges
                     effect.shift += gain * merges
                     effect.square += prior * merges * merges
                     effect.product += prior * merges * level.total
@@ -133,13 +133,13 @@ def slot_effects(
     variance = max(square / whole - mean**2, 0.0)
     for count in range(2 * slots):
         effect = effects[count]
-        effect.mean /= whole
-        covariance = effect.product / whole - effect.mean * mean
+        effect.centre /= whole
+        covariance = effect.product / whole - effect.centre * mean
         # Where the plan has one level, merges are taken to thin all slots alike.
-        alike = effect.mean / max(mean - slots, 1e-9)
+        alike = effect.centre / max(mean - slots, 1e-9)
         effect.product = (covariance + _RIDGE * alike) / (variance + _RIDGE)
         effect.square = max(
-            effect.square / whole - effect.mean**2 - effect.product * covariance, 0.0
+            effect.square / whole - effect.centre**2 - effect.product * covariance, 0.0
         )
         spread += effect.square
     constant, rate = 1.0, 0.0
@@ -148,6 +148,6 @@ def slot_effects(
         effect = effects[count]
         free = 1.0 - effect.square / (spread + 1e-12)
         effect.coefficient = free * effect.shift / whole / (effect.square + _RIDGE)
-        constant -= effect.coefficient * (effect.mean - effect.product * mean)
+        constant -= effect.coefficient * (effect.centre - effect.product * mean)
         rate -= effect.coefficient * effect.product
     return constant, rate

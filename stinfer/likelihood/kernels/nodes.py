@@ -112,11 +112,12 @@ def sample_node(
     slots: int,
     samples: int,
     precision: float,
+    seed: int,
 ) -> int:
     """As `plan_node`, in a bounded number of steps. Its children must be sampled nodes too."""
     used, plan, values = space.used[0], space.plan, space.values
     node, lowest, height = _new_node(plan, used, len(space.ranked), key, slots), samples, signed(1)
-    code = mixed(signed(used.seed), signed(plan.nodes[node.left].code))
+    code = mixed(seed, signed(plan.nodes[node.left].code))
     code = mixed(code, signed(plan.nodes[node.right].code))
     for at in range(3, length):
         code = (code * 31 + key[at]) & 0xFFFFFFFF

@@ -95,9 +95,11 @@ def plan_loci(
     tasks: Records,
     finite_root: bool,
     enough: int,
+    seed: int | None,
 ) -> None:
     """Plan loci until all are done or the plan has `enough` pairs and edges.
 
+    With a `seed`, states are sampled. Each case compiles on its own, so two cores can share that.
     Whatever it raises, `used[1]` describes the plan up to the last finished locus.
     """
     used, plan = space.used[0], space.plan
@@ -133,7 +135,7 @@ def plan_loci(
                 sites[gene.parent[index]].degree += 1
         share, ignored = task.tolerance * MARGIN / tips, task.tolerance * FRONTIER
         probe, most_terms = PROBE if share > 0.0 else 0.0, used.beam
-        if used.seed >= 0:
+        if seed is not None:
             share, ignored = task.tolerance, math.sqrt(task.tolerance) * SAMPLED_FRONTIER
             probe, most_terms = max(SAMPLED_PROBE, share), 1.0 / math.sqrt(share)
         if task.rooted:
@@ -179,7 +181,7 @@ def plan_loci(
                 site = sites[chosen]
                 minor = np.exp2(min(total - site.value, 900.0))
                 # Dropped weight adds up over the rootings, whereas sampling errors average out.
-                if used.seed < 0:
+                if seed is None:
                     precision = _precision(share * minor / terms, probe)
                 else:
                     precision = _precision(share * (minor if site.value < largest else 1.0), probe)
@@ -188,7 +190,7 @@ def plan_loci(
                     continue
             site = sites[chosen]
             site.node, site.constant = plan_rooting(
-                space, walk, table, tree, gene, chosen, precision, finite_root
+                space, walk, table, tree, gene, chosen, precision, finite_root, seed
             )
             site.value = log_value(plan, space.values, signed(site.node)) + site.constant
             site.state += 1

@@ -154,6 +154,7 @@ def plan_rooting(
     site: int,
     precision: float,
     finite_root: bool,
+    seed: int | None,
 ) -> tuple[int, float]:
     """The node and the constant that give a locus's probability when rooted at `site`."""
     used, nodes, stages, key = space.used[0], space.plan.nodes, walk.stages, walk.program
@@ -200,10 +201,10 @@ def plan_rooting(
         known = number(walk.known, key, length)
         if known == count or nodes[walk.node_of[known]].precision > precision:
             slots = signed(stage.slots)
-            if used.seed < 0:
+            if seed is None:
                 planned = plan_node(space, table, key, length, slots, samples, precision)
             else:
-                planned = sample_node(space, table, key, length, slots, samples, precision)
+                planned = sample_node(space, table, key, length, slots, samples, precision, seed)
             walk.node_of[known], nodes[planned].key = planned, known
         if branch == last:
             stage.stale = 1

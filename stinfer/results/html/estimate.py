@@ -39,7 +39,8 @@ def branches(result: FitResult) -> Table:
         Column(
             "Support",
             meaning="The share of resamples of the loci that prefer the branch to both its "
-            "rivals. At the root, the rivals are other positions of the root.",
+            "rivals, capped by its share of their likelihood. At the root, the "
+            " rivals are other positions of the root.",
         ),
         Column("Lead", meaning="The branch's log-likelihood less that of its better rival."),
         Column(

@@ -39,7 +39,8 @@ def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[
     if any(b.support is not None for b in shown):
         legend.append(
             "support: the share of resamples of the loci that prefer the branch to both its "
-            "rivals. lead: its log-likelihood less that of the better rival."
+            "rivals, capped by its share of their likelihood. lead: its log-likelihood less that "
+            "of the better rival."
         )
     if any(b.bootstrap is not None for b in shown):
         legend.append("boot: the share of bootstrap searches that found the clade.")
