@@ -196,7 +196,7 @@ def _checks(fit: FitResult) -> Iterator[str]:
     if any(branch.support is not None for branch in fit.branches):
         yield (
             "Support is the share of RELL resamples of the loci in which a branch is likelier "
-            "than both of its nearest rivals, or its share of the three likelihoods if that is less."
+            "than both of its nearest rivals, capped by its share of the three likelihoods."
         )
     if any(branch.quartets for branch in fit.branches):
         yield (
