@@ -11,6 +11,7 @@ import stinfer
 from oracles import trees, twin
 from oracles.supports import labelled, with_errors
 from stinfer import io
+from stinfer.likelihood import bench
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import Planner
@@ -66,6 +67,17 @@ def test_a_sample_has_its_own_gradient(gene_roots):
     assert (found.approximate.all(), found.lower_bound.any()) == (True, False)
     slope = (moved.log_likelihood - found.log_likelihood) / 1e-8
     assert found.gradient @ way == approx(slope, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_approximate_weights_of_polytomies_are_near_the_exact_ones(seed, monkeypatch):
+    data, tree, gene = tangled(seed, "given")
+    exact = float(twin.log_probability(tree, gene, rooted=True))
+    listed = estimate(data, 2**14).log_likelihood
+    monkeypatch.setattr(bench, "_LARGEST_SLOT", 3.0)
+    found = estimate(data, 2**14).log_likelihood
+    assert found != listed
+    assert found == approx(exact, abs=0.1)
 
 
 def test_only_loci_over_the_budget_are_sampled():

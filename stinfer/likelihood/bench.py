@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 SHARD_SIZE = 2**20  # after which a shard takes no more loci
 FIRST_ROOM, LAST_ROOM = 2**22, 2**28
 
+_LARGEST_SLOT = 1000.0  # in descendants: where states are sampled, a larger one is approximated
+
 _idle: list["Bench"] = []
 
 
@@ -103,6 +105,7 @@ class Bench:
         used = self.space.used
         used[:] = 0
         used["beam"], used["apart"] = beam, apart
+        used["largest"] = math.inf if seed is None else _LARGEST_SLOT
         # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
         used["steepest"] = math.inf if finite_root else 3 * math.log2(self.tips)
         try:

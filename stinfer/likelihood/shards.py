@@ -170,7 +170,7 @@ class Planner:
             if shard:
                 yield shard
                 chosen, tasks = chosen[len(shard.trees) :], tasks[len(shard.trees) :]
-            if stuck:  # a sample still has to weigh every way for a polytomy to merge
+            if stuck:  # the last resort, for thousands of lineages under polytomies
                 yield self._bound(table, chosen[:1], tasks[:1])
                 chosen, tasks = chosen[1:], tasks[1:]
 

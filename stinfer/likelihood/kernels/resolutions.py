@@ -29,6 +29,7 @@ from stinfer.likelihood.kernels.plan import EMPTY, Plan, Records, Values, record
 from stinfer.likelihood.kernels.rebuilding import rebuild, resolved
 from stinfer.likelihood.kernels.slots import (
     Slots,
+    find_moves,
     level_weight,
     pending_merges,
     run_inline,
@@ -137,7 +138,7 @@ def _drawn(options: Records, count: int, place: float) -> int:
 
 
 @inline
-def _merge_one(slots: Slots, registers: Ints, count: int, place: float) -> None:
+def _merge_one(slots: Slots, registers: Ints, count: int, place: float, used: Any) -> None:
     """Make one of the pending merges, of which `place` picks the one."""
     last = 0
     for position in range(count):
@@ -150,6 +151,8 @@ def _merge_one(slots: Slots, registers: Ints, count: int, place: float) -> None:
     slot = signed(registers[last])
     registers[last] = slot - 1
     if slot < 0:
+        if slots.facts[-1 - slot].first_move < 0:
+            find_moves(slots, slot, used)
         for at in range(slots.facts[-1 - slot].first_move, slots.facts[-1 - slot].end_move):
             registers[last], place = slots.moves[at].slot, place - slots.moves[at].chance
             if place < 0.0:
@@ -293,7 +296,7 @@ def _try_resolutions(
                 place = spin = spin - np.floor(spin)
                 for left in range(lineages, open_slots - 1, -1):
                     if left < lineages:
-                        _merge_one(slots, inside, open_slots, place * (left + 1 - open_slots))
+                        _merge_one(slots, inside, open_slots, place * (left + 1 - open_slots), used)
                         place = place * 7919.0 + GOLDEN
                         place -= np.floor(place)
                     for slot in range(open_slots):

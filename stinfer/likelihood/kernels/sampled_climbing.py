@@ -13,6 +13,7 @@ from stinfer.likelihood.kernels.draws import (
     uniform,
 )
 from stinfer.likelihood.kernels.jit import inline, signed, step
+from stinfer.likelihood.kernels.slots import find_moves
 from stinfer.likelihood.kernels.table import Table, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power
 from stinfer.likelihood.kernels.workspace import Scratch, Workspace
@@ -117,6 +118,8 @@ def sample_climb(
             start, moves = above_cell + source * slots, 0
             for cell in range(start, start + slots):
                 if cells[cell] < 0:
+                    if facts[-1 - cells[cell]].first_move < 0:
+                        find_moves(space.slots, signed(cells[cell]), used)
                     moves += facts[-1 - cells[cell]].end_move - facts[-1 - cells[cell]].first_move
                 else:
                     moves += cells[cell] > 1

@@ -14,6 +14,7 @@ import numpy as np
 from stinfer.likelihood.kernels.catalogue import Catalogue, Full, clear, new_catalogue, number
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.kernels.plan import Records, record
+from stinfer.likelihood.kernels.polytomies import descendants, large_weight
 from stinfer.likelihood.kernels.wide import NOTHING, Wide, add, normal, power, rough_log
 from stinfer.model import Floats, Ints
 
@@ -134,6 +135,19 @@ def _weight_of(slots: Slots, slot: int) -> Wide:
     return slots.facts[-1 - slot].weight, slots.facts[-1 - slot].exponent
 
 
+@inline
+def _merge_in(catalogue: Catalogue, index: int, part: int, key: Ints) -> int:
+    """Put in `key` what a merge in one part makes of a slot. Returns its length."""
+    start, size = catalogue.start[index], signed(0)
+    finishes = part > 0 and catalogue.cells[start + part] == 2
+    for other in range(catalogue.start[index + 1] - start):
+        if other != part or not finishes:
+            key[size] = catalogue.cells[start + other] - (other == part)
+            size += 1
+    key[0] += finishes
+    return size
+
+
 @step
 def _weigh_new(slots: Slots, first: int, used: Any) -> None:
     """Give slot `first`, and all the new slots that merges lead to, their moves and weights."""
@@ -155,12 +169,7 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
             if part > 1 and count == catalogue.cells[start + part - 1]:
                 slots.moves[used.moves - 1].chance += 0.5 * count * (count - 1)
                 continue
-            finishes, size = part > 0 and count == 2, signed(0)
-            for other in range(length):
-                if other != part or not finishes:
-                    key[size] = catalogue.cells[start + other] - (other == part)
-                    size += 1
-            key[0] += finishes
+            size = _merge_in(catalogue, index, part, key)
             spend(used, 1.0 + length / 16)
             move = slots.moves[used.moves]
             move.slot = 1 if size == 1 and key[0] == 1 else -1 - number(catalogue, key, size)
@@ -178,6 +187,47 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
             weight, weight_exponent = _weight_of(slots, signed(slots.moves[at].slot))
             slots.moves[at].chance *= weight / total * power(weight_exponent - exponent)
         facts.weight, facts.exponent = normal(total * 2.0 / (facts.total - 1), exponent)
+
+
+@step
+def _slot_for(slots: Slots, length: int, used: Any) -> int:
+    """The slot in `slots.key`. A large one gets its moves only when they are asked for."""
+    known = slots.catalogue.header[0]
+    index = number(slots.catalogue, slots.key, length)
+    if index == known and descendants(slots.key, length) <= used.largest:
+        _weigh_new(slots, index, used)
+    elif index == known:
+        facts, used.truncated = slots.facts[index], 1
+        facts.total, facts.parts, facts.first_move = 0, slots.key[0] + length - 1, -1
+        for part in range(length):
+            facts.total += slots.key[part]
+        facts.weight, facts.exponent = large_weight(slots.factorial, slots.key, length)
+    return -1 - index
+
+
+@step
+def find_moves(slots: Slots, slot: int, used: Any) -> None:
+    """For a large slot that has none yet.
+
+    Their chances are not made to add up to 1, so the error in a weight cancels as the slot merges.
+    """
+    catalogue, index, first = slots.catalogue, -1 - slot, signed(used.moves)
+    facts, start = slots.facts[index], catalogue.start[index]
+    length = signed(catalogue.start[index + 1] - start)
+    if first + length > len(slots.moves):
+        raise Full
+    end, used.moves = first, first + length
+    for part in range(length):
+        count = catalogue.cells[start + part]
+        if count < 2:
+            continue
+        if part < 2 or count != catalogue.cells[start + part - 1]:
+            merged = _slot_for(slots, _merge_in(catalogue, index, part, slots.key), used)
+            slots.moves[end].slot, slots.moves[end].chance, end = merged, 0.0, end + 1
+        weight, exponent = _weight_of(slots, signed(slots.moves[end - 1].slot))
+        rate = count * (count - 1.0) * weight * power(exponent - facts.exponent)
+        slots.moves[end - 1].chance += rate / (facts.weight * (facts.total - 1))
+    facts.first_move, facts.end_move = first, end
 
 
 @step
@@ -201,16 +251,9 @@ def _pool(slots: Slots, first: int, second: int, used: Any, entry: Any) -> None:
         while at > 1 and key[at - 1] > key[at]:
             key[at - 1], key[at] = key[at], key[at - 1]
             at -= 1
-    known = catalogue.header[0]
-    index = number(catalogue, key, length)
-    if index == known:
-        _weigh_new(slots, index, used)
-    after, one, two = (
-        _weight_of(slots, -1 - index),
-        _weight_of(slots, first),
-        _weight_of(slots, second),
-    )
-    entry.first, entry.second, entry.slot = first, second, -1 - index
+    pooled = _slot_for(slots, length, used)
+    after, one, two = _weight_of(slots, pooled), _weight_of(slots, first), _weight_of(slots, second)
+    entry.first, entry.second, entry.slot = first, second, pooled
     entry.factor, entry.exponent = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1]
 
 

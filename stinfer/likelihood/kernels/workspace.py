@@ -27,6 +27,7 @@ USED = record(
     needed="i8",  # the lineage count that a table was too small for
     truncated="i8",  # whether any rooting was left out
     apart="i8",  # 1 if loci may share nothing, so that each has futures of its own
+    largest="f8",  # the most descendants of a slot that is weighed exactly
     work="f8",  # on the current locus
     budget="f8",
     beam="f8",  # how many states of a level go on; infinite within the budget
