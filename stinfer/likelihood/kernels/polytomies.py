@@ -55,6 +55,6 @@ def large_weight(factorial: Floats, key: Ints, length: int) -> Wide:
                 middle = left - half * stride * rate
         integral += stride * pairs / max(middle - 1.0, 1.0)
         left, time, stride = left - stride * rate, time + stride, stride * 1.15
-    doublings = integral * (_LINEAR + _SQUARE * integral / (length - 1)) / math.log(2.0)
+    doublings = integral * (_LINEAR + _SQUARE * integral / max(length - 1, 1)) / math.log(2.0)
     whole = float(math.floor(doublings))
     return normal(weight * total * 2.0 ** (doublings - whole), exponent + whole)
