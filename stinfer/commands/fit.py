@@ -8,7 +8,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.task import Job, Made, command
 from stinfer.commands.vetting import vet_models
-from stinfer.commands.weighing import classes_for, precision_for, weighed
+from stinfer.commands.weighing import classes_for, method_for, precision_for, weighed
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -96,6 +96,7 @@ def fit(
             optimizer=optimizer,
             outliers=outliers,
             tolerance=precision,
+            sampling=sampling,
             seed=seed,
             threads=threads,
             progress=progress,
@@ -105,7 +106,7 @@ def fit(
                 data,
                 classes=classes_for(data.loci, classes),
                 model=rule,
-                intervals=None if intervals == "none" else intervals,
+                intervals=method_for(intervals),
                 optimizer=optimizer,
                 seed=seed,
                 tolerance=precision,

@@ -9,7 +9,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
 from stinfer.commands.task import Job, Made, command
-from stinfer.commands.weighing import classes_for, precision_for, weighed
+from stinfer.commands.weighing import classes_for, method_for, precision_for, weighed
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (
@@ -84,6 +84,7 @@ def infer(
             outliers=outliers,
             optimizer=optimizer,
             tolerance=precision,
+            sampling=sampling,
             seed=int(seed),
             threads=threads,
             progress=progress,
@@ -93,7 +94,7 @@ def infer(
             found = infer_tree(
                 problem,
                 classes=classes_for(problem.loci, classes),
-                intervals=None if intervals == "none" else intervals,
+                intervals=method_for(intervals),
                 optimizer=optimizer,
                 bootstrap=int(bootstrap),
                 seed=settings.seed,

@@ -1,14 +1,15 @@
-"""What the commands make of `weighting`, `classes` and `tolerance` once the loci are read."""
+"""What the commands make of `weighting`, `classes`, `intervals` and `tolerance`."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from stinfer.io import GeneSet
 from stinfer.model import Dataset, Loci
-from stinfer.options.flags import DEFAULT_TOLERANCE, Classes
+from stinfer.options.flags import DEFAULT_TOLERANCE, Classes, Intervals
 from stinfer.weighting.beliefs import supported, weigh
 
 if TYPE_CHECKING:
+    from stinfer.fitting.intervals import IntervalMethod
     from stinfer.likelihood.sampling import Sampling
 
 Data = TypeVar("Data", bound=Dataset | GeneSet)
@@ -31,6 +32,11 @@ def classes_for(loci: Loci, classes: Classes) -> Classes:
     if classes == "auto" and loci.belief is not None:
         return 1 if loci.belief[supported(loci)].mean() < 1 - _SLIGHT else classes
     return classes
+
+
+def method_for(intervals: Intervals) -> "IntervalMethod | None":
+    """How the sampling error is found."""
+    return None if intervals == "none" else "auto" if intervals == "sampling" else intervals
 
 
 def precision_for(

@@ -60,8 +60,12 @@ def uncertainty(
     if method == "sandwich" and climber.surface.objective.copies.sum() < _FEWEST_FOR_SANDWICH:
         found.warnings.append(_TOO_FEW)
         method = "auto"
-    shape = _Shape(profiler, ends, verdict, sandwich=method == "sandwich")
-    roots = [] if climber.surface.objective.rooted else root_parameters(climber)
+    objective = climber.surface.objective
+    # A fall of 1.92 marks the ends only for a full likelihood, which a weighted one is not.
+    composite = objective.loci.belief is not None and objective.copies.sum() >= _FEWEST_FOR_SANDWICH
+    robust = method == "sandwich" or (method == "profile" and composite)
+    shape = _Shape(profiler, ends, verdict, sandwich=robust)
+    roots = [] if objective.rooted else root_parameters(climber)
     quick = profiler.frozen and method != "profile" and not climber.surface.structure.constrained
     if quick:  # a profile of each doubtful end would cost more than all the rest
         guesses = shape.walked_ends(verdict.estimable)
@@ -95,7 +99,7 @@ def uncertainty(
         # A root branch that no locus contradicts can be likely again at the limit.
         if index in roots and not quick and math.isfinite(found.intervals[index, 1]):
             node = climber.surface.structure.first[index]
-            uncontradicted = climber.surface.objective.conflict[node] == 0
+            uncontradicted = objective.conflict[node] == 0
             if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
                 found.intervals[index, 1] = math.inf
     if profiler.excess > 0.25:

@@ -10,7 +10,7 @@ MOST_CLASSES = 8
 Kind = Literal["path", "paths", "names", "text", "texts", "integer", "number", "switch"]
 
 Classes = int | Literal["auto"]
-Intervals = Literal["auto", "profile", "sandwich", "none"]
+Intervals = Literal["auto", "sampling", "profile", "sandwich", "none"]
 Optimizer = Literal["lbfgs", "bayes"]
 Weighting = Literal["auto", "support", "none"]
 
@@ -160,7 +160,7 @@ INTERVALS = Option(
     "intervals",
     "text",
     "",
-    "how 95% intervals are found (default: auto, by profile where curvature is a poor guide)",
+    "how 95% intervals are found (default: auto, the only one to allow for gene-tree error)",
     choices=get_args(Intervals),
 )
 SUPPORT = Option("support", "switch", "", "weigh each branch against its two rivals")

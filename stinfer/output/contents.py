@@ -121,6 +121,7 @@ def _branch_row(branch: Branch) -> dict[str, Any]:
         "p_minor": quartets.p_minor if quartets else None,
         "p_minor_holm": quartets.p_minor_holm if quartets else None,
         **_spread(("rival_1", "rival_2"), [",".join(rival.clade) for rival in resolutions[1:]]),
+        **_spread(("sampling_low", "sampling_high"), branch.sampling_interval),
     }
 
 

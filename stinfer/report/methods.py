@@ -168,7 +168,25 @@ def _model(fit: FitResult, options: Mapping[str, Any], *, compared: bool) -> Ite
     if not fit.converged:
         yield "The optimiser did not converge."
     if any(b.interval for b in fit.branches) or any(group.interval for group in fit.sums):
-        yield _INTERVALS[fit.intervals]
+        yield _INTERVALS["auto" if fit.intervals == "sampling" else fit.intervals]
+        if fit.intervals == "profile" and fit.weighting != "none" and fit.loci_used >= 10:
+            yield "As the likelihood is weighted, both were scaled to the scatter among loci."
+        yield from _gene_tree_errors(fit)
+
+
+def _gene_tree_errors(fit: FitResult) -> Iterator[str]:
+    if not any(branch.sampling_interval for branch in fit.branches):
+        yield "The intervals take the gene trees as true."
+        return
+    shifts = []
+    if fit.weighting != "none":
+        shifts.append("when the gene trees are collapsed at the lowest or highest threshold")
+    if len(fit.classes) > 1:
+        shifts.append("when multiplied or divided by the mean scale of the classes")
+    yield (
+        "To allow for errors in the gene trees, each interval was then widened by how far its "
+        f"length moves {', and '.join(shifts)}."
+    )
 
 
 def _tests(result: CompareResult) -> Iterator[str]:

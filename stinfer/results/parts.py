@@ -61,6 +61,7 @@ class Branch:
     length: float | None  # coalescent units; None unless the data or the model give it a value
     std_error: float | None
     interval: Interval | None
+    sampling_interval: Interval | None = None  # only where `interval` also allows for tree errors
     status: Status
     reason: str | None  # why there is no length
     support: float | None  # the share of resamples of the loci that prefer it to both rivals
@@ -79,6 +80,7 @@ class BranchSum:
     length: float
     std_error: float | None
     interval: Interval | None
+    sampling_interval: Interval | None = None
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -13,7 +13,9 @@ from stinfer.commands.weighing import weighting_of
 from stinfer.diagnostics.concordance import Concordance, branch_concordance
 from stinfer.diagnostics.quartets import QuartetFit, quartet_fit
 from stinfer.diagnostics.surprise import Surprise, locus_surprise
+from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
 from stinfer.fitting.lengths import Fit
+from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.results import (
     Branch,
@@ -39,6 +41,7 @@ class Settings:
     optimizer: str
     outliers: bool = False
     tolerance: float
+    sampling: Sampling | None = None
     seed: int
     threads: int | None
     progress: Progress | None
@@ -68,8 +71,13 @@ def describe(
         notes, warnings = notes + surprise.notes, warnings + surprise.warnings
     warnings += support.warnings if support else ()
     warnings += messages.over_budget(data.loci, fit.evaluation.lower_bound)
+    fit, widened = within_reach(data, fit), None
+    if settings.intervals == "auto":
+        widened = allow_for_errors(
+            data, fit, settings.sampling, settings.threads, settings.progress
+        )
     clades = records.clades(data.tree)
-    branches = _branches(data, fit, support, bootstrap, settings.progress)
+    branches = _branches(data, fit, widened, support, bootstrap, settings.progress)
     labels = [_label(branches.get(node)) for node in range(len(clades))]
     return FitResult(
         log_likelihood=float(fit.evaluation.log_likelihood),
@@ -108,7 +116,8 @@ def describe(
                 clades=tuple(clades[node] for node in nodes),
                 length=float(total),
                 std_error=known(fit.sum_std_errors[index]),
-                interval=interval(fit.sum_intervals[index]),
+                interval=interval((widened or fit).sum_intervals[index]),
+                sampling_interval=interval(fit.sum_intervals[index]) if widened else None,
             )
             for index, (nodes, total) in enumerate(fit.sums)
         ),
@@ -119,6 +128,7 @@ def describe(
 def _branches(
     data: Dataset,
     fit: Fit,
+    widened: Widened | None,
     support: "Support | None",
     bootstrap: Floats | None,
     progress: Progress | None,
@@ -132,7 +142,8 @@ def _branches(
             clade=clades[node],
             length=known(lengths[node]),
             std_error=known(fit.std_errors[node]),
-            interval=interval(fit.intervals[node]),
+            interval=interval((widened or fit).intervals[node]),
+            sampling_interval=interval(fit.intervals[node]) if widened else None,
             status=fit.status[node],
             reason=fit.reasons.get(node),
             support=known(support.support[node]) if support else None,

@@ -57,6 +57,7 @@ def key(
 def _entries(shown: Set[str]) -> list[tuple[str, str]]:
     texts: dict[str, str] = {
         "interval": "95% interval of the branch's length",
+        "sampling": "The part of it that is sampling error",
         "arrow": "The interval goes on past the picture, or has no upper end",
         "leader": "Not a length"
         + "; a tip with only this line is not estimable" * ("bare_tip" in shown),
@@ -64,6 +65,8 @@ def _entries(shown: Set[str]) -> list[tuple[str, str]]:
         "bootstrap": f"Support against the nearest rivals / bootstrap; orange under {WEAK}",
         "number": "Row in the branch table",
     }
+    if "sampling" in shown:
+        texts["interval"] += ", allowing for errors in the gene trees"
     hidden = {"support"} if "bootstrap" in shown else set()
     return [pair for pair in (*_KINDS.items(), *texts.items()) if pair[0] in shown - hidden]
 
@@ -79,6 +82,8 @@ def _symbol(name: str, left: float, y: float, size: float) -> list[Shape]:
     match name:
         case "interval":
             return marks.interval(left, right, y, goes_on=False)
+        case "sampling":
+            return [marks.sampling_interval(left, right, y)]
         case "arrow":
             return marks.interval(left, right - marks.ARROW, y, goes_on=True)
         case "leader":

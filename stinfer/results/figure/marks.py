@@ -3,6 +3,7 @@
 from typing import Literal
 
 from stinfer.results.figure.scene import (
+    DEEP_SKY,
     GREEN,
     GREY,
     INK,
@@ -59,6 +60,10 @@ def end(kind: Kind, x: float, y: float, *, tip: bool) -> list[Shape]:
     if kind == "fixed":
         return [box(x - 2.6, y - 2.6, x + 2.6, y + 2.6, colour, "mark fixed")]
     return [Dot((x, y), 1.4, colour, Pen(colour, 1), "mark")] if tip else []
+
+
+def sampling_interval(left: float, right: float, y: float) -> Shape:
+    return box(left, y - _HALF_BAR, right, y + _HALF_BAR, DEEP_SKY, "sampling")
 
 
 def interval(left: float, right: float, y: float, *, goes_on: bool) -> list[Shape]:

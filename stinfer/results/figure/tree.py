@@ -186,6 +186,10 @@ class _Sketch:
             stop = min(stop, edge)
             self.under += marks.interval(start + low * self.scale, stop, y, goes_on=goes_on)
             self.shown |= {"interval", "arrow"} if goes_on else {"interval"}
+            if inner := branch.sampling_interval:
+                end = stop if inner[1] is None else min(start + inner[1] * self.scale, stop)
+                self.under.append(marks.sampling_interval(start + inner[0] * self.scale, end, y))
+                self.shown.add("sampling")
             self.reach[node] = max(x + _MARK, stop + marks.ARROW * goes_on)
         self._label(node, branch)
 

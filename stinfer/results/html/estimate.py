@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stinfer.results.html.table import Column, Row, Table
 from stinfer.results.outline import numbered
 from stinfer.results.parts import Branch, FittedLocus, Locus
-from stinfer.results.text.branches import interval_text, lead, share
+from stinfer.results.text.branches import WIDENED, interval_text, lead, share
 from stinfer.results.text.layout import NOTHING, number, p_value
 from stinfer.wording import clade_name
 
@@ -34,13 +34,14 @@ def branches(result: FitResult) -> Table:
         _CLADE,
         Column("Length"),
         Column("95% interval"),
+        Column("Sampling alone", meaning=WIDENED),
         Column("S.E.", meaning="The standard error of the length."),
         Column("Status", "word"),
         Column(
             "Support",
             meaning="The share of resamples of the loci that prefer the branch to both its "
             "rivals, capped by its share of their likelihood. At the root, the "
-            " rivals are other positions of the root.",
+            "rivals are other positions of the root.",
         ),
         Column("Lead", meaning="The branch's log-likelihood less that of its better rival."),
         Column(
@@ -54,6 +55,7 @@ def branches(result: FitResult) -> Table:
                 clade_name(branch.clade),
                 NOTHING if branch.status == "at_limit" else number(branch.length, 3),
                 interval_text(branch.interval, " to "),
+                interval_text(branch.sampling_interval, " to "),
                 number(branch.std_error, 3),
                 branch.status.replace("_", " "),
                 share(branch.support),

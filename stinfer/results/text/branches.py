@@ -12,9 +12,12 @@ WEAK = 0.9  # support under this is pointed out
 
 STATUS_MEANS = {
     "at_zero": "the likelihood is highest with no branch here.",
-    "at_limit": f"the likelihood still rises at a length of {LIMIT}, so the branch is long, and "
-    "the data do not say how long.",
+    "at_limit": "the branch is longer than these loci can measure, so it has only a lower bound.",
 }
+WIDENED = (
+    "The 95% interval allows for errors in the gene trees. The standard error and the interval of "
+    "sampling alone take the gene trees as true."
+)
 
 
 def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[str]]:
@@ -25,6 +28,7 @@ def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[
             b.status if b.status in (*STATUS_MEANS, "sum_only") else number(b.length, 4),
             number(b.std_error, 3),
             "fixed" if b.status == "fixed" else interval_text(b.interval),
+            interval_text(b.sampling_interval),
             number(b.support),
             number(lead(b), 1),
             number(b.bootstrap),
@@ -32,10 +36,21 @@ def lengths(branches: Sequence[Branch], sums: Sequence[BranchSum]) -> list[list[
         )
         for b in shown
     ]
-    header = ("length", "s.e.", "95% interval", "support", "lead", "boot", "clade")
+    header = (
+        "length",
+        "s.e.",
+        "95% interval",
+        "sampling alone",
+        "support",
+        "lead",
+        "boot",
+        "clade",
+    )
     legend = []
     if any(row[-1] != ", ".join(b.clade) for row, b in zip(rows, shown, strict=True)):
         legend.append("'A ... B (n)' is the smallest clade that holds A and B, with n species.")
+    if any(b.sampling_interval for b in shown):
+        legend.append(WIDENED)
     if any(b.support is not None for b in shown):
         legend.append(
             "support: the share of resamples of the loci that prefer the branch to both its "

@@ -1,0 +1,138 @@
+"""Widen intervals by how far errors in the gene trees could have moved each length.
+
+Wrong gene branches shorten a length. Leaving out weak ones lengthens it, as discordant branches
+are often weak. The fit lies between the two, and more loci do not remove either bias.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stinfer.checkpoint import remembered
+from stinfer.fitting.blas import one_blas_thread
+from stinfer.fitting.climbing import Climber
+from stinfer.fitting.lengths import Fit
+from stinfer.fitting.size import is_small
+from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.surface import Surface
+from stinfer.likelihood.objective import Objective
+from stinfer.likelihood.sampling import Sampling
+from stinfer.likelihood.shards import BUDGET
+from stinfer.model import Dataset, Floats, Loci, Progress
+
+_TOLERANCE, _FLAT, _SETTLED, _MOST_PLANS = 3e-2, 0.3, 1.0, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Widened:
+    """95% intervals, laid out as the fit's own."""
+
+    intervals: Floats
+    sum_intervals: Floats
+
+
+def within_reach(data: Dataset, fit: Fit) -> Fit:
+    """Make a lower bound of each length that only the scale of another class extrapolates to.
+
+    That is where the first class would not be expected to hold one discordant locus.
+    """
+    if len(fit.weights) == 1:
+        return fit
+    loci = float(data.loci.weights @ fit.class_probabilities[:, 0])
+    reach = np.log(max(loci, 6.0))
+    beyond = (fit.lengths > reach) & np.isin(fit.status, ("estimated", "at_limit"))
+    intervals = fit.intervals.copy()
+    given = beyond & ~np.isnan(intervals[:, 0])
+    # With no discordant locus among n, the likelihood falls by 1.92 at this length.
+    intervals[given, 0] = np.minimum(intervals[given, 0], reach - np.log(1.92 * 1.5))
+    intervals[intervals[:, 1] > reach, 1] = np.inf
+    intervals[given, 1] = np.inf
+    return replace(
+        fit,
+        status=tuple(
+            "at_limit" if far else own for far, own in zip(beyond, fit.status, strict=True)
+        ),
+        std_errors=np.where(beyond, np.nan, fit.std_errors),
+        intervals=intervals,
+    )
+
+
+@one_blas_thread()
+def allow_for_errors(
+    data: Dataset,
+    fit: Fit,
+    sampling: Sampling | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> Widened | None:
+    """None if neither weights nor classes show any error."""
+    if data.loci.belief is None and len(fit.weights) == 1:
+        return None
+    lengths = np.nan_to_num(fit.lengths)
+    # The classes differ by their errors, and the best is taken to be as far from having none.
+    mean = float(fit.weights @ fit.scales)
+    least, most = lengths * mean, lengths / mean
+    if data.loci.belief is not None:
+        shifts = remembered(
+            lambda: _shifts(data, fit, sampling, threads, progress),
+            (),
+            "shifts",
+            data.tree,
+            lengths,
+        )
+        least, most = np.maximum(least + shifts.min(axis=0), 0.0), most + shifts.max(axis=0)
+    sums = np.array(
+        [[one[list(nodes)].sum() for one in (least, lengths, most)] for nodes, _ in fit.sums]
+    )
+    return Widened(
+        _widened(fit.intervals, least, lengths, most),
+        _widened(fit.sum_intervals, *sums.reshape(-1, 3).T),
+    )
+
+
+def _widened(intervals: Floats, least: Floats, lengths: Floats, most: Floats) -> Floats:
+    # Below, the shift adds discordant loci, whose share goes with exp(-t).
+    low = -np.log(np.minimum(np.exp(-intervals[:, 0]) + np.exp(-least) - np.exp(-lengths), 1.0))
+    high = intervals[:, 1] + most - lengths
+    high[high >= LIMIT] = np.inf
+    return np.stack([np.minimum(low + 0.0, intervals[:, 0]), high], axis=1)
+
+
+def _shifts(
+    data: Dataset,
+    fit: Fit,
+    sampling: Sampling | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> Floats:
+    """How each length moves if every weak branch is believed, if none is, and not at all."""
+    belief, start = data.loci.belief, np.nan_to_num(fit.lengths)
+    assert belief is not None
+    if sampling and not is_small(replace(data.tree, lengths=start), data.loci, sampling, threads):
+        sampling = sampling.everywhere
+
+    def refit(believed: Floats, name: str) -> Floats:
+        if progress:
+            progress(f"Intervals: refitting with {name}")
+        loci = replace(data.loci, belief=believed)
+        return _rough_lengths(data, loci, fit, sampling, threads)
+
+    own = start if len(fit.weights) == 1 else refit(belief, "one class")
+    lenient = refit(np.ceil(belief), "the weak gene branches")
+    return np.array([lenient, own, refit(np.floor(belief), "only the strong gene branches")]) - own
+
+
+def _rough_lengths(
+    data: Dataset, loci: Loci, fit: Fit, sampling: Sampling | None, threads: int | None
+) -> Floats:
+    """In one class, under the fit's length model."""
+    objective = Objective(data.tree, loci, tolerance=_TOLERANCE, sampling=sampling, threads=threads)
+    climber = Climber(Surface(objective, fit.structure))
+    point = fit.structure.nearest(fit.lengths)
+    for _ in range(_MOST_PLANS):
+        peak = climber.improve(point, _TOLERANCE, BUDGET / 20, _FLAT)
+        point = peak.point
+        # A sample serves far from the lengths that it was drawn at.
+        if peak.gain < _SETTLED * (200 if objective.samples_all else 1):
+            break
+    return fit.structure.lengths(point)

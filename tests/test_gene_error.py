@@ -1,0 +1,90 @@
+"""Intervals that allow for errors in the gene trees."""
+
+import math
+
+import pytest
+from pytest import approx
+
+import stinfer
+from stinfer.report.methods import methods
+
+pytestmark = pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
+
+TREE = "((a,b),c);"
+
+
+def triples(*kinds):
+    return "".join(f"(({pair}){support},{other});\n" * n for pair, other, support, n in kinds)
+
+
+def length(concordant, discordant):
+    """The closed form for three species."""
+    return -math.log(1.5 * discordant / (concordant + discordant))
+
+
+def inner(genes, **options):
+    fit = stinfer.fit(TREE, genes, gene_roots="given", **options)
+    return next(branch for branch in fit.branches if len(branch.clade) == 2), fit
+
+
+# On UFBoot's scale, 65 passes one threshold of the three.
+NOISY = triples(("a,b", "c", 100, 800), ("a,c", "b", 100, 200), ("b,c", "a", 65, 300))
+
+
+def test_the_interval_reaches_as_far_as_the_lenient_and_the_strict_fit_move_it():
+    branch, fit = inner(NOISY, classes=1, weighting="support")
+    low, high = branch.sampling_interval
+    assert branch.length == approx(length(800, 300), abs=1e-3)
+    added = math.exp(-length(800, 500)) - math.exp(-length(800, 300))
+    moved = length(800, 200) - length(800, 300)
+    assert branch.interval == approx((-math.log(math.exp(-low) + added), high + moved), abs=0.02)
+    assert "sampling alone" in str(fit)
+    assert "lowest or highest threshold" in methods(fit)
+
+
+def test_the_sampling_error_alone_stays_available():
+    both, (alone, fit) = inner(NOISY)[0], inner(NOISY, intervals="sampling")
+    assert (alone.interval, alone.sampling_interval) == (both.sampling_interval, None)
+    assert "take the gene trees as true" in methods(fit)
+
+
+def test_trees_that_show_no_error_get_no_allowance():
+    branch, fit = inner(NOISY, weighting="none")
+    assert branch.interval == inner(NOISY, weighting="none", intervals="sampling")[0].interval
+    assert branch.sampling_interval is None
+    assert "sampling alone" not in str(fit)
+
+
+def test_a_branch_that_only_weak_loci_contradict_has_no_upper_end():
+    branch = inner(triples(("a,b", "c", 100, 200), ("a,c", "b", 65, 60)))[0]
+    assert branch.interval[1] is None
+    assert branch.sampling_interval[1] < 3
+
+
+def test_a_weighted_profile_follows_the_scatter_of_the_loci():
+    """A locus that counts a third adds a third to the curvature, and a ninth to the scatter."""
+    genes = triples(("a,b", "c", 65, 2400), ("a,c", "b", 65, 1200))
+    branch, fit = inner(genes, intervals="profile")
+    low, high = branch.interval
+    assert fit.weighting == "support"
+    binomial = math.sqrt(2400 / 1200 / 3600)
+    assert high - low == approx(2 * 1.96 * binomial, rel=0.02)
+
+
+def test_a_length_that_only_the_classes_extrapolate_to_is_a_lower_bound():
+    long, short = (
+        "((((((a,b):{0},c):{1},d):{1},e):{1},f):{1},g);".format(*t) for t in ((20, 3), (0.5, 0.06))
+    )
+    genes = "\n".join(
+        tree
+        for species, loci in ((long, 150), (short, 150))
+        for tree in stinfer.simulate(species, loci=loci, seed=1).genes
+    )
+    fit = stinfer.fit(long, genes, gene_roots="given", classes=2)
+    branch, *others = (branch for branch in fit.branches if len(branch.clade) > 1)
+    assert math.log(300) < branch.length
+    assert (branch.status, branch.std_error, branch.interval[1]) == ("at_limit", None, None)
+    assert branch.sampling_interval[0] < math.log(150 / 2)
+    for other in others:
+        assert other.status == "estimated"
+        assert other.interval[0] < other.sampling_interval[0] < other.length
