@@ -44,9 +44,9 @@ def design(number: int, loci: int, first_seed: int) -> Replicate:
     return Replicate(20 + number * 7 % 11, loci, mean, first_seed + number)
 
 
-def simulate(replicate: Replicate, program: Program) -> dict[str, str]:
+def simulate(replicate: Replicate, program: Program, tree: str = "") -> dict[str, str]:
     """The `true` species tree, the `truegenes`, and the program's estimated `genes`."""
-    tree = species_tree(replicate)
+    tree = tree or species_tree(replicate)
     names = [*(f"s{i}x" for i in range(replicate.species - 1)), OUTGROUP]
     rng, true, estimated = np.random.default_rng(replicate.seed), [], []
     # A species also keeps its own rate from locus to locus.

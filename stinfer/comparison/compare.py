@@ -8,15 +8,17 @@ from typing import Literal
 import numpy as np
 from scipy.special import softmax
 
+from stinfer.comparison.dispersion import dispersion_of_fit
 from stinfer.comparison.nesting import RatioTest, ratio_tests
 from stinfer.comparison.polytomy import PolytomyTest, polytomy_tests
+from stinfer.comparison.repeats import unify_repeats
 from stinfer.comparison.topology_tests import REPLICATES, TopologyTests, topology_tests
 from stinfer.errors import InputError
 from stinfer.fitting.lengths import FIT_PARTS, ClassScore, Fit, Optimizer, fit_lengths
 from stinfer.fitting.models import FREE, LengthModel
 from stinfer.fitting.structure import structure_of
 from stinfer.io.candidates import Candidate
-from stinfer.io.findings import some_names
+from stinfer.io.findings import show, some_names
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress
@@ -57,6 +59,7 @@ class Compared:
 class Comparison:
     models: tuple[Compared, ...]  # each candidate in turn, under each length model in turn
     best: int  # by BIC
+    dispersion: float  # what a parameter counts for in AIC and BIC
     ratio_tests: tuple[RatioTest, ...]
     polytomy_tests: tuple[tuple[PolytomyTest, ...], ...]  # by candidate; empty if not asked for
     classes: int  # the same in every fit
@@ -82,9 +85,10 @@ def compare(
     progress: Progress | None = None,
 ) -> Comparison:
     """`data` and `candidates` are as `load_candidates` gives them."""
+    _check(data, candidates, models, progress)
+    candidates, repeats = unify_repeats(candidates, models)
     pairs = [(candidate, model) for candidate in candidates for model in models]
     names = [f"{c.name} ({model})" if len(models) > 1 else c.name for c, model in pairs]
-    _check(data, candidates, models, progress)
 
     def fit_all(
         chosen: list[_Pair], count: int | Literal["auto"], starts: Sequence[Fit] = ()
@@ -147,18 +151,33 @@ def compare(
             for c, fit in zip(candidates, free, strict=True)
         ]
 
-    if progress:
-        progress("Comparing: resampling loci")
+    say = progress or (lambda _: None)
+    # One for all models: their own estimates would differ by chance, and reorder the trees.
+    top = int(np.argmax([fit.evaluation.log_likelihood for fit in fits]))
+    dispersion = dispersion_of_fit(
+        replace(data, tree=pairs[top][0].tree),
+        fits[top],
+        sampling,
+        threads,
+        lambda _: say("Comparing: measuring the scatter among loci"),
+    )
+
+    say("Comparing: resampling loci")
     per_locus, weights = np.array([fit.evaluation.per_locus for fit in fits]), data.loci.weights
-    tests = topology_tests(per_locus, weights, seed, replicates)
-    compared = _tabulate(names, pairs, fits, per_locus, weights, tests)
-    noise = max(fit.evaluation.error for fit in fits)
+    errors = np.array([fit.evaluation.error for fit in fits])
+    tests = topology_tests(per_locus, weights, seed, replicates, errors)
+    compared = _tabulate(names, pairs, fits, per_locus, weights, tests, dispersion)
+    best, noise = int(np.argmin([model.bic for model in compared])), float(errors.max())
     nested = ratio_tests(data, [candidate.tree for candidate, _ in pairs], fits)
-    notes += _gathered(names, [fit.notes for fit in fits]) + _notes(compared, nested, by_branch)
-    warnings = _gathered(names, [fit.warnings for fit in fits])
+    notes += _gathered(names, [fit.notes for fit in fits])
+    notes += _adjustments(data, len(fits) > 1, bool(nested or by_branch), dispersion, noise)
+    notes += _notes(compared, nested, by_branch)
+    warnings = repeats + _gathered(names, [fit.warnings for fit in fits])
+    warnings += _too_close(compared, best)
     return Comparison(
         models=compared,
-        best=int(np.argmin([model.bic for model in compared])),
+        best=best,
+        dispersion=dispersion,
         ratio_tests=nested,
         polytomy_tests=tuple(by_branch),
         classes=classes,
@@ -201,12 +220,13 @@ def _tabulate(
     per_locus: Floats,
     weights: Floats,
     tests: TopologyTests,
+    dispersion: float,
 ) -> tuple[Compared, ...]:
     values = np.array([fit.evaluation.log_likelihood for fit in fits])
     parameters = np.array([fit.parameters for fit in fits])
-    aic = 2 * parameters - 2 * values
-    bic = math.log(max(float(weights.sum()), 2.0)) * parameters - 2 * values
-    aic_weights, bic_weights = softmax(-aic / 2), softmax(-bic / 2)
+    aic = 2 * dispersion * parameters - 2 * values
+    bic = math.log(max(float(weights.sum()), 2.0)) * dispersion * parameters - 2 * values
+    aic_weights, bic_weights = softmax(-aic / (2 * dispersion)), softmax(-bic / (2 * dispersion))
     # Only a locus's favourite leads, and only over the runner-up.
     distinct = np.unique(tests.same_as)
     ranked = np.sort(per_locus[distinct], axis=0)
@@ -255,13 +275,54 @@ def _gathered(names: list[str], said: list[tuple[str, ...]]) -> list[str]:
     ]
 
 
+def _adjustments(
+    data: Dataset, several: bool, ratios: bool, dispersion: float, noise: float
+) -> list[str]:
+    notes = []
+    if data.loci.belief is not None:
+        text = (
+            "The weighted log-likelihood is not a full likelihood. The loci's scatter is taken as "
+            f"{dispersion:.2f} times what a full one implies, so AIC and BIC count each parameter "
+            f"as {dispersion:.2f}, and their weights are scaled to match."
+        )
+        text += ratios * (
+            " Each likelihood-ratio statistic is divided by the same measure for its own two fits "
+            "(its dispersion), where that is above 1."
+        )
+        notes.append(text + " No test allows for an error that many gene trees share.")
+    if noise and (several or ratios):
+        notes.append(
+            f"Sampling costly loci leaves a standard error of up to {noise:.2g} in a "
+            "log-likelihood. The p-values allow for it."
+        )
+    return notes
+
+
+def _too_close(models: tuple[Compared, ...], best: int) -> list[str]:
+    """Warn if other draws of states could have made another model the best."""
+    winner = models[best]
+    close = [
+        model.name
+        for model in models
+        if model.candidate.tree is not winner.candidate.tree or model.model != winner.model
+        if model.bic - winner.bic
+        < 4 * math.hypot(model.fit.evaluation.error, winner.fit.evaluation.error)
+    ]
+    text = (
+        f"The lead of {show(winner.name)} in BIC over {some_names(close)} is within the error of "
+        "sampling costly loci, so another --seed may reverse it. Take them as tied."
+    )
+    return [text] if close else []
+
+
 def _notes(
     models: tuple[Compared, ...],
     nested: tuple[RatioTest, ...],
     by_branch: list[tuple[PolytomyTest, ...]],
 ) -> list[str]:
     notes = [
-        f"{model.name} and {models[model.same_as].name} give every locus the same probability, "
+        f"{model.name} and {models[model.same_as].name} give every locus the same probability"
+        f"{', to within the error of sampling' * bool(model.fit.evaluation.error)}, "
         "so the KH, SH and AU tests take them as one."
         for model in models
         if model.same_as is not None

@@ -4,6 +4,7 @@ A model allows an affine set of lengths. With a coordinate for each clade, and 0
 a tree lacks, trees and length models nest in the same way: one set lies in the other.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -12,12 +13,16 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.special import chdtrc
 
+from stinfer.comparison.dispersion import dispersion_of_gain
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.structure import LIMIT, at_root
-from stinfer.model import Dataset, Floats, SpeciesTree
+from stinfer.likelihood.engine import Evaluation
+from stinfer.model import Dataset, Floats, Loci, SpeciesTree
 
 # A statistic this small is the optimiser's slack.
 NO_GAIN = 1e-4
+
+_NORMAL = np.linspace(-10, 10, 4001)
 
 
 @dataclass(frozen=True)
@@ -25,23 +30,38 @@ class RatioTest:
     null: int  # positions among the models
     alternative: int
     statistic: float  # twice the gain in log-likelihood
+    dispersion: float  # what it is divided by
     df: int
     zeros: int  # branches that the null holds at 0, the edge of their range
     p_value: float  # with `df` and `zeros` both above 1, an upper bound
 
 
-def ratio_p_value(statistic: float, df: int, boundary: bool) -> float:
+def ratio_of(null: Evaluation, alternative: Evaluation, loci: Loci) -> tuple[float, float, float]:
+    """The statistic, its dispersion, and the standard error that sampling states leaves in it."""
+    statistic = max(2 * (alternative.log_likelihood - null.log_likelihood), 0.0)
+    noise = 2 * math.hypot(null.error, alternative.error)
+    if statistic <= NO_GAIN + noise:  # the loci's gains are then noise too
+        return statistic, 1.0, noise
+    return statistic, dispersion_of_gain(alternative.per_locus - null.per_locus, loci), noise
+
+
+def ratio_p_value(
+    statistic: float, df: int, boundary: bool, dispersion: float = 1.0, noise: float = 0.0
+) -> float:
     """The tail of chi-square, or on a boundary of its even mixture with one of `df - 1`.
 
     That mixture is right where one length is at 0. With more, the weights depend on the
-    information matrix, and this is the greatest tail that they can give.
+    information matrix, and this is the greatest tail that they can give. The statistic is taken
+    to be `dispersion` times such a variable, plus a normal error whose deviation is `noise`.
     """
     if statistic <= NO_GAIN:
         return 1.0
-    tail = float(chdtrc(df, statistic))
-    if not boundary:
-        return tail
-    return (tail + (float(chdtrc(df - 1, statistic)) if df > 1 else 0.0)) / 2
+    errors = _NORMAL if noise else np.zeros(1)
+    rest = np.maximum(statistic - noise * errors, 0.0) / dispersion
+    tails = chdtrc(df, rest)
+    if boundary:
+        tails = (tails + (chdtrc(df - 1, rest) if df > 1 else rest == 0)) / 2
+    return float(np.average(tails, weights=np.exp(-(errors**2) / 2)))
 
 
 class _Space:
@@ -110,10 +130,9 @@ def ratio_tests(
     for null, alternative in permutations(range(len(fits)), 2):
         df = fits[alternative].parameters - fits[null].parameters
         if df > 0 and (zeros := spaces[null].zeros_within(spaces[alternative])) is not None:
-            gain = (
-                fits[alternative].evaluation.log_likelihood - fits[null].evaluation.log_likelihood
+            statistic, dispersion, noise = ratio_of(
+                fits[null].evaluation, fits[alternative].evaluation, data.loci
             )
-            statistic = max(2 * gain, 0.0)
-            p_value = ratio_p_value(statistic, df, zeros > 0)
-            tests.append(RatioTest(null, alternative, statistic, df, zeros, p_value))
+            p_value = ratio_p_value(statistic, df, zeros > 0, dispersion, noise)
+            tests.append(RatioTest(null, alternative, statistic, dispersion, df, zeros, p_value))
     return tuple(tests)

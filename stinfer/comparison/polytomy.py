@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import rel_entr
 
-from stinfer.comparison.nesting import ratio_p_value
+from stinfer.comparison.nesting import ratio_of, ratio_p_value
 from stinfer.diagnostics.concordance import branch_concordance, shown_children
 from stinfer.diagnostics.quartets import holm
 from stinfer.fitting.climbing import Climber
@@ -16,7 +16,7 @@ from stinfer.fitting.models import LengthModel
 from stinfer.fitting.structure import LIMIT, at_root, structure_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
-from stinfer.likelihood.sampling import Sampling
+from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.tasks import run_each
@@ -28,12 +28,16 @@ BEYOND_DOUBT = 1e-10
 _LONG = 2.0
 _SLACK = 0.02  # what truncation may take from a refit's log-likelihood
 
+# The statistic, its dispersion and its noise; and whether the refit converged.
+_Refit = tuple[float, float, float, bool]
+
 
 @dataclass(frozen=True)
 class PolytomyTest:
     nodes: tuple[int, ...]  # one branch, or those of which only the sum can be estimated
     method: Literal["likelihood_ratio", "quartet_bound"]
     statistic: float | None  # twice the log-likelihood lost at 0; None for a bound
+    dispersion: float  # what it is divided by
     p_named: float  # for a branch that was named before the loci were seen
     p_value: float  # allows for its being the best of the polytomy's resolutions
     p_holm: float  # allows for the number of branches too
@@ -58,35 +62,35 @@ def polytomy_tests(
         bounds = _quartet_bounds(data, progress)
     doubtful = [nodes for nodes in branches if len(nodes) > 1 or bounds[nodes[0]] > BEYOND_DOUBT]
     tolerance = max(tolerance, _SLACK / float(data.loci.weights.sum()))
-    if sampling and fit.evaluation.error:
-        sampling = sampling.everywhere
 
-    def refit(nodes: tuple[int, ...], threads: int, progress: Progress) -> tuple[float, bool]:
+    def refit(nodes: tuple[int, ...], threads: int, progress: Progress) -> _Refit:
         return _loss_at_zero(data, fit, nodes, min(tolerance, 1e-4), sampling, threads, progress)
 
     refits = run_each(
         refit,
         doubtful,
-        "Testing branches",
+        "Testing for polytomies",
         threads,
         progress,
         source=(data.tree, fit.class_lengths),
     )
     found = dict(zip(doubtful, refits, strict=True))
-    named = [
-        ratio_p_value(found[nodes][0], 1, True) if nodes in found else float(bounds[nodes[0]])
-        for nodes in branches
-    ]
+    refitted = {
+        nodes: ratio_p_value(statistic, 1, True, dispersion, noise)
+        for nodes, (statistic, dispersion, noise, _) in found.items()
+    }
+    named = [refitted.get(nodes, float(bounds[nodes[0]])) for nodes in branches]
     chosen = np.minimum(np.array(named) * _resolutions(data, branches), 1.0)
     return tuple(
         PolytomyTest(
             nodes,
             "likelihood_ratio" if nodes in found else "quartet_bound",
             found[nodes][0] if nodes in found else None,
+            found[nodes][1] if nodes in found else 1.0,
             p_named,
             p_value,
             p_holm,
-            found[nodes][1] if nodes in found else True,
+            found[nodes][3] if nodes in found else True,
         )
         for nodes, p_named, p_value, p_holm in zip(
             branches, named, chosen.tolist(), holm(chosen).tolist(), strict=True
@@ -102,13 +106,14 @@ def _loss_at_zero(
     sampling: Sampling | None,
     threads: int,
     say: Progress,
-) -> tuple[float, bool]:
-    """The statistic, with every other length and the classes refitted; and if that converged."""
+) -> _Refit:
+    """With every other length and the classes refitted."""
     if not fit.lengths[list(nodes)].any():
-        return 0.0, True
+        return 0.0, 1.0, 0.0, True
     tree = data.tree
+    drawing = sampling.everywhere if sampling and fit.evaluation.error else sampling
     objective = Objective(
-        tree, data.loci, tolerance=tolerance, sampling=sampling, threads=threads, progress=say
+        tree, data.loci, tolerance=tolerance, sampling=drawing, threads=threads, progress=say
     )
     model = LengthModel(fix=tuple((tree.clade(node), 0.0) for node in nodes))
     structure = structure_of(tree, objective.matters, model)
@@ -124,10 +129,17 @@ def _loss_at_zero(
     climber = Climber(surface)
     points = [surface.point(structure.nearest(start), fit.scales, fit.weights) for start in starts]
     near = max(map(climber.approach, points), key=lambda peak: peak.log_likelihood)
-    peak = climber.improve(near.point, tolerance, BUDGET, 2e-3)
-    if not peak.converged:
+    if objective.samples_all:
+        peak = climber.finish(near.point)
+    elif not (peak := climber.improve(near.point, tolerance, BUDGET, 2e-3)).converged:
         peak = climber.improve(peak.point, tolerance, BUDGET, 2e-3)
-    return max(2 * (fit.evaluation.log_likelihood - peak.log_likelihood), 0.0), peak.converged
+    at = surface.class_lengths(peak.point), surface.class_weights(peak.point)
+    found = surface.mixture.evaluate(*at)
+    null = surface.mixture.by_locus(found)[0]
+    if sampling and found.approximate.any():
+        # As the fit was scored, so that both have the same bias and share most of their draws.
+        null = objective.afresh(*at, found, min(sampling.budget, MODEST_BUDGET))[0]
+    return *ratio_of(null, fit.evaluation, data.loci), peak.converged
 
 
 def _quartet_bounds(data: Dataset, progress: Progress | None) -> Floats:

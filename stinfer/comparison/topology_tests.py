@@ -30,23 +30,32 @@ class TopologyTests:
     same_as: Longs  # the first candidate that gives every locus the same probability
 
 
-def equivalents(per_locus: Floats, weights: Floats) -> Longs:
+def equivalents(per_locus: Floats, weights: Floats, errors: Floats) -> Longs:
     """For each candidate, the first that the loci cannot tell from it."""
     first = np.arange(len(per_locus))
     for later in range(1, len(first)):
         earlier = np.unique(first[:later])
         gaps = per_locus[earlier] - per_locus[later]
-        close = (np.abs(gaps @ weights) < _SAME) & (gaps**2 @ weights < _SAME**2)
+        same = _SAME + 2 * np.hypot(errors[earlier], errors[later])
+        close = (np.abs(gaps @ weights) < same) & (gaps**2 @ weights < same**2)
         if close.any():
             first[later] = earlier[close][0]
     return first
 
 
 def topology_tests(
-    per_locus: Floats, weights: Floats, seed: int, replicates: int = REPLICATES
+    per_locus: Floats,
+    weights: Floats,
+    seed: int,
+    replicates: int = REPLICATES,
+    errors: Floats | None = None,
 ) -> TopologyTests:
-    """Test log-likelihoods of shape (candidates, loci)."""
-    same_as = equivalents(per_locus, weights)
+    """Test log-likelihoods of shape (candidates, loci).
+
+    `errors` are the standard errors that sampling states leaves in the candidates' totals.
+    """
+    errors = np.zeros(len(per_locus)) if errors is None else errors
+    same_as = equivalents(per_locus, weights, errors)
     distinct, which, copies = np.unique(same_as, return_inverse=True, return_counts=True)
     if len(distinct) == 1 or draw_count(weights) < 2:
         sure = np.full(len(which), 1.0 if len(distinct) == 1 else np.nan)
@@ -54,7 +63,7 @@ def topology_tests(
 
     gaps = per_locus[distinct] - per_locus[distinct].max(axis=0)
     observed, margin = gaps @ weights, 1e-9 * float(np.abs(gaps).max())
-    scales, won, resampled = _resample(gaps, weights, seed, replicates)
+    scales, won, resampled = _resample(gaps, weights, errors[distinct], seed, replicates)
     centred = resampled - observed[:, None]  # as if every candidate were as good
     best, second = np.argsort(-observed, kind="stable")[:2]
     rival = np.where(np.arange(len(distinct)) == best, second, best)
@@ -76,7 +85,7 @@ def topology_tests(
 
 
 def _resample(
-    gaps: Floats, weights: Floats, seed: int, replicates: int
+    gaps: Floats, weights: Floats, errors: Floats, seed: int, replicates: int
 ) -> tuple[Floats, Floats, Floats]:
     """The sample sizes as shares of the real one, the wins at each, and the totals at 1.
 
@@ -93,7 +102,10 @@ def _resample(
     for size in sizes:
         more = (size - drawn) / total
         part = np.hstack(list(resampled_totals(gaps, weights, rng, replicates, more)))
-        sums, drawn = sums + part * ((size - drawn) / full), size
+        share = (size - drawn) / full
+        sums, drawn = sums + part * share, size
+        if errors.any():  # loci that are alike share their error, which resampling cannot show
+            sums += np.sqrt(share) * errors[:, None] * rng.standard_normal(sums.shape)
         won.append(wins(sums, 1e-9 * float(np.abs(gaps).max())))
         if size == full:
             at_full = sums

@@ -7,7 +7,7 @@ a rough likelihood costs a little power but no validity.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from stinfer.diagnostics.replicas import Replicas
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.jit import announcing
+from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Flags, Floats, Loci, Longs, Progress
 
@@ -26,6 +27,7 @@ NOISE_SCALE = 0.1
 
 _TOLERANCE = 0.1  # a bound: the usual error is a small part of it
 _TIE = 0.05  # log-probabilities this close are equal
+_EXACT = 3000.0  # the steps that a tree may take before its states are sampled
 _BATCH = 2**17  # tips
 _FEWEST = 2000
 _FIRST, _LAST = 5, 40  # replicas for each locus. The last lets a lone outlier reach q = 0.025
@@ -52,13 +54,19 @@ def locus_surprise(
     class_scales: Floats,
     *,
     seed: int,
+    sampled: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Surprise:
-    """`class_lengths` is (classes, nodes), as fitted to `data`."""
+    """`class_lengths` is (classes, nodes), as fitted to `data`, perhaps on `sampled` states."""
     used = class_scales >= NOISE_SCALE * class_scales[class_weights.argmax()]
     used &= class_weights > 0
-    scorer = _Scorer(data, class_lengths[used], class_weights[used], seed, threads, progress)
+    weighted, sampling = data.loci.belief is not None, None
+    if sampled or weighted:
+        sampling = replace(Sampling.usual(data.loci, seed), budget=_EXACT, moving=False)
+    scorer = _Scorer(
+        data, class_lengths[used], class_weights[used], seed, sampling, threads, progress
+    )
     kind, weights = scorer.replicas.kind, data.loci.weights
     centre, spread = _standards(scorer)
     real = scorer.score(scorer.replicas.real)
@@ -83,6 +91,13 @@ def locus_surprise(
             break
 
     notes, warnings = [], []
+    if weighted:
+        notes.append(
+            "Outliers were judged on each gene tree collapsed at the middle threshold of support, "
+            "against simulated trees with as many branches collapsed at random. Weak branches tend "
+            "to be the discordant ones, so real loci look likelier, and a mild outlier can be "
+            f"missed. Rank the loci by z, whose median is {np.median(z):.1f}."
+        )
     if (left_out := float(class_weights[~used].sum())) > 0:
         notes.append(
             f"Outliers were judged without the locus classes whose lengths are under "
@@ -107,6 +122,7 @@ class _Scorer:
         lengths: Floats,
         weights: Floats,
         seed: int,
+        sampling: Sampling | None,
         threads: int | None,
         progress: Progress | None,
     ) -> None:
@@ -114,11 +130,16 @@ class _Scorer:
         # A length is missing only where any value fits the loci as well.
         self._lengths, self._weights = np.nan_to_num(lengths), weights / weights.sum()
         self._tree, self._threads, self._done = data.tree, threads, 0
-        self._progress = progress or (lambda _: None)
+        self._sampling, self._progress = sampling, progress or (lambda _: None)
 
     def score(self, loci: Loci) -> Floats:
         engine = Engine(
-            self._tree, loci, tolerance=_TOLERANCE, threads=self._threads, whole_concordant=False
+            self._tree,
+            loci,
+            tolerance=_TOLERANCE,
+            threads=self._threads,
+            whole_concordant=False,
+            sampling=self._sampling,
         )
         rows = []
         for lengths in self._lengths:

@@ -208,6 +208,19 @@ def _tests(result: CompareResult) -> Iterator[str]:
             "Branches were tested against a length of 0 by likelihood ratio"
             f"{', or by a bound from quartets where that was decisive' * bounded}."
         )
+    if result.weighting != "none" and len(result.models) > 1:
+        yield (
+            "As the weighted likelihood is a composite one, AIC and BIC counted each parameter as "
+            f"{result.dispersion:.2f}, from the scatter among loci under the likeliest model."
+        )
+    if result.weighting != "none" and (result.ratio_tests or result.polytomy_tests):
+        yield (
+            "Where the loci's gains varied more than a full likelihood implies, the "
+            "likelihood-ratio statistic was divided by the excess."
+        )
+    tested = len(result.models) > 1 or bool(result.polytomy_tests)
+    if tested and any(model.log_likelihood_error for model in result.models):
+        yield "The p-values allow for the error of sampling states."
 
 
 def _checks(fit: FitResult) -> Iterator[str]:
@@ -226,3 +239,8 @@ def _checks(fit: FitResult) -> Iterator[str]:
             "Outlying loci were sought by comparison with loci simulated under the fitted model, "
             "at a false discovery rate of 5%."
         )
+        if fit.weighting != "none":
+            yield (
+                "For this, each gene tree was collapsed at the middle threshold, and its simulated "
+                "counterparts lost as many branches at random."
+            )

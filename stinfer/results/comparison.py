@@ -56,6 +56,7 @@ class RatioTest:
     null: str
     alternative: str
     statistic: float
+    dispersion: float = 1.0  # under weighting, what the statistic is divided by for the p-value
     df: int
     boundary: bool  # the null holds a length at 0, and the p-value allows for it
     p_value: float
@@ -69,6 +70,7 @@ class PolytomyTest:
     clades: tuple[Clade, ...]  # one branch, or those of which only the sum can be estimated
     method: Literal["likelihood_ratio", "quartet_bound"]
     statistic: float | None  # None for a bound
+    dispersion: float = 1.0  # under weighting, what the statistic is divided by for the p-values
     p_named: float  # for a branch that was named before the loci were seen
     p_value: float  # allows for its being the best of the polytomy's resolutions
     p_holm: float  # allows for the number of branches too
@@ -84,6 +86,7 @@ class CompareResult(Result):
     loci_used: int
     gene_roots: Rooting
     weighting: str = "none"  # the one that was used
+    dispersion: float = 1.0  # under weighting, what a parameter counts for in AIC and BIC
     tolerance: float
     seed: int
     notes: tuple[str, ...]

@@ -5,7 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from oracles import brute, trees
+import stinfer
+from oracles import brute, supports, trees
 from stinfer import io
 from stinfer.diagnostics.replicas import Replicas
 from stinfer.diagnostics.surprise import locus_surprise
@@ -39,6 +40,21 @@ def test_planted_trees_are_flagged_and_the_rest_have_even_p_values(rooting):
     assert np.flatnonzero(found.outlier).tolist() == [0, 1, 2]
     assert 0.35 < (found.p_value[3:] <= 0.5).mean() < 0.65
     assert (found.p_value[3:] <= 0.05).mean() < 0.1
+
+
+def test_under_weighting_only_well_supported_conflict_makes_an_outlier():
+    rng = random.Random(1)
+    species, text = trees.random_species(rng, 14, 2.0), ""
+    for number in range(80):
+        gene = trees.coalesce(rng, species, sorted(species.names))
+        gene, labels = supports.with_errors(rng, gene, 0.2)
+        if number < 4:
+            gene = trees.random_gene(rng, sorted(species.names))
+            labels = supports.random_supports(rng, gene, [95] if number < 2 else [5, 40])
+        text += supports.labelled(gene, labels)
+    found = stinfer.fit(str(species), text, gene_roots="given", outliers=True, threads=1)
+    assert [number for number, locus in enumerate(found.loci) if locus.outlier] == [0, 1]
+    assert "middle threshold" in found.notes[-1]
 
 
 def test_p_values_are_the_tail_sums_of_brute_force():

@@ -65,6 +65,7 @@ def describe(
             fit.weights,
             fit.scales,
             seed=settings.seed,
+            sampled=bool(fit.evaluation.error),
             threads=settings.threads,
             progress=settings.progress,
         )

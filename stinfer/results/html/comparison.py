@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from stinfer.results.html.table import Column, Row, Table
-from stinfer.results.text.comparison import criteria
-from stinfer.results.text.layout import number, p_value
+from stinfer.results.text.comparison import criteria, statistic
+from stinfer.results.text.layout import p_value
 from stinfer.results.text.probability import objective
 from stinfer.wording import clade_name
 
@@ -56,7 +56,7 @@ def ratio_tests(result: CompareResult) -> Table:
     columns = (
         Column("Simpler model", "name"),
         Column("Model that includes it", "name"),
-        Column("Statistic", meaning="Twice the gain in log-likelihood."),
+        Column("Statistic", meaning="Twice the gain in log-likelihood, over any dispersion."),
         Column("df"),
         Column("p", meaning="A small value rejects the simpler model."),
         Column("Boundary", "word", "The simpler model holds a length at 0, and p allows for it."),
@@ -66,7 +66,7 @@ def ratio_tests(result: CompareResult) -> Table:
             (
                 test.null,
                 test.alternative,
-                number(test.statistic),
+                statistic(test),
                 str(test.df),
                 p_value(test.p_value),
                 "yes" * test.boundary,
@@ -92,7 +92,7 @@ def polytomy_tests(result: CompareResult) -> Table:
             (
                 test.candidate,
                 " + ".join(map(clade_name, test.clades)),
-                number(test.statistic),
+                statistic(test),
                 *map(p_value, (test.p_named, test.p_value, test.p_holm)),
                 test.method.replace("_", " "),
             )

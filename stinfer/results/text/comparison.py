@@ -11,7 +11,7 @@ from stinfer.results.text.probability import margin, objective, sampled_loci, we
 from stinfer.wording import clade_name
 
 if TYPE_CHECKING:
-    from stinfer.results import ComparedModel, CompareResult
+    from stinfer.results import ComparedModel, CompareResult, PolytomyTest, RatioTest
 
 _MOST_LOCI = 5
 
@@ -50,6 +50,12 @@ def criteria(model: ComparedModel) -> tuple[str, ...]:
     )
 
 
+def statistic(test: RatioTest | PolytomyTest) -> str:
+    """With what it is divided by, where that shows."""
+    divisor = number(test.dispersion)
+    return number(test.statistic) + f" / {divisor}" * (divisor != number(1.0))
+
+
 def _models(result: CompareResult) -> list[list[str]]:
     scores = [(*criteria(model), model.name) for model in result.models]
     header = (objective(result).lower(), "parameters", "AIC", "weight", "BIC", "weight", "model")
@@ -75,7 +81,7 @@ def _models(result: CompareResult) -> list[list[str]]:
 def _ratio_tests(result: CompareResult) -> list[list[str]]:
     rows = [
         (
-            number(test.statistic),
+            statistic(test),
             str(test.df),
             p_value(test.p_value),
             f"{test.null} within {test.alternative}" + ", on its boundary" * test.boundary,
@@ -94,7 +100,7 @@ def _polytomy_tests(result: CompareResult) -> list[list[str]]:
     for candidate, tests in groupby(result.polytomy_tests, lambda test: test.candidate):
         rows = [
             (
-                number(test.statistic),
+                statistic(test),
                 p_value(test.p_value),
                 p_value(test.p_holm),
                 " + ".join(map(clade_name, test.clades)),
