@@ -1,17 +1,20 @@
 """Size and power of the checks of model fit, and the speed of simulation and of concordance.
 
-python benchmarks/model_fit.py {minor,outliers,speed,real} [--replicates N]
+python benchmarks/model_fit.py {minor,outliers,weighted,speed,real} [--replicates N]
 """
 
 import argparse
 import random
+import re
 import time
 
 import msprime
 import numpy as np
 import simulated
 from locus_classes import published
+from studies_data import STUDIES, read
 
+import stinfer
 from stinfer import io
 from stinfer.comparison.polytomy import polytomy_tests
 from stinfer.diagnostics.concordance import branch_concordance
@@ -119,6 +122,36 @@ def outliers(replicates: int) -> None:
             )
 
 
+def weighted(replicates: int) -> None:
+    """Estimated gene trees with supports. In three loci of a set, some tips swap their names."""
+    rng = random.Random(1)
+
+    def swapped(gene: str, share: float, outgroup: str) -> str:
+        tip = r"(?<=[(,])[^(),:]+"
+        names = [name for name in re.findall(tip, gene) if name != outgroup]
+        chosen = rng.sample(names, max(2, int(share * len(names))))
+        new = dict(zip(chosen, chosen[1:] + chosen[:1], strict=True))
+        return re.sub(tip, lambda name: new.get(name[0], name[0]), gene)
+
+    for study, outgroup in (("mammal", "GAL"), ("avian", "STRCA"), ("s100", "0")):
+        sets = []
+        for number in range(2, 2 + max(replicates // 400, 1)):
+            genes = read(STUDIES / study / f"{number:02}.genes.tre.gz").split()
+            for index, share in enumerate((1, 0.25, 0)):
+                genes[index] = swapped(genes[index], share, outgroup)
+            tree = STUDIES / study / f"{number:02}.true.tre"
+            fit = stinfer.fit(tree, "\n".join(genes), outgroup=outgroup, outliers=True, threads=1)
+            sets.append(fit.loci)
+        flagged = np.array([[locus.outlier for locus in loci] for loci in sets])
+        z = np.median([locus.z for loci in sets for locus in loci])
+        print(
+            f"{study}: with all, a quarter and two names swapped, {flagged[:, :3].sum(axis=0)} of "
+            f"{len(sets)} flagged; {flagged[:, 3:].sum()} of {flagged[:, 3:].size} others; "
+            f"median z {z:.1f}",
+            flush=True,
+        )
+
+
 def speed(_: int) -> None:
     rng = random.Random(1)
     for species, loci in [(4, 1), (100, 10_000), (1000, 1000)]:  # the first loads the kernels
@@ -157,7 +190,7 @@ def real(_: int) -> None:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (minor, outliers, speed, real)}
+    studies = {study.__name__: study for study in (minor, outliers, weighted, speed, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--replicates", type=int, default=2000, help="dear cases take a share")
