@@ -86,6 +86,7 @@ def fit(
     def compute() -> tuple[FitResult, Made]:
         from stinfer.commands.describe.estimate import Settings, describe
         from stinfer.fitting.lengths import fit_lengths
+        from stinfer.search.outgroup import outgroup_warnings
         from stinfer.search.roots import root_warnings
         from stinfer.search.support import branch_support
 
@@ -117,6 +118,8 @@ def fit(
             doubts = root_warnings(
                 data, best, sampling=sampling, threads=threads, progress=progress
             )
+            if options.get("outgroup") and not doubts:
+                doubts = outgroup_warnings(data, threads)
             rivals = None
             if support:
                 rivals = branch_support(

@@ -123,6 +123,7 @@ def infer(
                 )
                 for root in found.roots
             ),
+            root_resolved=found.root_resolved,
             bootstrap_trees=tuple(
                 io.newick(tree, np.full(len(tree.children), np.nan)) for tree in found.replicates
             ),

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from stinfer.errors import InputError, StinferWarning
-from stinfer.model import Flags, Loci
-from stinfer.wording import count, some
+from stinfer.model import Flags, Floats, Loci, SpeciesTree
+from stinfer.wording import clade_name, count, some
 
 
 def over_budget(given: Loci, bounded: Flags) -> tuple[str, ...]:
@@ -22,6 +22,23 @@ def over_budget(given: Loci, bounded: Flags) -> tuple[str, ...]:
         f"the work budget: {some(names, 10)}. Each is marked lower_bound, and counts as the best "
         "lower bound found, so the log-likelihood is a lower bound too. Look for paralogs or "
         "contamination, or collapse weak branches with --collapse-support.",
+    )
+
+
+def outvoted(tree: SpeciesTree, rarer: Flags, quartets: Floats) -> tuple[str, ...]:
+    """The warning for branches whose quartet is clearly rarer than a rival's, if there are any."""
+    named = [
+        f"[{clade_name(tree.clade(node))}] has {quartets[node, 0]:.0%} against "
+        f"{quartets[node].max():.0%}"
+        for node in np.flatnonzero(rarer).tolist()
+    ]
+    if not named:
+        return ()
+    return (
+        f"At {count(len(named), 'branch', 'branches')}, the gene trees have the tree's quartet "
+        f"clearly less often than a rival's: {some(named)}. The model expects the true one to be "
+        "the commonest, so doubt such a branch whatever its support. A wrong root or constraint, "
+        "gene flow, or errors in the gene trees can cause this.",
     )
 
 

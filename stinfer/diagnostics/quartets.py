@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import betainc
 
 from stinfer.diagnostics.concordance import Concordance
-from stinfer.model import Floats
+from stinfer.model import Flags, Floats
+
+_LEAST_VOTE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,21 @@ def minor_test(found: Concordance) -> Floats:
         tail = betainc(more, np.maximum(fewer, 0.0) + 1, 0.5)
     p = np.where(found.gaps > 0, np.minimum(2 * tail, 1.0), 1.0)
     return np.where(found.quartet_loci > 0, p, np.nan)
+
+
+def outvoted(found: Concordance) -> Flags:
+    """The branches whose quartet is rarer than a rival's, at 5% for all branches together.
+
+    It is a sign test. A locus that spreads its quartets over the topologies varies less than one
+    vote does, and so counts as several; the gaps between the minor shares say how many.
+    """
+    own, *minor = (found.quartets * found.quartet_loci[:, None]).T
+    rival = np.maximum(*minor)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        vote = np.clip(found.squares / np.add(*minor), _LEAST_VOTE, 1.0)
+        p = np.where(rival > own, 2 * betainc(rival / vote, own / vote + 1, 0.5), 1.0)
+    repeated = found.twin > np.arange(len(p))
+    return holm(np.where(repeated | np.isnan(own), np.nan, p)) <= 0.05
 
 
 def holm(p_values: Floats) -> Floats:

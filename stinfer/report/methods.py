@@ -130,7 +130,9 @@ def _search(result: InferResult) -> Iterator[str]:
         start = " from a given tree" if "start" in given else " from a neighbour-joining tree"
         start += ", under topological constraints" * ("constraint" in given)
     yield f"The tree was sought by a heuristic search of rearrangements{start}."
-    if result.roots:
+    if result.root_resolved is False:
+        yield "Its root could not be resolved, so the tree should be read as unrooted."
+    elif len(result.roots) > 1:
         yield "Its root was placed by likelihood."
     if replicates := len(result.bootstrap_trees):
         yield (

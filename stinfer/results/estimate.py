@@ -74,7 +74,8 @@ class InferResult(FitResult):
     _command = "infer"
 
     rounds: int
-    roots: tuple[RootPosition, ...] = field(repr=False)  # best first; none under an outgroup
+    roots: tuple[RootPosition, ...] = field(repr=False)  # its own first; none under an outgroup
+    root_resolved: bool | None = None  # None where an outgroup or a constraint fixes the root
     bootstrap_trees: tuple[str, ...] = field(repr=False)  # Newick
 
     def __str__(self) -> str:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from scipy.special import softmax
 
 from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
@@ -12,22 +13,25 @@ from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, Optimizer, fit_lengths
 from stinfer.io.findings import count, some, some_names
 from stinfer.likelihood.sampling import Sampling
-from stinfer.model import Dataset, Floats, Progress, SpeciesTree
+from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
 from stinfer.search.bootstrap import frequencies, replicate_trees
 from stinfer.search.find import find_tree
+from stinfer.search.moves import clades
+from stinfer.search.outgroup import outgroup_warnings
 from stinfer.search.problem import Problem
-from stinfer.search.roots import smaller_side
-from stinfer.search.scoring import classes_of
+from stinfer.search.roots import beside, smaller_side
+from stinfer.search.scoring import Candidate, classes_of
 from stinfer.search.support import NOISE, Support, branch_support
+from stinfer.search.verdict import judge_root
 
-_FIRM = 0.9  # the support below which a root gets a warning
+_FEW_LOCI = 20  # to resample
 
 
 @dataclass(frozen=True)
 class RootPosition:
     side: tuple[str, ...]
     log_likelihood: float
-    support: float
+    support: float  # NaN if there is no other position
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,8 @@ class Inference:
     data: Dataset  # on the best tree
     fit: Fit
     support: Support
-    roots: tuple[RootPosition, ...]  # best first; none under an outgroup
+    roots: tuple[RootPosition, ...]  # the tree's own first; none under an outgroup
+    root_resolved: bool | None  # None where an outgroup or a constraint fixes it
     bootstrap: Floats | None  # by node
     replicates: tuple[SpeciesTree, ...]
     rounds: int
@@ -88,16 +93,10 @@ def infer_tree(
     weigh = partial(branch_support, data, fit, seed=seed, threads=threads, progress=progress)
     weigh = partial(weigh, sampling=sampling, scorer=scorer if alike else None)
     support = remembered(weigh, (Support,), "support", tree, fit.lengths)
-    roots: tuple[RootPosition, ...] = ()
-    if not problem.outgroup:
-        per_locus = np.array([rooting.per_locus for rooting in rootings])
-        shares = rell_support(per_locus, loci.weights, seed, noise=NOISE)
-        offset = fit.evaluation.log_likelihood - rootings[0].log_likelihood
-        roots = tuple(
-            RootPosition(smaller_side(rooting), rooting.log_likelihood + offset, float(share))
-            for rooting, share in zip(rootings, shares, strict=True)
-        )
-    notes, warnings = _about_the_root(problem, roots)
+    forced = np.array([clade in problem.required for clade in clades(tree)])
+    support = replace(support, support=np.where(forced, np.nan, support.support))
+    roots = () if problem.outgroup else _positions(rootings, fit, loci.weights, seed)
+    resolved, notes, warnings = _about_the_root(problem, data, fit, rootings, roots, threads)
     replicates = replicate_trees(
         problem, classes_of(fit), scorer.sampling, seeds, threads, progress
     )
@@ -106,43 +105,84 @@ def infer_tree(
         fit,
         support,
         roots,
-        frequencies(tree, replicates) if bootstrap else None,
+        resolved,
+        np.where(forced, np.nan, frequencies(tree, replicates)) if bootstrap else None,
         replicates,
         found.rounds,
-        notes,
+        notes + _about_forced(problem, tree, forced),
         warnings + _about_ties(tree, support, float(loci.weights.mean())),
     )
+
+
+def _positions(
+    rootings: list[Candidate], fit: Fit, weights: Floats, seed: int
+) -> tuple[RootPosition, ...]:
+    per_locus = np.array([rooting.per_locus for rooting in rootings])
+    shares = rell_support(per_locus, weights, seed, noise=NOISE)
+    if len(rootings) == 1:
+        shares[0] = np.nan
+    elif weights.sum() < _FEW_LOCI:
+        # A few loci that agree win every resample, however little they say.
+        shares = min(shares, softmax(per_locus @ weights), key=lambda found: found[0])
+    offset = fit.evaluation.log_likelihood - rootings[0].log_likelihood
+    return tuple(
+        RootPosition(smaller_side(rooting), rooting.log_likelihood + offset, float(share))
+        for rooting, share in zip(rootings, shares, strict=True)
+    )
+
+
+def _about_forced(problem: Problem, tree: SpeciesTree, forced: Flags) -> tuple[str, ...]:
+    rooting = (tree.parent == tree.root) & bool(problem.outgroup)
+    causes = {"The outgroup": forced & rooting, "The constraint": forced & ~rooting}
+    return tuple(
+        f"{cause} forces {_named(tree, nodes)}, so {'they have' if nodes.sum() > 1 else 'it has'} "
+        "no support or bootstrap value."
+        for cause, nodes in causes.items()
+        if nodes.any()
+    )
+
+
+def _named(tree: SpeciesTree, nodes: Flags) -> str:
+    return some([f"({some_names(tree.clade(node), 3)})" for node in np.flatnonzero(nodes).tolist()])
 
 
 def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, ...]:
     """A search must write a binary tree, even where nothing chooses it."""
     values = support.log_likelihoods
     tied = (values[:, 0] - values[:, 1:].max(axis=1) < 1e-3 * unit) & (tree.parent != tree.root)
-    named = [f"({some_names(tree.clade(node), 3)})" for node in np.flatnonzero(tied).tolist()]
-    if not named:
+    tied &= ~np.isnan(support.support)
+    if not tied.any():
         return ()
     return (
-        f"The loci do not resolve {count(len(named), 'branch', 'branches')}, where a rival is at "
-        f"least as likely as the clade shown: {some(named)}. Read them as polytomies.",
+        f"The loci do not resolve {count(int(tied.sum()), 'branch', 'branches')}, where a rival is at "
+        f"least as likely as the clade shown: {_named(tree, tied)}. Read them as polytomies.",
     )
 
 
 def _about_the_root(
-    problem: Problem, roots: tuple[RootPosition, ...]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """A note, and any warning."""
-    if not roots:
-        return ("The species tree is rooted on the outgroup.",), ()
-    places = 2 * len(problem.species) - 3
+    problem: Problem,
+    data: Dataset,
+    fit: Fit,
+    rootings: list[Candidate],
+    roots: tuple[RootPosition, ...],
+    threads: int | None,
+) -> tuple[bool | None, tuple[str, ...], tuple[str, ...]]:
+    """Whether it is resolved; notes; and warnings."""
+    if problem.outgroup:
+        note = "The species tree is rooted on the outgroup."
+        return None, (note,), outgroup_warnings(data, threads)
+    if len(problem.species) == 2:
+        return True, (), ()
+    if len(roots) == 1:
+        return None, ("The constraint fixes the root.",), ()
+    tree, places = data.tree, 2 * len(problem.species) - 3
     note = f"The root was estimated; {len(roots):,} of its {places:,} positions were fitted."
-    if not problem.loci.rooted.all():
-        note += (
-            " Unrooted gene trees place a root weakly, and their errors can misplace it with "
-            "high support, so prefer --outgroup where you have one."
-        )
-    if roots[0].support >= _FIRM:
-        return (note,), ()
-    return (note,), (
-        f"The root is weakly placed: the best position, beside {some_names(roots[0].side)}, has "
-        f"support {roots[0].support:.2f}. Give --outgroup if you know one.",
+    verdict = judge_root(data, fit, rootings, roots[0].support)
+    place = beside(tree, tree.children[tree.root, 0])
+    if verdict.resolved:
+        return True, (f"{note} It is resolved, {place}. {verdict.reason}",), ()
+    warning = (
+        f"The root is unresolved. The tree is drawn with it {place}. {verdict.reason} Read the "
+        "tree as unrooted, or give --outgroup."
     )
+    return False, (note,), (warning,)

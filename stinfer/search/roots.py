@@ -6,7 +6,7 @@ from collections.abc import Collection
 from stinfer.fitting.lengths import Fit
 from stinfer.io.findings import some_names
 from stinfer.likelihood.sampling import Sampling
-from stinfer.model import Dataset, Progress
+from stinfer.model import Dataset, Progress, SpeciesTree
 from stinfer.search.moves import Clade, clades, next_roots, rerooted
 from stinfer.search.scoring import (
     COARSE,
@@ -64,6 +64,13 @@ def walk_root(
 def smaller_side(candidate: Candidate) -> tuple[str, ...]:
     tree = candidate.tree
     return min((tree.clade(child) for child in tree.children[tree.root]), key=len)
+
+
+def beside(tree: SpeciesTree, node: int) -> str:
+    """The place of a root on the branch above `node`, in words."""
+    below = tree.clade(node)
+    side = min(below, sorted(set(tree.names) - set(below), key=tree.names.index), key=len)
+    return f"between {some_names(side)} and the other species"
 
 
 def root_warnings(

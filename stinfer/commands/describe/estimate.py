@@ -11,7 +11,7 @@ from stinfer.commands.describe import records
 from stinfer.commands.describe.records import interval, known
 from stinfer.commands.weighing import weighting_of
 from stinfer.diagnostics.concordance import Concordance, branch_concordance
-from stinfer.diagnostics.quartets import QuartetFit, quartet_fit
+from stinfer.diagnostics.quartets import QuartetFit, outvoted, quartet_fit
 from stinfer.diagnostics.surprise import Surprise, locus_surprise
 from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
 from stinfer.fitting.lengths import Fit
@@ -78,7 +78,11 @@ def describe(
             data, fit, settings.sampling, settings.threads, settings.progress
         )
     clades = records.clades(data.tree)
-    branches = _branches(data, fit, widened, support, bootstrap, settings.progress)
+    counted = branch_concordance(
+        data.tree, data.loci, use_roots=data.gene_roots == "given", progress=settings.progress
+    )
+    warnings += messages.outvoted(data.tree, outvoted(counted), counted.quartets)
+    branches = _branches(data, fit, widened, support, bootstrap, counted)
     labels = [_label(branches.get(node)) for node in range(len(clades))]
     return FitResult(
         log_likelihood=float(fit.evaluation.log_likelihood),
@@ -132,11 +136,9 @@ def _branches(
     widened: Widened | None,
     support: "Support | None",
     bootstrap: Floats | None,
-    progress: Progress | None,
+    counted: Concordance,
 ) -> dict[int, Branch]:
     clades, lengths = records.clades(data.tree), records.estimates(fit)
-    use_roots = data.gene_roots == "given"
-    counted = branch_concordance(data.tree, data.loci, use_roots=use_roots, progress=progress)
     quartets = quartet_fit(counted, fit.class_lengths, fit.weights)
     return {
         node: Branch(

@@ -27,6 +27,8 @@ def infer(result: InferResult) -> str:
     ]
     roots = table(("log-likelihood", "support", "root position, by one of its sides"), rows)
     about = [("Search", count(result.rounds, "round", "rounds"))]
+    if result.root_resolved is not None:
+        about.append(("Root", "resolved" if result.root_resolved else "UNRESOLVED"))
     if result.bootstrap_trees:
         replicates = count(len(result.bootstrap_trees), "replicate", "replicates")
         about.append(("Bootstrap", f"{replicates}; the tree's labels are support/bootstrap"))
