@@ -44,7 +44,7 @@ def clock_root(tree: SpeciesTree, loci: Loci) -> Clock | None:
     upper, inner = (fork[nodes], arm[nodes]), nodes >= tips
 
     def at_both_ends(values: Floats) -> Floats:
-        return np.minimum(values[upper], np.where(inner, values[nodes, _UP], np.inf))
+        return np.where(inner, np.minimum(values[upper], values[nodes, _UP]), values[upper])
 
     # A fast lineage also draws the longest arms to itself, but seldom spans the whole tree.
     span = means[upper] + (means.sum(axis=1)[upper[0]] - means[upper]) / 2
@@ -84,7 +84,7 @@ def _arms(tree: SpeciesTree, paths: Floats | None) -> Floats:
 
     def mean(one: Floats, other: Floats) -> Floats:
         total, pairs = np.einsum("nks,ns->kn", one, other)
-        return np.divide(total, pairs, out=np.full(len(total), np.nan), where=pairs > 0)
+        return np.where(pairs > 0, total / np.maximum(pairs, 1), np.nan)
 
     first, second = tree.children[tips:-1].T
     rest = 1 - inside[tips:-1]

@@ -154,8 +154,8 @@ def _about_ties(tree: SpeciesTree, support: Support, unit: float) -> tuple[str, 
     if not tied.any():
         return ()
     return (
-        f"The loci do not resolve {count(int(tied.sum()), 'branch', 'branches')}, where a rival is at "
-        f"least as likely as the clade shown: {_named(tree, tied)}. Read them as polytomies.",
+        f"The loci do not resolve {count(int(tied.sum()), 'branch', 'branches')}, where a rival "
+        f"is at least as likely as the clade shown: {_named(tree, tied)}. Read them as polytomies.",
     )
 
 

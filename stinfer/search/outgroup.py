@@ -10,7 +10,9 @@ from stinfer.search.moves import assemble
 from stinfer.search.roots import beside, walk_root
 from stinfer.search.scoring import ROUGH, Scorer, spread_of
 
-_LOPSIDED = 1.5  # a ratio of arms that uneven rates seldom reach
+# Ratios of arms: to reject a root, and to spare it the second test. That takes more, because a
+# fast species is just what gets mistaken for an outgroup.
+_LOPSIDED, _BEYOND_DOUBT = 1.5, 2.0
 # The topologies are tested on so few species and loci that it takes next to no time.
 _SPECIES, _LOCI = 6, 400
 # A rival must gain this much in each locus, as errors in gene trees give a wrong root nearly that;
@@ -21,11 +23,11 @@ _BIAS, _ERRORS = 0.07, 2.5
 def outgroup_warnings(data: Dataset, threads: int | None) -> tuple[str, ...]:
     """The gene trees' branch lengths are asked first, and their topologies if that is no answer."""
     tree, clock = data.tree, clock_root(data.tree, data.loci)
-    if clock and tree.parent[clock.node] == tree.root:
+    if clock and tree.parent[clock.node] == tree.root and clock.ratio >= _BEYOND_DOUBT:
         return ()
     if clock and clock.away >= _LOPSIDED:
         why = (
-            f"the gene trees' branch lengths put the root {beside(tree, clock.node)}. With the "
+            f"the gene trees' branch lengths suggest a root {beside(tree, clock.node)}. With the "
             f"root on the outgroup, one lineage must have evolved at least {clock.away:.1f} times "
             "as fast as its neighbours"
         )

@@ -55,15 +55,18 @@ def judge_root(data: Dataset, fit: Fit, rootings: list[Candidate], support: floa
     first = f"Its support is only {min(support, _FIRM - 0.01):.2f}"
     if firm:
         first = (
-            f"Its support is {support:.2f}, but errors in gene trees can give a wrong root as "
-            f"much, and {errors}"
+            f"Its support is {support:.2f}, but errors in gene trees can give that to a wrong "
+            f"root, and {errors}"
         )
     if clock is None:
-        second = "No gene-tree branch lengths could be used to check it"
+        second = (
+            "Checking it takes three loci with branch lengths, which --weighting none and "
+            "--classes 1 ignore"
+        )
     elif here:
         second = "The gene trees' branch lengths lean to it, but not enough to settle it"
     elif ratio >= _TELLING:
-        second = f"The gene trees' branch lengths put the root {beside(tree, clock.node)} instead"
+        second = f"The gene trees' branch lengths suggest a root {beside(tree, clock.node)} instead"
     else:
         second = "The gene trees' branch lengths do not confirm it"
     return Verdict(False, f"{first}. {second}.")
