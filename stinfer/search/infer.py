@@ -24,7 +24,11 @@ from stinfer.search.scoring import Candidate, classes_of
 from stinfer.search.support import NOISE, Support, branch_support
 from stinfer.search.verdict import judge_root
 
-_FEW_LOCI = 20  # to resample
+_FEW_LOCI = 20
+_FEW_TO_RESAMPLE = (
+    f"Resamples of under {_FEW_LOCI} loci are much alike, so the bootstrap values overstate the "
+    "evidence. Go by the support."
+)
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,8 @@ def infer_tree(
     support = replace(support, support=np.where(forced, np.nan, support.support))
     roots = () if problem.outgroup else _positions(rootings, fit, loci.weights, seed)
     resolved, notes, warnings = _about_the_root(problem, data, fit, rootings, roots, threads)
+    if bootstrap and loci.weights.sum() < _FEW_LOCI:
+        notes += (_FEW_TO_RESAMPLE,)
     replicates = replicate_trees(
         problem, classes_of(fit), scorer.sampling, seeds, threads, progress
     )

@@ -108,6 +108,7 @@ def test_one_rooted_locus_does_not_resolve_the_root():
     found = stinfer.infer(triplets(1, 0, 0), **QUICK)
     assert [root.support for root in found.roots] == pytest.approx([0.6, 0.2, 0.2], abs=0.01)
     assert found.root_resolved is False
+    assert said(stinfer.infer(triplets(1, 0, 0), bootstrap=1, **QUICK).notes, "overstate")
     assert stinfer.infer(triplets(30, 5, 5), **QUICK).root_resolved is True
 
 
