@@ -88,9 +88,12 @@ class Stinfer:
 def _warm_up(stinfer: Stinfer) -> None:
     """Compile the kernels if they are not cached, so that no timed run has to."""
     genes = HERE.parent / "examples" / "genes.tre"
-    run = stinfer.job("-g", genes, "-m", genes.with_name("map.txt"), limit=900).run()
-    if not run.finished:
-        raise SystemExit(f"stinfer does not run: {run.error or 'it timed out'}")
+    searches = [["-g", genes, "-m", genes.with_name("map.txt")]]
+    if stinfer.checkout == HERE.parent and STUDIES.is_dir():  # one that is large enough to sample
+        searches.append(["-g", STUDIES / "mammal" / "01.genes.tre.gz"])
+    for words in searches:
+        if not (run := stinfer.job(*words, limit=900).run()).finished:
+            raise SystemExit(f"stinfer does not run: {run.error or 'it timed out'}")
 
 
 def as_record(run: Run, tree: str, files: Files) -> dict[str, Any]:
