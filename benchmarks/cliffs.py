@@ -43,7 +43,9 @@ def main() -> None:
     for name, (design, gene_roots) in CASES.items():
         files = simulated(loci=50, **design)
         seconds, values = sampled(files, gene_roots)
-        model = stinfer.Likelihood(files.species, files.genes, gene_roots=gene_roots, tolerance=0.01)
+        model = stinfer.Likelihood(
+            files.species, files.genes, gene_roots=gene_roots, tolerance=0.01
+        )
         exact = model.evaluate(model.lengths)
         errors = (values - exact.per_locus)[~exact.lower_bound]
         rms = f"{np.sqrt(np.mean(errors**2)):.2f}" if len(errors) else "unknown"

@@ -83,9 +83,12 @@ def test_errors_and_criteria_count_loci_and_not_their_trees():
     )
     # The scatter of 50 loci gives the binomial error, whatever their belief.
     assert [plain.std_error, weighted.std_error] == approx([np.sqrt(35 / 15 / 50)] * 2, rel=1e-3)
-    model = stinfer.compare(["((a,b),c);", "((a,c),b);"], weak, **options).models[0]
-    # With a third of the belief, a parameter counts as a third.
-    assert model.bic == approx(np.log(50) / 3 - 2 * model.log_likelihood)
+    found = stinfer.compare(["((a,b),c);", "((a,c),b);"], weak, **options)
+    # With a third of the belief, a parameter counts as a third. Like the errors, that comes from
+    # finite differences.
+    assert found.dispersion == approx(1 / 3, rel=1e-3)
+    model = found.models[0]
+    assert model.bic == approx(np.log(50) * found.dispersion - 2 * model.log_likelihood)
     assert model.log_likelihood == approx(best_triplet_fit(35, 15) / 3)
     assert len(model.log_probabilities) == 50
 

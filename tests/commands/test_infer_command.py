@@ -48,7 +48,8 @@ def test_outgroup_fixes_the_root():
 
 def test_constraint_and_start_reach_the_search():
     genes = triplets(20, 60, 20)
-    assert frozenset("ab") in clades(stinfer.infer(genes, constraint="((a,b),c);").tree)
+    with pytest.warns(stinfer.StinferWarning, match="20% against 60%"):
+        assert frozenset("ab") in clades(stinfer.infer(genes, constraint="((a,b),c);").tree)
     assert frozenset("ac") in clades(stinfer.infer(genes, start="((a,b),c);").tree)
     with pytest.raises(stinfer.InputError, match="'c' is not a species"):
         stinfer.infer(genes, start="((a,b),d);")
