@@ -17,9 +17,9 @@ from studies_data import STUDIES, read
 import stinfer
 from stinfer import io
 from stinfer.comparison.polytomy import polytomy_tests
-from stinfer.diagnostics.concordance import branch_concordance
+from stinfer.diagnostics.concordance_factors import branch_concordance
+from stinfer.diagnostics.outliers import find_outliers
 from stinfer.diagnostics.quartets import minor_test
-from stinfer.diagnostics.surprise import locus_surprise
 from stinfer.fitting.lengths import fit_lengths
 from stinfer.model import SpeciesTree
 from stinfer.simulation import simulate
@@ -106,7 +106,7 @@ def outliers(replicates: int) -> None:
                     outgroup=min(map(tree.clade, tree.children[-1]), key=len),
                 )
                 fit = fit_lengths(data, classes=classes, intervals=None, threads=1, tolerance=1e-3)
-                found = locus_surprise(
+                found = find_outliers(
                     data, fit.class_lengths, fit.weights, fit.scales, seed=seed, threads=1
                 )
                 flags.append(found.outlier)
@@ -176,7 +176,7 @@ def real(_: int) -> None:
         clock.append(time.process_time())
         branch_concordance(data.tree, data.loci)
         clock.append(time.process_time())
-        found = locus_surprise(data, fit.class_lengths, fit.weights, fit.scales, seed=1, threads=1)
+        found = find_outliers(data, fit.class_lengths, fit.weights, fit.scales, seed=1, threads=1)
         clock.append(time.process_time())
         tests = polytomy_tests(data, fit, threads=1)
         spent = np.diff([*clock, time.process_time()])
@@ -193,7 +193,7 @@ def main() -> None:
     studies = {study.__name__: study for study in (minor, outliers, weighted, speed, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--replicates", type=int, default=2000, help="dear cases take a share")
+    parser.add_argument("--replicates", type=int, default=2000, help="costly cases take a share")
     options = parser.parse_args()
     studies[options.study](options.replicates)
     print(f"{time.process_time():.0f} s of CPU")

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from stinfer.errors import InputError, StinferWarning
+from stinfer.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from stinfer.commands.check import check
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from stinfer.commands.concordance import concordance
     from stinfer.commands.fit import fit
     from stinfer.commands.infer import infer
-    from stinfer.commands.objective import Evaluation, Likelihood
+    from stinfer.commands.likelihood import Evaluation, Likelihood
     from stinfer.commands.prob import prob
     from stinfer.commands.run import run
     from stinfer.commands.simulate import simulate
@@ -43,8 +44,6 @@ if TYPE_CHECKING:
         RunResult,
         SimulateResult,
     )
-
-__version__ = "0.2.0"
 
 __all__ = [
     "Branch",

@@ -16,13 +16,14 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from stinfer.errors import InputError, StinferWarning
+from stinfer.stored_names import CLASSES, Piece
 
 FORMAT_VERSION = 1
 
@@ -55,7 +56,7 @@ class Checkpoint:
         if name in self._stored:
             path, piece = self._stored[name]
             with _unless_damaged(path), np.load(path) as file:
-                return _decode(piece, file, {kind.__name__: kind for kind in kinds})
+                return _decode(piece, file, {CLASSES[kind.__name__].name: kind for kind in kinds})
         return None
 
     def keep(self, name: str, value: object) -> None:
@@ -106,12 +107,12 @@ def keeping(folder: Path | None) -> Iterator[None]:
 
 
 def remembered(
-    compute: Callable[[], Value], kinds: Kinds, *source: object, save: bool = True
+    compute: Callable[[], Value], kinds: Kinds, piece: Piece, *source: object, save: bool = True
 ) -> Value:
     """The piece that comes from `source`: as kept, or else computed now, as one piece."""
     if (checkpoint := current()) is None:
         return compute()
-    name = name_of(*source)
+    name = name_of(piece, *source)
     value: Value | None = checkpoint.recall(name, kinds)
     if value is None:
         with keeping(None):
@@ -143,8 +144,9 @@ def _encode(value: object, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, dict):
         return {"items": _encode(list(value.items()), arrays)}
     if is_dataclass(value):
-        parts = {part.name: _encode(getattr(value, part.name), arrays) for part in fields(value)}
-        return {"kind": type(value).__name__, "fields": parts}
+        stored = CLASSES[type(value).__name__]
+        parts = {name: _encode(getattr(value, own), arrays) for own, name in stored.fields.items()}
+        return {"kind": stored.name, "fields": parts}
     return value
 
 
@@ -157,8 +159,9 @@ def _decode(piece: Any, arrays: Any, kinds: dict[str, type]) -> Any:
         return arrays[piece["array"]]
     if "items" in piece:
         return dict(_decode(piece["items"], arrays, kinds))
-    parts = {name: _decode(part, arrays, kinds) for name, part in piece["fields"].items()}
-    return kinds[piece["kind"]](**parts)
+    kind = kinds[piece["kind"]]
+    own = {stored: name for name, stored in CLASSES[kind.__name__].fields.items()}
+    return kind(**{own[name]: _decode(one, arrays, kinds) for name, one in piece["fields"].items()})
 
 
 @contextmanager

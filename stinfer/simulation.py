@@ -16,7 +16,7 @@ from stinfer.io.forest import Forest, unknown
 from stinfer.io.names import fold
 from stinfer.io.write import quote
 from stinfer.likelihood.kernels.jit import announcing, kernel
-from stinfer.likelihood.kernels.survey import plain
+from stinfer.likelihood.kernels.topology_summary import plain
 from stinfer.model import Flags, Floats, Ints, Loci, Longs, Progress, SpeciesTree
 
 _BLOCK = 2**18  # tips drawn at a time

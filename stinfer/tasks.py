@@ -8,6 +8,7 @@ from typing import TypeVar
 from stinfer import checkpoint, cluster
 from stinfer.model import Progress
 from stinfer.parallel import Workers, within_memory
+from stinfer.stored_names import Piece
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -26,18 +27,19 @@ def run_each(
     threads: int | None,
     progress: Progress | None,
     *,
+    piece: Piece,
     kinds: checkpoint.Kinds = (),
     source: object = (),
     light: bool = False,
 ) -> list[Result]:
     """Call `work` with each task, its share of the threads, and a place for its progress.
 
-    A result is kept under its activity, `source` and task. Tasks that run at once share the
+    A result is kept under `piece`, `source` and its task. Tasks that run at once share the
     memory. `light` ones take little, so every core may have one. `work` may be pickled, and so
     must not hold `progress`.
     """
     kept, results, lock = checkpoint.current(), dict[int, Result](), threading.Lock()
-    shared = checkpoint.name_of(activity, source) if kept else ""
+    shared = checkpoint.name_of(piece, source) if kept else ""
     names = [checkpoint.name_of(shared, task) for task in tasks] if kept else []
     for index, name in enumerate(names):
         if kept and (found := kept.recall(name, kinds)) is not None:

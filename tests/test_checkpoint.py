@@ -3,6 +3,7 @@
 import errno
 import json
 import random
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -11,22 +12,29 @@ from oracles.trees import coalesce, random_gene, random_species, samples_of, wri
 from stinfer import InputError, StinferWarning, checkpoint, tasks
 from stinfer.fitting.classes import Guess
 from stinfer.fitting.lengths import FIT_PARTS
-from stinfer.fitting.sketch import Sketch
-from stinfer.likelihood.sweep import Classes
+from stinfer.fitting.rough_fit import RoughFit
+from stinfer.likelihood.nni_scores import Classes
+from stinfer.likelihood.sampling import Sampling
 from stinfer.model import SpeciesTree
 from stinfer.search.infer import infer_tree
+from stinfer.search.nni_gains import NniGains
 from stinfer.search.problem import read_problem
-from stinfer.search.rivals import Rivals
-from stinfer.search.scoring import Candidate
+from stinfer.search.sampled_nni_gains import SampledGains
+from stinfer.search.scoring import Precision, ScoredTree
 from stinfer.search.support import Support
+from stinfer.stored_names import CLASSES, Piece
 from support import TESTS
 
+KINDS = (
+    *FIT_PARTS, Classes, Guess, NniGains, Precision, RoughFit, SampledGains, Sampling, ScoredTree,
+    SpeciesTree, Support,
+)  # fmt: skip
 VALUE = ({3: ("é", None)}, float("inf"), 0.1 + 0.2, True)
 
 
 def stored(folder, compute=lambda: VALUE):
     with checkpoint.keeping(folder):
-        return checkpoint.remembered(compute, (), "piece", np.array([1.0, np.nan]))
+        return checkpoint.remembered(compute, (), Piece.FIT, np.array([1.0, np.nan]))
 
 
 def test_a_piece_comes_back_whole_and_is_not_computed_again(tmp_path):
@@ -77,18 +85,28 @@ def test_only_unfinished_tasks_are_run_again(tmp_path):
         return number**2
 
     with checkpoint.keeping(tmp_path), pytest.raises(KeyboardInterrupt):
-        tasks.run_each(square, range(5), "Squaring", 1, None)
+        tasks.run_each(square, range(5), "Squaring", 1, None, piece=Piece.FIT)
     with checkpoint.keeping(tmp_path):
-        assert tasks.run_each(square, range(5), "Squaring", 1, None) == [0, 1, 4, 9, 16]
+        assert tasks.run_each(square, range(5), "Squaring", 1, None, piece=Piece.FIT) == [
+            0,
+            1,
+            4,
+            9,
+            16,
+        ]
     assert done == [0, 1, 2, "stopped", 3, 4]
 
 
+def test_every_field_of_a_stored_class_has_a_stored_name():
+    assert {kind.__name__: {field.name for field in fields(kind)} for kind in KINDS} == {
+        name: set(stored.fields) for name, stored in CLASSES.items()
+    }
+
+
 def test_every_kind_of_piece_of_format_1_still_opens():
-    """The fields of these classes are part of the format: a change needs a migration."""
-    kinds = (*FIT_PARTS, Candidate, Classes, Guess, Rivals, Sketch, SpeciesTree, Support)
     kept = checkpoint.Checkpoint(TESTS / "pinned" / "pieces-1")
-    found = {type(kept.recall(name, kinds)).__name__ for name in kept._stored}
-    assert found == {"Fit", "Rivals", "Sketch", "SpeciesTree", "Support", "tuple"}
+    found = {type(kept.recall(name, KINDS)).__name__ for name in kept._stored}
+    assert found == {"Fit", "NniGains", "RoughFit", "SpeciesTree", "Support", "tuple"}
 
 
 @pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
@@ -98,13 +116,13 @@ def test_a_search_with_classes_resumes_from_any_piece(tmp_path, monkeypatch):
     tips = samples_of(species, 1)
     genes = [coalesce(rng, species, tips) for _ in range(40)]
     problem = read_problem(write(*genes, *(random_gene(rng, tips) for _ in range(20))))
-    monkeypatch.setattr("stinfer.search.best._LEAST_EFFORT", 0.1)
+    monkeypatch.setattr("stinfer.search.exact_search._LEAST_EFFORT", 0.1)
 
     def outcome():
         with checkpoint.keeping(tmp_path):
             found = infer_tree(problem, classes="auto", bootstrap=2, threads=1)
         assert len(found.fit.scales) > 1
-        return checkpoint.name_of(found.fit, found.support, found.roots, found.replicates)
+        return checkpoint.name_of(found.fit, found.support, found.replicates), found.roots
 
     unbroken = outcome()
     for share in (0.9, 0.6, 0.3):

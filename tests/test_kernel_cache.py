@@ -14,10 +14,10 @@ from numba.core import event
 
 import stinfer
 from stinfer import precompile
+from stinfer.likelihood.cache_files import Store
+from stinfer.likelihood.kernel_cache import COMPILING, KernelCache
 from stinfer.likelihood.kernels import jit
-from stinfer.likelihood.loading import COMPILING, KernelCache
-from stinfer.likelihood.store import Store
-from stinfer.precompile import rehearsal
+from stinfer.precompile import kernel_types
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -148,7 +148,7 @@ def miss_a_kernel():
 
 @pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_the_second_process_makes_the_files_that_a_run_needs(started, tmp_path, monkeypatch):
-    rehearsal.analyse()
+    kernel_types.analyse()
     folder = tmp_path / jit._STORE.folders[0].name
     for source in filter(Path.is_dir, jit._STORE.folders):
         shutil.copytree(source, folder, dirs_exist_ok=True)
@@ -175,6 +175,8 @@ def test_a_second_process_runs_only_while_it_is_of_use(started, threads, misses,
 
 def test_the_second_process_ends_when_its_parent_is_killed(tmp_path):
     """A killed parent closes its end of the pipe. With this cache there is a long wait ahead."""
-    with precompile.start("second", NUMBA_CACHE_DIR=str(tmp_path), XDG_CACHE_HOME=str(tmp_path)):
+    with precompile.start(
+        "second_process", NUMBA_CACHE_DIR=str(tmp_path), XDG_CACHE_HOME=str(tmp_path)
+    ):
         pass
     assert not files(tmp_path)

@@ -4,7 +4,7 @@ import numba
 import pytest
 
 import stinfer
-from stinfer.likelihood import loading
+from stinfer.likelihood import kernel_cache
 from support import GENES, SPECIES, python
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
@@ -14,7 +14,7 @@ import sys, stinfer
 print(repr(stinfer.prob({SPECIES!r}, {GENES!r}).log_likelihood))
 print("numba.np.arraymath" in sys.modules)
 """
-UNCHECKED = "import stinfer.likelihood.loading as loading; loading._CHECKED = False"
+UNCHECKED = "import stinfer.likelihood.kernel_cache as cache; cache._CHECKED = False"
 FAILING = """
 from numba.core.runtime import rtsys
 def fail_once(context):
@@ -26,7 +26,7 @@ rtsys.initialize = fail_once
 
 @pytest.mark.parametrize(
     ("before", "wakes"),
-    [("", not loading._CHECKED), (UNCHECKED, True), (FAILING, True)],
+    [("", not kernel_cache._CHECKED), (UNCHECKED, True), (FAILING, True)],
     ids=["as installed", "unchecked version", "failure"],
 )
 def test_every_way_of_loading_gives_the_same_bits(before, wakes):

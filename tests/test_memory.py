@@ -7,6 +7,7 @@ import pytest
 import stinfer
 from stinfer import memory, parallel
 from stinfer.parallel import Workers, memory_size, within_memory
+from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
 from support import GENES, SPECIES, python
 
@@ -141,4 +142,7 @@ def test_tasks_that_run_at_once_share_the_memory(system, size, threads, tasks, s
         return Workers(2).map(lambda _: parallel.memory_size(), range(2))
 
     with within_memory(size):
-        assert run_each(ask, range(tasks), "Asking", threads, None) == [[share] * 2] * tasks
+        assert (
+            run_each(ask, range(tasks), "Asking", threads, None, piece=Piece.FIT)
+            == [[share] * 2] * tasks
+        )

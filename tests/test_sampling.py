@@ -1,4 +1,4 @@
-"""Dear loci are estimated without bias, marked, and given an error."""
+"""Costly loci are estimated without bias, marked, and given an error."""
 
 import os
 import random
@@ -11,7 +11,7 @@ import stinfer
 from oracles import trees, twin
 from oracles.supports import labelled, with_errors
 from stinfer import io
-from stinfer.likelihood import bench
+from stinfer.likelihood import plan_memory
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import Planner
@@ -74,7 +74,7 @@ def test_approximate_weights_of_polytomies_are_near_the_exact_ones(seed, monkeyp
     data, tree, gene = tangled(seed, "given")
     exact = float(twin.log_probability(tree, gene, rooted=True))
     listed = estimate(data, 2**14).log_likelihood
-    monkeypatch.setattr(bench, "_LARGEST_SLOT", 3.0)
+    monkeypatch.setattr(plan_memory, "_LARGEST_SLOT", 3.0)
     found = estimate(data, 2**14).log_likelihood
     assert found != listed
     assert found == approx(exact, abs=0.1)
@@ -121,10 +121,10 @@ def test_sampling_kernels_also_run_as_plain_python():
     code = f"""
 import numpy as np
 from stinfer import io
-from stinfer.commands.weighing import weighed
+from stinfer.commands.estimation_settings import weighed
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
-from stinfer.likelihood.sweep import Classes
+from stinfer.likelihood.nni_scores import Classes
 data = weighed(io.load({str(tree)!r}, {text!r}, estimating=True, weighting="auto"))
 objective = Objective(data.tree, data.loci, sampling=Sampling(0, 4, 4), threads=1)
 classes = Classes(np.ones(1), np.ones(1), data.tree.collapsed, np.ones((2, 1)))

@@ -8,7 +8,7 @@ import pytest
 
 from oracles.formulas import lineages_left
 from stinfer.likelihood.kernels import table as table_module
-from stinfer.likelihood.kernels.table import Tables
+from stinfer.likelihood.kernels.table import LTables
 from stinfer.parallel import Workers
 
 
@@ -26,7 +26,7 @@ def assert_accurate(table, n, u, length):
 
 @pytest.mark.parametrize("length", [1e-8, 1e-5, 1e-3, 0.05, 0.3, 1, 4, 20, 50])
 def test_every_entry_of_a_small_table(length):
-    table = Tables(np.array([24]), Workers(1)).at(np.array([length], float))
+    table = LTables(np.array([24]), Workers(1)).at(np.array([length], float))
     for n in range(1, 25):
         for u in range(1, n + 1):
             assert_accurate(table, n, u, length)
@@ -34,13 +34,13 @@ def test_every_entry_of_a_small_table(length):
 
 @pytest.mark.parametrize("length", [1e-8, 1e-3, 0.1, 2, 50])
 def test_corners_and_middle_of_a_large_table(length):
-    table = Tables(np.array([400]), Workers(1)).at(np.array([length], float))
+    table = LTables(np.array([400]), Workers(1)).at(np.array([length], float))
     for n, u in [(400, 1), (400, 2), (400, 37), (400, 399), (400, 400), (211, 100), (2, 1), (2, 2)]:
         assert_accurate(table, n, u, length)
 
 
 def test_only_a_changed_length_is_recomputed(monkeypatch):
-    tables = Tables(np.array([5, 6, 7]), Workers(1))
+    tables = LTables(np.array([5, 6, 7]), Workers(1))
     tables.at(np.array([0.1, 0.2, 0.3]))
     filled, fill = [], table_module._fill
 

@@ -8,8 +8,8 @@ import pytest
 
 from oracles import formulas, trees, twin
 from stinfer import io
-from stinfer.likelihood import bench
 from stinfer.likelihood import engine as engine_module
+from stinfer.likelihood import plan_memory
 from stinfer.likelihood.engine import Engine
 from support import python
 
@@ -49,7 +49,7 @@ def test_a_smaller_budget_gives_a_lower_bound_with_its_own_gradient(seed, gene_r
     found = engine.evaluate_planned(lengths, gradient=True)
     assert found.lower_bound.all()
     assert exact - 30 < found.log_likelihood <= exact + 1e-10
-    way = np.random.default_rng(seed).random(len(lengths)) * engine.matters
+    way = np.random.default_rng(seed).random(len(lengths)) * engine.informed
     slope = (
         engine.evaluate_planned(lengths + 1e-8 * way).log_likelihood - found.log_likelihood
     ) / 1e-8
@@ -87,8 +87,8 @@ def test_short_memory_and_small_workspaces_change_no_bit(monkeypatch):
     data = tangled(1, "unknown", loci=12)[0]
     roomy = evaluate(data)
     monkeypatch.setattr(engine_module, "memory_size", lambda: 0)
-    monkeypatch.setattr(bench, "FIRST_ROOM", 64)
-    monkeypatch.setattr(bench, "_idle", [])
+    monkeypatch.setattr(plan_memory, "FIRST_ROOM", 64)
+    monkeypatch.setattr(plan_memory, "_idle", [])
     cramped = evaluate(data)
     assert np.array_equal(cramped.per_locus, roomy.per_locus)
     assert np.array_equal(cramped.gradient, roomy.gradient)
@@ -107,7 +107,7 @@ def test_kernels_also_run_as_plain_python():
 
 def test_memory_left_by_other_loci_changes_no_bit(monkeypatch):
     data = tangled(1, "unknown", loci=12)[0]
-    monkeypatch.setattr(bench, "_idle", [])
+    monkeypatch.setattr(plan_memory, "_idle", [])
     fresh = evaluate(data)
     evaluate(tangled(2, "unknown", species=4, tips=9, chance=0.3)[0])
     again = evaluate(data)

@@ -6,10 +6,10 @@ import shlex
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from stinfer import __version__
 from stinfer.errors import InputError
 from stinfer.options.commands import COMMANDS
 from stinfer.options.flags import Kind, Option
+from stinfer.version import __version__
 from stinfer.wording import printable, split_names
 
 

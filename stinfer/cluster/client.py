@@ -16,15 +16,15 @@ from weakref import WeakKeyDictionary
 from dask import config
 from distributed import Client, KilledWorker, wait
 
-from stinfer.cluster.roster import Roster, read_roster
 from stinfer.cluster.worker import Failed, Machine, Shelf, call, fingerprint
+from stinfer.cluster.worker_list import WorkerList, read_worker_list
 from stinfer.errors import InputError, StinferWarning
 from stinfer.memory import LEAST_MEMORY
 from stinfer.parallel import within_memory
 
 _LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "1TB"}  # the loci go in one
 
-_IMPORT = "import stinfer.cluster.roster, stinfer.cluster.worker"
+_IMPORT = "import stinfer.cluster.worker_list, stinfer.cluster.worker"
 
 _LEAST_LIMIT = LEAST_MEMORY * 5 // 4  # Dask pauses a worker at 80% of its limit
 
@@ -163,34 +163,36 @@ class Cluster:
             return []
 
     def _stuck(self, *futures: Any) -> bool:
-        return any(future.key in self._roster.stuck for future in futures)
+        return any(future.key in self._worker_list.stuck for future in futures)
 
     def _workers(self) -> dict[str, int]:
         """The threads of each worker. Workers may come and go, and pause."""
         if time.monotonic() - self._listed >= _BETWEEN_CHECKS:
             self._wait_for_workers()
-        return self._roster.threads
+        return self._worker_list.threads
 
     def _wait_for_workers(self, unless: Callable[[], bool] = lambda: False) -> None:
         begun, said = time.monotonic(), False
-        while not (roster := self._list_workers()).threads:
+        while not (worker_list := self._list_workers()).threads:
             if unless():  # a worker may give its answer, and stay paused
                 return
-            if roster.finishing:
+            if worker_list.finishing:
                 begun = time.monotonic()
             waited = time.monotonic() - begun
             if waited > _FOR_WORKERS:
-                raise InputError(f"--scheduler {self.address}: {self._lack(roster)}")
+                raise InputError(f"--scheduler {self.address}: {self._lack(worker_list)}")
             if waited > _BETWEEN_CHECKS and not said:
                 said = True
-                lack = "only workers paused for want of memory" if roster.paused else "no worker"
+                lack = (
+                    "only workers paused for want of memory" if worker_list.paused else "no worker"
+                )
                 message = f"The scheduler has {lack}; waiting up to {_FOR_WORKERS} s for one."
                 warnings.warn(message, StinferWarning, stacklevel=1)
             time.sleep(0.2)
-        self._roster, self._listed = roster, time.monotonic()
+        self._worker_list, self._listed = worker_list, time.monotonic()
 
-    def _lack(self, roster: Roster) -> str:
-        if roster.paused:
+    def _lack(self, worker_list: WorkerList) -> str:
+        if worker_list.paused:
             return (
                 f"every worker has been paused for {_FOR_WORKERS} seconds, for want of memory. "
                 "Raise their --memory-limit, or lower their --nthreads."
@@ -200,17 +202,17 @@ class Cluster:
             f"`dask worker {self.address}`."
         )
 
-    def _list_workers(self) -> Roster:
+    def _list_workers(self) -> WorkerList:
         if self._client.status != "running":
             raise ConnectionError("the connection has closed")
-        roster: Roster = self._client.run_on_scheduler(read_roster)
-        for name, size in roster.memory.items():
+        worker_list: WorkerList = self._client.run_on_scheduler(read_worker_list)
+        for name, size in worker_list.memory.items():
             if size < _LEAST_LIMIT:
                 raise InputError(
                     f"--scheduler {self.address}: the worker at {name} has {size // 2**20} MiB of "
                     f"memory. Give it a --memory-limit of at least {_LEAST_LIMIT // 2**20}MiB."
                 )
-        return roster
+        return worker_list
 
     def _greet(self) -> None:
         """Find a process that cannot compute, before a task that it cannot read brings it down."""
@@ -223,7 +225,7 @@ class Cluster:
                 f"--scheduler {self.address}: the scheduler or a worker cannot import stinfer "
                 f"({error}). Install the same version in the Python environment of each."
             ) from error
-        self.across(_nothing, _nothing, sum(self._roster.threads.values()))
+        self.across(_nothing, _nothing, sum(self._worker_list.threads.values()))
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

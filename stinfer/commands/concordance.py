@@ -43,7 +43,7 @@ def concordance(
     tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
 
     def compute() -> tuple[ConcordanceResult, Made]:
-        from stinfer.likelihood.concordance import log_concordance
+        from stinfer.likelihood.monophyly import log_concordance
 
         with messages.blaming(io.source_name(species)):
             value = log_concordance(

@@ -6,9 +6,9 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
+from stinfer.commands.estimation_settings import classes_for, method_for, precision_for, weighed
+from stinfer.commands.length_checks import vet_models
 from stinfer.commands.task import Job, Made, command
-from stinfer.commands.vetting import vet_models
-from stinfer.commands.weighing import classes_for, method_for, precision_for, weighed
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource

@@ -8,8 +8,8 @@ import numpy as np
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
+from stinfer.commands.estimation_settings import classes_for, method_for, precision_for, weighed
 from stinfer.commands.task import Job, Made, command
-from stinfer.commands.weighing import classes_for, method_for, precision_for, weighed
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import (

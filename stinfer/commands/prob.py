@@ -7,8 +7,8 @@ from typing import Unpack
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
+from stinfer.commands.estimation_settings import weighed, weighting_of
 from stinfer.commands.task import Job, Made, command
-from stinfer.commands.weighing import weighed, weighting_of
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_TOLERANCE, Weighting

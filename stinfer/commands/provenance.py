@@ -6,13 +6,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from stinfer import __version__
-from stinfer.io.ledger import Ledger, sha256
+from stinfer.io.checksums import Checksums, sha256
 from stinfer.io.sources import parts, tree_text
 from stinfer.options import flags
 from stinfer.options.commands import COMMANDS
 from stinfer.options.flags import Option
 from stinfer.results import InputChecksum, Provenance
+from stinfer.version import __version__
 from stinfer.wording import split_names
 
 
@@ -45,15 +45,15 @@ def sources(command: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def record(
-    command: str, options: dict[str, Any], given: Mapping[str, Any], ledger: Ledger
+    command: str, options: dict[str, Any], given: Mapping[str, Any], checksums: Checksums
 ) -> Provenance:
     inputs = []
     for name, source in given.items():
         for item in [json.dumps(source)] if isinstance(source, dict) else source:
-            if item in ledger.members or item in ledger.digests:
+            if item in checksums.members or item in checksums.digests:
                 inputs += [
-                    InputChecksum(option=name, path=path, sha256=ledger.digests[path])
-                    for path in ledger.members.get(item, [item])
+                    InputChecksum(option=name, path=path, sha256=checksums.digests[path])
+                    for path in checksums.members.get(item, [item])
                 ]
             else:
                 inputs.append(InputChecksum(option=name, path=None, sha256=sha256(item.encode())))

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from stinfer.cluster import connected
-from stinfer.commands import handover, messages
-from stinfer.commands.overview import Overview, main_step, overview_of
-from stinfer.commands.rehearsal import gathering, new_task, rehearse
+from stinfer.commands import messages, step_inputs
+from stinfer.commands.analysis_files import Overview, main_step, overview_of
+from stinfer.commands.preflight import gathering, new_task, preflight
 from stinfer.commands.task import Task
 from stinfer.config.steps import Step, read_configuration
 from stinfer.errors import InputError
@@ -48,7 +48,7 @@ def run(
         "redo": redo or None,
     }
     read = read_configuration(path, {key: one for key, one in given.items() if one is not None})
-    tasks = rehearse(read, progress)
+    tasks = preflight(read, progress)
     if read.found.problems:
         raise read.found.error()
     whole = overview_of(read, tasks)
@@ -69,7 +69,7 @@ def run(
                 claims[name].enter_context(task.output.claimed())
         _plan(read.steps, tasks, whole)
         for number, step in enumerate(read.steps, 1):
-            cautions = handover.cautions(step.command, step.arguments, results)
+            cautions = step_inputs.cautions(step.command, step.arguments, results)
             messages.warn(cautions)
             warnings += cautions
             with claims[step.name], gathering(step, failed := Findings()):
@@ -119,12 +119,12 @@ def _plan(steps: list[Step], tasks: dict[str, Task], whole: Overview | None) -> 
     redone = [task.output for task in tasks.values() if task.output and task.redo]
     if whole and redone:
         redone.append(whole.output)
-    continuing = any(output.workspace.is_redoing or output.recovered for output in redone)
+    continuing = any(output.checkpoint.is_redoing or output.recovered for output in redone)
     found, due = Findings(), list[Task]()
     for step in steps:
         task = tasks[step.name]
         with gathering(step, found):
-            partly = bool(handover.references(step.arguments))
+            partly = bool(step_inputs.references(step.arguments))
             if (task.redo and not continuing) or not _finished(task, partly=partly):
                 task.resumes(partly=partly)
                 due.append(task)
@@ -139,20 +139,20 @@ def _plan(steps: list[Step], tasks: dict[str, Task], whole: Overview | None) -> 
     if whole:
         whole.check(tasks)
     for task in due:
-        if task.redo and task.output and not task.output.workspace.is_redoing:
+        if task.redo and task.output and not task.output.checkpoint.is_redoing:
             with task.output.explained():
-                task.output.workspace.discard()
-                task.output.workspace.mark_redo()
+                task.output.checkpoint.discard()
+                task.output.checkpoint.mark_redo()
     if whole and redone:  # last, since any mark makes the next --redo go on from here
         with whole.output.explained():
-            whole.output.workspace.mark_redo()
+            whole.output.checkpoint.mark_redo()
 
 
 def _finished(task: Task, *, partly: bool = False) -> Any:
     """The step's result from an earlier run. Other results in its place need --redo."""
     if not task.output or not task.output.taken:
         return None
-    pending = task.redo and task.output.workspace.is_redoing
+    pending = task.redo and task.output.checkpoint.is_redoing
     result = None if pending else task.output.finished(task.kind)
     earlier: Provenance | None = result and result.provenance
     changed = task.changes(earlier, partly=partly) if earlier else []
@@ -163,17 +163,17 @@ def _finished(task: Task, *, partly: bool = False) -> Any:
 
 
 def _with_results(
-    step: Step, rehearsed: Task, results: dict[str, Any], progress: Progress | None
+    step: Step, checked: Task, results: dict[str, Any], progress: Progress | None
 ) -> Task:
     """The task, read again with the earlier steps' results if it had stand-ins for them."""
-    if not handover.references(step.arguments):
-        return rehearsed
-    task = new_task(step, handover.with_results(step.arguments, results), progress)
-    task.read(rehearsed.streams)
+    if not step_inputs.references(step.arguments):
+        return checked
+    task = new_task(step, step_inputs.with_results(step.arguments, results), progress)
+    task.read(checked.streams)
     if task.job.problems:
         raise InputError(*task.job.problems)
     if changed := changed_inputs(
-        files_only(rehearsed.provenance).inputs, files_only(task.provenance).inputs
+        files_only(checked.provenance).inputs, files_only(task.provenance).inputs
     ):
         raise InputError(
             f"The input was altered during the run: {'; '.join(changed)}. Run it again."

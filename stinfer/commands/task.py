@@ -13,8 +13,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
-from stinfer.commands import earlier, messages, provenance
-from stinfer.io.ledger import Ledger, recording
+from stinfer.commands import earlier_release, messages, provenance
+from stinfer.io.checksums import Checksums, recording
 from stinfer.io.sources import rereadable
 from stinfer.memory import in_bytes, shortage
 from stinfer.model import Loci, Progress
@@ -106,8 +106,8 @@ class Task:
         """Read the input, with `instead` for some arguments. `streams` keeps what pipes gave."""
         self.streams = streams
         before, binding = self._predecessor()
-        heritage = earlier.heritage(before) if before and before.command == self.name else {}
-        inherited = {name: value for name, value in heritage.items() if name not in self._given}
+        old = earlier_release.options_of(before) if before and before.command == self.name else {}
+        inherited = {name: value for name, value in old.items() if name not in self._given}
         self._read(inherited, instead)
         if before and inherited and not binding and self.changes(before, partly=True):
             self._read({}, instead)  # it is another analysis, so it has today's defaults
@@ -116,21 +116,23 @@ class Task:
         """The work that this call may take up, and whether a change from it is refused."""
         if not self.output or flags.WEIGHTING not in COMMANDS[self.name].options:
             return None, False
-        if own := earlier.at_prefix(self.output, self.redo):
+        if own := earlier_release.at_prefix(self.output, self.redo):
             return own, not self.redo
         if self.redo or self._shared_prefix is None:
             return None, False
-        return earlier.of_result(Path(os.path.expanduser(self._shared_prefix) + ".json")), False
+        return earlier_release.of_result(
+            Path(os.path.expanduser(self._shared_prefix) + ".json")
+        ), False
 
     def _read(self, inherited: dict[str, Any], instead: dict[str, Any]) -> None:
-        with recording(ledger := Ledger(self.streams)):
+        with recording(checksums := Checksums(self.streams)):
             self.job = self._recipe.read(**self.arguments | inherited | instead)
-        self._revised = ledger.revised
+        self._revised = checksums.revised
         if self.job.problems:
             return
         self.sources = provenance.sources(self.name, self.arguments)
         options = provenance.resolve(self.name, self.arguments | inherited)
-        record = provenance.record(self.name, options, self.sources, ledger)
+        record = provenance.record(self.name, options, self.sources, checksums)
         self.provenance = replace(record, inherited=tuple(inherited))
 
     def _tell_inherited(self) -> None:
@@ -180,9 +182,9 @@ class Task:
     def reuse(self, result: Any) -> Any:
         """Hand back a finished result, as if it had just been computed."""
         assert self.output
-        if not self.output.workspace.has_work:
+        if not self.output.checkpoint.has_work:
             with self.output.explained():
-                self.output.workspace.clear()  # of a --redo that was given up before it began
+                self.output.checkpoint.clear()  # of a --redo that was given up before it began
         self._tell_inherited()
         self.output.mend(result, self.saved())
         messages.warn(result.warnings)
@@ -209,25 +211,25 @@ class Task:
 
         assert self.output
         self.output.check_free()
-        workspace, resuming = self.output.workspace, self.resumes()
+        checkpoint, resuming = self.output.checkpoint, self.resumes()
         try:
             with self.output.explained():
-                if resuming and self._revised and "weighting" not in workspace.owner().options:
+                if resuming and self._revised and "weighting" not in checkpoint.owner().options:
                     resuming = False
-                    self.progress(Notice(earlier.OUTDATED))
+                    self.progress(Notice(earlier_release.OUTDATED))
                 if resuming:
-                    self.progress(Notice(f"Resuming from {workspace.folder}"))
+                    self.progress(Notice(f"Resuming from {checkpoint.folder}"))
                 else:
-                    workspace.begin(self.provenance)
+                    checkpoint.begin(self.provenance)
                 self._tell_inherited()
                 if self.redo:
-                    workspace.mark_redo()
-            with keeping(workspace.folder):
+                    checkpoint.mark_redo()
+            with keeping(checkpoint.folder):
                 yield
         except BaseException:
             with suppress(OSError):
-                if not workspace.has_work and not workspace.is_publishing:
-                    workspace.discard() if reserved else workspace.clear()
+                if not checkpoint.has_work and not checkpoint.is_publishing:
+                    checkpoint.discard() if reserved else checkpoint.clear()
             raise
 
 
@@ -254,7 +256,7 @@ def command(
 
 def _perform(task: Task) -> Any:
     output = task.output
-    if output and os.path.exists(output.workspace.folder):
+    if output and os.path.exists(output.checkpoint.folder):
         with output.claimed():  # a live run, or what a killed one left, need not wait for the input
             pass
     if output and not output.recovered:
@@ -267,7 +269,7 @@ def _perform(task: Task) -> Any:
     with output.claimed():
         found = output.finished(task.kind) if output.recovered else None
         if found and found.provenance and not task.changes(found.provenance):
-            task.progress(Notice(f"Resuming from {output.workspace.folder}: the result was ready"))
+            task.progress(Notice(f"Resuming from {output.checkpoint.folder}: the result was ready"))
             result = task.reuse(found)
         else:
             result = task.compute()

@@ -9,19 +9,20 @@ import numpy as np
 from scipy.special import softmax
 
 from stinfer.comparison.dispersion import dispersion_of_fit
-from stinfer.comparison.nesting import RatioTest, ratio_tests
-from stinfer.comparison.polytomy import PolytomyTest, polytomy_tests
+from stinfer.comparison.nesting import NestedTest, ratio_tests
+from stinfer.comparison.polytomy import BranchTest, polytomy_tests
 from stinfer.comparison.repeats import unify_repeats
 from stinfer.comparison.topology_tests import REPLICATES, TopologyTests, topology_tests
 from stinfer.errors import InputError
-from stinfer.fitting.lengths import FIT_PARTS, ClassScore, Fit, Optimizer, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, ClassCountScore, Fit, Optimizer, fit_lengths
 from stinfer.fitting.models import FREE, LengthModel
-from stinfer.fitting.structure import structure_of
+from stinfer.fitting.parameters import parameters_of
 from stinfer.io.candidates import Candidate
 from stinfer.io.findings import show, some_names
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress
+from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
 
 FAVOURING = 10  # loci named for each model
@@ -60,10 +61,10 @@ class Comparison:
     models: tuple[Compared, ...]  # each candidate in turn, under each length model in turn
     best: int  # by BIC
     dispersion: float  # what a parameter counts for in AIC and BIC
-    ratio_tests: tuple[RatioTest, ...]
-    polytomy_tests: tuple[tuple[PolytomyTest, ...], ...]  # by candidate; empty if not asked for
+    ratio_tests: tuple[NestedTest, ...]
+    polytomy_tests: tuple[tuple[BranchTest, ...], ...]  # by candidate; empty if not asked for
     classes: int  # the same in every fit
-    class_scores: tuple[ClassScore, ...]  # of the model that chose `classes`; empty if given
+    class_scores: tuple[ClassCountScore, ...]  # of the model that chose `classes`; empty if given
     replicates: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -111,12 +112,19 @@ def compare(
         source = [(c.tree, str(model)) for c, model in chosen], count, [f.lengths for f in starts]
         indices = range(len(chosen))
         return run_each(
-            fit_one, indices, "Comparing", threads, progress, kinds=FIT_PARTS, source=source
+            fit_one,
+            indices,
+            "Comparing",
+            threads,
+            progress,
+            piece=Piece.COMPARED_FIT,
+            kinds=FIT_PARTS,
+            source=source,
         )
 
     fits = fit_all(pairs, 1 if classes == "auto" else classes)
     notes: list[str] = []
-    scores: tuple[ClassScore, ...] = ()
+    scores: tuple[ClassCountScore, ...] = ()
     if classes == "auto":
         # Left to choose its own, a wrong tree would buy back its errors with more classes.
         lead = int(np.argmax([fit.evaluation.log_likelihood for fit in fits]))
@@ -201,11 +209,11 @@ def _check(
     for candidate in candidates:
         if candidate.tree.names != data.tree.names:
             raise ValueError(f"{candidate.name} does not number the species as the loci do")
-        matters = Objective(candidate.tree, data.loci, progress=progress).matters
+        informed = Objective(candidate.tree, data.loci, progress=progress).informed
         for model in models:
             try:
-                structure_of(
-                    candidate.tree, matters, model, loose_root=data.gene_roots == "outgroup"
+                parameters_of(
+                    candidate.tree, informed, model, loose_root=data.gene_roots == "outgroup"
                 )
             except InputError as error:
                 problems += [f"in {candidate.name}, {problem}" for problem in error.problems]
@@ -317,8 +325,8 @@ def _too_close(models: tuple[Compared, ...], best: int) -> list[str]:
 
 def _notes(
     models: tuple[Compared, ...],
-    nested: tuple[RatioTest, ...],
-    by_branch: list[tuple[PolytomyTest, ...]],
+    nested: tuple[NestedTest, ...],
+    by_branch: list[tuple[BranchTest, ...]],
 ) -> list[str]:
     notes = [
         f"{model.name} and {models[model.same_as].name} give every locus the same probability"
@@ -350,8 +358,8 @@ def _notes(
 
 def _warnings(
     models: tuple[Compared, ...],
-    nested: tuple[RatioTest, ...],
-    by_branch: list[tuple[PolytomyTest, ...]],
+    nested: tuple[NestedTest, ...],
+    by_branch: list[tuple[BranchTest, ...]],
     loci: float,
     noise: float,
 ) -> list[str]:

@@ -6,10 +6,10 @@ In a full likelihood that is 1. The weighted one is composite, so it has to be m
 import numpy as np
 
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.climbing import Climber
 from stinfer.fitting.information import covariance, distances, information
 from stinfer.fitting.lengths import Fit
-from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.optimizer import LocalOptimizer
+from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
@@ -41,7 +41,7 @@ def dispersion_of_fit(
     data: Dataset, fit: Fit, sampling: Sampling | None, threads: int | None, progress: Progress
 ) -> float:
     """What a parameter counts for in AIC and BIC: the trace of J / H, over their number."""
-    structure = fit.structure
+    params = fit.length_parameters
     estimated = np.equal(fit.status, "estimated")
     estimated[[max(nodes, key=lambda node: fit.lengths[node]) for nodes, _ in fit.sums]] = True
     if data.loci.belief is None or data.loci.weights.sum() < _FEWEST or not estimated.any():
@@ -55,16 +55,16 @@ def dispersion_of_fit(
         progress=progress,
     )
     saturated = fit.class_lengths.min(axis=0) >= LIMIT
-    surface = Surface(objective, structure, len(fit.weights), saturated)
-    point = surface.point(structure.nearest(fit.lengths), fit.scales, fit.weights)
-    extra = (0, len(point) - structure.count)
+    surface = Surface(objective, params, len(fit.weights), saturated)
+    point = surface.point(params.nearest(fit.lengths), fit.scales, fit.weights)
+    extra = (0, len(point) - params.count)
     inside = (point > surface.lower) & (point < surface.upper)
-    chosen = inside & np.pad(structure.gather(estimated) > 0, extra, constant_values=True)
+    chosen = inside & np.pad(params.gather(estimated) > 0, extra, constant_values=True)
     surface.plan(point, _TOLERANCE, BUDGET)
-    nudges = 1e-4 * np.minimum(Climber(surface).spread(point), 10.0)
+    nudges = 1e-4 * np.minimum(LocalOptimizer(surface).spread(point), 10.0)
     found = information(surface, point, chosen, nudges, distances(surface), scatter=True)
     # Under a clock, the branches that no locus sees take up the others' moves.
-    free = chosen | (inside & np.pad(~structure.seen, extra))
+    free = chosen | (inside & np.pad(~params.seen, extra))
     inverse = covariance(found.observed, free, surface.constraints)[0]
     if (rank := float((inverse * found.observed).sum())) < 0.5:
         return 1.0

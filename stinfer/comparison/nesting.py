@@ -15,8 +15,8 @@ from scipy.special import chdtrc
 
 from stinfer.comparison.dispersion import dispersion_of_gain
 from stinfer.fitting.lengths import Fit
-from stinfer.fitting.structure import LIMIT, at_root
-from stinfer.likelihood.engine import Evaluation
+from stinfer.fitting.parameters import LIMIT, at_root
+from stinfer.likelihood.engine import LikelihoodValues
 from stinfer.model import Dataset, Floats, Loci, SpeciesTree
 
 # A statistic this small is the optimiser's slack.
@@ -26,7 +26,7 @@ _NORMAL = np.linspace(-10, 10, 4001)
 
 
 @dataclass(frozen=True)
-class RatioTest:
+class NestedTest:
     null: int  # positions among the models
     alternative: int
     statistic: float  # twice the gain in log-likelihood
@@ -36,7 +36,9 @@ class RatioTest:
     p_value: float  # with `df` and `zeros` both above 1, an upper bound
 
 
-def ratio_of(null: Evaluation, alternative: Evaluation, loci: Loci) -> tuple[float, float, float]:
+def ratio_of(
+    null: LikelihoodValues, alternative: LikelihoodValues, loci: Loci
+) -> tuple[float, float, float]:
     """The statistic, its dispersion, and the standard error that sampling states leaves in it."""
     statistic = max(2 * (alternative.log_likelihood - null.log_likelihood), 0.0)
     noise = 2 * math.hypot(null.error, alternative.error)
@@ -71,12 +73,14 @@ class _Space:
         clades = [present << number for number, present in enumerate(sampled)]
         for left, right in tree.children[len(clades) :].tolist():
             clades.append(clades[left] | clades[right])
-        both = np.column_stack(fit.structure.affine())
+        both = np.column_stack(fit.length_parameters.affine())
         self.rows: dict[int, Floats] = {}  # the offset, then the slope in each parameter
         for node in np.flatnonzero(np.abs(both).max(axis=1) > 1e-12).tolist():
             self.rows[clades[node]] = self.rows.get(clades[node], 0.0) + both[node]
-        self.width, self._structure, self._clades = both.shape[1], fit.structure, clades
-        loose = at_root(tree) & fit.structure.matters & np.equal(fit.status, "not_estimable")
+        self.width, self._structure, self._clades = both.shape[1], fit.length_parameters, clades
+        loose = (
+            at_root(tree) & fit.length_parameters.informed & np.equal(fit.status, "not_estimable")
+        )
         self.assumed = {clades[node] for node in np.flatnonzero(loose & outgroup).tolist()}
 
     def zeros_within(self, larger: "_Space") -> int | None:
@@ -105,23 +109,21 @@ class _Space:
 
     def _allows(self, lengths: Floats) -> bool:
         """Whether a clock can give these lengths, in the order of `rows`."""
-        structure = self._structure
-        paths = structure.matters * np.array(
+        params = self._structure
+        paths = params.informed * np.array(
             [[clade == row for clade in self._clades] for row in self.rows]
         )
         found = linprog(
-            np.zeros(structure.count),
-            A_eq=np.vstack(
-                [structure.constraints, paths @ structure.columns(np.arange(structure.count))]
-            ),
-            b_eq=np.r_[structure.totals, lengths - paths @ np.nan_to_num(structure.fixed)],
+            np.zeros(params.count),
+            A_eq=np.vstack([params.constraints, paths @ params.columns(np.arange(params.count))]),
+            b_eq=np.r_[params.totals, lengths - paths @ np.nan_to_num(params.fixed)],
         )
         return bool(found.success)
 
 
 def ratio_tests(
     data: Dataset, trees: Sequence[SpeciesTree], fits: Sequence[Fit]
-) -> tuple[RatioTest, ...]:
+) -> tuple[NestedTest, ...]:
     """A test for each model that is nested in one with more parameters."""
     sampled = np.isin(np.arange(len(data.tree.names)), data.loci.species).tolist()
     outgroup = data.gene_roots == "outgroup"
@@ -134,5 +136,5 @@ def ratio_tests(
                 fits[null].evaluation, fits[alternative].evaluation, data.loci
             )
             p_value = ratio_p_value(statistic, df, zeros > 0, dispersion, noise)
-            tests.append(RatioTest(null, alternative, statistic, dispersion, df, zeros, p_value))
+            tests.append(NestedTest(null, alternative, statistic, dispersion, df, zeros, p_value))
     return tuple(tests)

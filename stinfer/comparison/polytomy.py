@@ -2,23 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import rel_entr
 
 from stinfer.comparison.nesting import ratio_of, ratio_p_value
-from stinfer.diagnostics.concordance import branch_concordance, shown_children
+from stinfer.diagnostics.concordance_factors import branch_concordance, shown_children
 from stinfer.diagnostics.quartets import holm
-from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.models import LengthModel
-from stinfer.fitting.structure import LIMIT, at_root, structure_of
+from stinfer.fitting.optimizer import LocalOptimizer
+from stinfer.fitting.parameters import LIMIT, at_root, parameters_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Progress
+from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
 
 # With more branches than this, one whose quartets alone give a p-value this small is not refitted.
@@ -28,12 +29,18 @@ BEYOND_DOUBT = 1e-10
 _LONG = 2.0
 _SLACK = 0.02  # what truncation may take from a refit's log-likelihood
 
-# The statistic, its dispersion and its noise; and whether the refit converged.
-_Refit = tuple[float, float, float, bool]
+
+class _Refit(NamedTuple):
+    """Stored as a plain tuple. That of 0.1.0 ends before the defaults."""
+
+    statistic: float
+    converged: bool
+    dispersion: float = 1.0
+    noise: float = 0.0
 
 
 @dataclass(frozen=True)
-class PolytomyTest:
+class BranchTest:
     nodes: tuple[int, ...]  # one branch, or those of which only the sum can be estimated
     method: Literal["likelihood_ratio", "quartet_bound"]
     statistic: float | None  # twice the log-likelihood lost at 0; None for a bound
@@ -52,7 +59,7 @@ def polytomy_tests(
     sampling: Sampling | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> tuple[PolytomyTest, ...]:
+) -> tuple[BranchTest, ...]:
     """A test for each length that can be estimated. `fit` is of free lengths, on `data`."""
     estimable = np.isin(fit.status, ("estimated", "at_zero", "at_limit"))
     branches: list[tuple[int, ...]] = [(node,) for node in np.flatnonzero(estimable).tolist()]
@@ -72,25 +79,26 @@ def polytomy_tests(
         "Testing for polytomies",
         threads,
         progress,
+        piece=Piece.POLYTOMY_FIT,
         source=(data.tree, fit.class_lengths),
     )
-    found = dict(zip(doubtful, refits, strict=True))
+    found = {nodes: _Refit(*one) for nodes, one in zip(doubtful, refits, strict=True)}
     refitted = {
-        nodes: ratio_p_value(statistic, 1, True, dispersion, noise)
-        for nodes, (statistic, dispersion, noise, _) in found.items()
+        nodes: ratio_p_value(one.statistic, 1, True, one.dispersion, one.noise)
+        for nodes, one in found.items()
     }
     named = [refitted.get(nodes, float(bounds[nodes[0]])) for nodes in branches]
     chosen = np.minimum(np.array(named) * _resolutions(data, branches), 1.0)
     return tuple(
-        PolytomyTest(
+        BranchTest(
             nodes,
             "likelihood_ratio" if nodes in found else "quartet_bound",
-            found[nodes][0] if nodes in found else None,
-            found[nodes][1] if nodes in found else 1.0,
+            found[nodes].statistic if nodes in found else None,
+            found[nodes].dispersion if nodes in found else 1.0,
             p_named,
             p_value,
             p_holm,
-            found[nodes][3] if nodes in found else True,
+            found[nodes].converged if nodes in found else True,
         )
         for nodes, p_named, p_value, p_holm in zip(
             branches, named, chosen.tolist(), holm(chosen).tolist(), strict=True
@@ -109,37 +117,36 @@ def _loss_at_zero(
 ) -> _Refit:
     """With every other length and the classes refitted."""
     if not fit.lengths[list(nodes)].any():
-        return 0.0, 1.0, 0.0, True
+        return _Refit(0.0, True)
     tree = data.tree
     drawing = sampling.everywhere if sampling and fit.evaluation.error else sampling
     objective = Objective(
         tree, data.loci, tolerance=tolerance, sampling=drawing, threads=threads, progress=say
     )
     model = LengthModel(fix=tuple((tree.clade(node), 0.0) for node in nodes))
-    structure = structure_of(tree, objective.matters, model)
-    surface = Surface(
-        objective, structure, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT
-    )
+    params = parameters_of(tree, objective.informed, model)
+    surface = Surface(objective, params, len(fit.weights), fit.class_lengths.min(axis=0) >= LIMIT)
     # From the full fit, a weak branch's null is a few steps away.
     starts = [fit.lengths]
     plateau = at_root(tree) & (fit.lengths > _LONG)
     if plateau.any() and not data.loci.rooted.all():
         # With unknown roots, a long branch at the root has no slope to bring it back.
         starts.append(np.where(at_root(tree), np.minimum(fit.lengths, 0.5), fit.lengths))
-    climber = Climber(surface)
-    points = [surface.point(structure.nearest(start), fit.scales, fit.weights) for start in starts]
-    near = max(map(climber.approach, points), key=lambda peak: peak.log_likelihood)
+    optimizer = LocalOptimizer(surface)
+    points = [surface.point(params.nearest(start), fit.scales, fit.weights) for start in starts]
+    near = max(map(optimizer.approach, points), key=lambda peak: peak.log_likelihood)
     if objective.samples_all:
-        peak = climber.finish(near.point)
-    elif not (peak := climber.improve(near.point, tolerance, BUDGET, 2e-3)).converged:
-        peak = climber.improve(peak.point, tolerance, BUDGET, 2e-3)
+        peak = optimizer.finish(near.point)
+    elif not (peak := optimizer.improve(near.point, tolerance, BUDGET, 2e-3)).converged:
+        peak = optimizer.improve(peak.point, tolerance, BUDGET, 2e-3)
     at = surface.class_lengths(peak.point), surface.class_weights(peak.point)
     found = surface.mixture.evaluate(*at)
     null = surface.mixture.by_locus(found)[0]
     if sampling and found.approximate.any():
         # As the fit was scored, so that both have the same bias and share most of their draws.
         null = objective.afresh(*at, found, min(sampling.budget, MODEST_BUDGET))[0]
-    return *ratio_of(null, fit.evaluation, data.loci), peak.converged
+    statistic, dispersion, noise = ratio_of(null, fit.evaluation, data.loci)
+    return _Refit(statistic, peak.converged, dispersion, noise)
 
 
 def _quartet_bounds(data: Dataset, progress: Progress | None) -> Floats:

@@ -94,7 +94,7 @@ def _resample(
     """
     rng, full, total = np.random.default_rng(seed), draw_count(weights), float(weights.sum())
     columns, which = np.unique(gaps, axis=1, return_inverse=True)
-    if 8 * columns.shape[1] < len(weights):  # a draw is dearer from unequal weights
+    if 8 * columns.shape[1] < len(weights):  # a draw is costlier from unequal weights
         gaps, weights = columns, np.bincount(which.ravel(), weights).astype(np.float64)
     sizes = sorted({max(1, round(scale * full)) for scale in _SCALES.tolist()})
     sums = at_full = np.zeros((len(gaps), replicates))

@@ -12,7 +12,6 @@ from unicodedata import category
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from stinfer import __version__
 from stinfer.config import values
 from stinfer.config.document import Document, Entries, read_document
 from stinfer.config.locating import Reference, beside, is_relative, locate
@@ -23,6 +22,7 @@ from stinfer.options import flags
 from stinfer.options.commands import COMMANDS
 from stinfer.output.rerun import CONFIG_FORMAT
 from stinfer.results import InputChecksum
+from stinfer.version import __version__
 
 _OPTIONS = {
     name: {option.name: option for option in command.options if option is not flags.JSON}
@@ -81,7 +81,7 @@ def read_configuration(path: str, overrides: Mapping[str, Any]) -> Configuration
     written = list(_written_steps(document, top))
     names = _names(document, written)
     commands = {name: command for name, (command, _, _) in zip(names, written, strict=True)}
-    reader = _Reader(document, "" if is_stream(path) else os.path.dirname(path), top, commands)
+    reader = _StepReader(document, "" if is_stream(path) else os.path.dirname(path), top, commands)
     alone = sum("prefix" in _OPTIONS[command] for command in commands.values()) == 1
     steps, whole = [], None
     for name, (command, node, own) in zip(names, written, strict=True):
@@ -101,7 +101,7 @@ def read_configuration(path: str, overrides: Mapping[str, Any]) -> Configuration
 
 
 @dataclass
-class _Reader:
+class _StepReader:
     document: Document
     folder: str
     top: Entries

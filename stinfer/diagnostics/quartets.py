@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc
 
-from stinfer.diagnostics.concordance import Concordance
+from stinfer.diagnostics.concordance_factors import Concordance
 from stinfer.model import Flags, Floats
 
 _LEAST_VOTE = 0.25

@@ -1,4 +1,4 @@
-"""A seeded global search by scikit-optimize, which proposes starts for the local climb."""
+"""A seeded global search by scikit-optimize, which proposes starts for the local optimiser."""
 
 import math
 import warnings
@@ -8,7 +8,7 @@ import numpy as np
 
 from stinfer.errors import InputError
 from stinfer.fitting.classes import best_weights, stretched
-from stinfer.fitting.structure import Structure
+from stinfer.fitting.parameters import LengthParameters
 from stinfer.fitting.surface import Surface
 from stinfer.model import Floats
 
@@ -17,11 +17,11 @@ MOST_PARAMETERS = 8
 _SHORTEST, _LONGEST = 0.01, 10.0
 
 
-class Search:
-    def __init__(self, structure: Structure, with_classes: bool, seed: int) -> None:
+class GlobalSearch:
+    def __init__(self, params: LengthParameters, with_classes: bool, seed: int) -> None:
         """Refuses a search that has neither few enough lengths nor classes to work on."""
         self._seed = seed % 2**32
-        self._searched = np.flatnonzero(structure.seen)
+        self._searched = np.flatnonzero(params.seen)
         count = len(self._searched)
         self.covers_lengths = 0 < count <= MOST_PARAMETERS
         self.notes: tuple[str, ...] = ()
@@ -40,17 +40,15 @@ class Search:
 
     def lengths(self, surface: Surface, start: Floats) -> Floats:
         """The best one-class point of a search over the log of each parameter."""
-        structure, objective = surface.structure, surface.objective
+        params, objective = surface.params, surface.objective
 
         def point_at(logs: Floats) -> Floats:
             point = start.copy()
-            point[self._searched] = np.exp(logs) / structure.pace[self._searched]
-            return structure.nearest(np.where(objective.matters, structure.lengths(point), np.nan))
+            point[self._searched] = np.exp(logs) / params.pace[self._searched]
+            return params.nearest(np.where(objective.informed, params.lengths(point), np.nan))
 
         def value(logs: Floats) -> float:
-            return float(
-                objective.copies @ objective.rough_values(structure.lengths(point_at(logs)))
-            )
+            return float(objective.copies @ objective.rough_values(params.lengths(point_at(logs))))
 
         box = [(math.log(_SHORTEST), math.log(_LONGEST))] * len(self._searched)
         return point_at(self._best(surface, value, box))

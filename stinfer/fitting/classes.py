@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from stinfer.fitting.climbing import Climber, Peak
-from stinfer.fitting.ends import Settled, settle
-from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.boundaries import Settled, settle
+from stinfer.fitting.optimizer import LocalOptimizer, Peak
+from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.surface import Surface
 from stinfer.model import Flags, Floats
 
@@ -30,7 +30,7 @@ Explorer = Callable[[Surface, Floats], Floats]
 
 
 @dataclass(frozen=True)
-class ClassScore:
+class ClassCountScore:
     classes: int
     log_likelihood: float
     parameters: int
@@ -40,9 +40,9 @@ class ClassScore:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    climber: Climber
+    optimizer: LocalOptimizer
     settled: Settled
-    scores: tuple[ClassScore, ...]
+    scores: tuple[ClassCountScore, ...]
     evaluations: int
     notes: tuple[str, ...]
 
@@ -57,11 +57,11 @@ class Guess:
 
     def on(self, surface: Surface, single: Floats) -> Floats:
         """As a point. What the guess lacks comes from the one-class point `single`."""
-        plain = surface.structure.lengths(single)
+        plain = surface.params.lengths(single)
         # A guess at the limit may have been held there, and would never come back.
         unknown = np.isnan(self.lengths) | surface.saturated | (self.lengths >= LIMIT)
         lengths = np.where(unknown, plain, self.lengths)
-        return surface.point(surface.structure.nearest(lengths), self.scales, self.weights)
+        return surface.point(surface.params.nearest(lengths), self.scales, self.weights)
 
 
 def best_weights(values: Floats, copies: Floats) -> tuple[Floats, float]:
@@ -77,26 +77,26 @@ def best_weights(values: Floats, copies: Floats) -> tuple[Floats, float]:
 
 def stretched(surface: Surface, parameters: Floats, factor: float) -> Floats:
     """The parameters of lengths `factor` times as long, as far as the model allows."""
-    lengths = surface.structure.lengths(parameters)
-    return surface.structure.nearest(np.where(surface.saturated, lengths, factor * lengths))
+    lengths = surface.params.lengths(parameters)
+    return surface.params.nearest(np.where(surface.saturated, lengths, factor * lengths))
 
 
 class _Ladder:
     """Each locus's rough log-probability at several multiples of the one-class lengths."""
 
     def __init__(self, surface: Surface, parameters: Floats, saturated: Flags) -> None:
-        objective, structure = surface.objective, surface.structure
+        objective, params = surface.objective, surface.params
         objective.progress("Fitting: trying each locus at longer and shorter lengths")
         self._parameters, self._copies = parameters, objective.copies
-        lengths = structure.lengths(parameters)
+        lengths = params.lengths(parameters)
         rows = {1.0: objective.rough_values(lengths)}
         # The first class has the model's lengths, so none is longer if most of those are fixed.
-        fixed = structure.fixed[objective.matters & ~saturated] > 0
+        fixed = params.fixed[objective.informed & ~saturated] > 0
         movable = 2 * int(fixed.sum()) <= len(fixed)
         for rungs in (_LONGER * movable, _SHORTER):
             last = best = rows[1.0]
             for rung in rungs:
-                # Short lengths are dear, and of no use to a locus that is well past its peak.
+                # Short lengths are costly, and of no use to a locus that is well past its peak.
                 wanted = last > best - 3.0
                 scaled = np.where(saturated, lengths, rung * lengths)
                 last = rows[rung] = objective.rough_values(scaled, wanted)
@@ -126,10 +126,12 @@ class _Ladder:
         return surface.point(parameters, scales / scales[0], weights)
 
 
-def class_score(count: int, value: float, parameters: int, loci: float, rough: bool) -> ClassScore:
+def class_score(
+    count: int, value: float, parameters: int, loci: float, rough: bool
+) -> ClassCountScore:
     free = parameters + 2 * (count - 1)
     # A sample size below 2 would reward a parameter, or charge nothing for it.
-    return ClassScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
+    return ClassCountScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
 
 
 def is_thin(surface: Surface, point: Floats) -> bool:
@@ -146,13 +148,13 @@ def approach_classes(
     classes: int | None,
     guesses: Sequence[Guess] = (),
     explore: Explorer | None = None,
-) -> dict[int, tuple[Climber, Peak]]:
+) -> dict[int, tuple[LocalOptimizer, Peak]]:
     """Rough fits of `classes`, or with None of one more class at a time while BIC falls.
 
     `single` is the best point of `base`, which has one class, and `value` its log-likelihood.
     """
-    objective, found = base.objective, dict[int, tuple[Climber, Peak]]()
-    scalable = (base.structure.lengths(single) > 0) & objective.matters & ~saturated
+    objective, found = base.objective, dict[int, tuple[LocalOptimizer, Peak]]()
+    scalable = (base.params.lengths(single) > 0) & objective.informed & ~saturated
     if classes == 1 or (classes is None and not scalable.any()):
         return found
     base.mixture.release()
@@ -160,13 +162,13 @@ def approach_classes(
     loci, known = float(objective.copies.sum()), {len(guess.scales): guess for guess in guesses}
     bic = class_score(1, value, 0, loci, True).bic
     for count in [classes] if classes else range(2, MOST_AUTO + 1):
-        surface = Surface(objective, base.structure, count, saturated)
-        climber = Climber(surface, f"Fitting {count} classes")
+        surface = Surface(objective, base.params, count, saturated)
+        optimizer = LocalOptimizer(surface, f"Fitting {count} classes")
         starts = [known[count].on(surface, single) if count in known else ladder().start(surface)]
         starts += [explore(surface, starts[0])] if explore else []
-        peak = max(map(climber.approach, starts), key=lambda peak: peak.log_likelihood)
+        peak = max(map(optimizer.approach, starts), key=lambda peak: peak.log_likelihood)
         surface.mixture.release()
-        found[count] = climber, peak
+        found[count] = optimizer, peak
         before, bic = bic, class_score(count, peak.log_likelihood, 0, loci, True).bic
         if classes is None and bic > before:
             break
@@ -174,7 +176,7 @@ def approach_classes(
 
 
 def choose_classes(
-    climber: Climber,
+    optimizer: LocalOptimizer,
     single: Settled,
     classes: int | None,
     parameters: int,
@@ -182,7 +184,7 @@ def choose_classes(
     explore: Explorer | None = None,
 ) -> Choice:
     """Fit `classes`, or with None the count that BIC prefers. `single` is the one-class fit."""
-    base = climber.surface
+    base = optimizer.surface
     saturated, loci = _saturated(base, single), float(base.objective.copies.sum())
     score = partial(class_score, parameters=parameters, loci=loci)
     scores = {1: score(1, single.found.log_likelihood, rough=False)}
@@ -191,30 +193,30 @@ def choose_classes(
     )
     for count, (_, peak) in near.items():
         scores[count] = score(count, peak.log_likelihood, rough=True)
-    climbers = {1: climber} | {count: other for count, (other, _) in near.items()}
+    optimizers = {1: optimizer} | {count: other for count, (other, _) in near.items()}
 
     # A rough fit is short of its maximum by its slopes, and by its truncation of each locus.
     thin = [
         n for n, (one, peak) in near.items() if not classes and is_thin(one.surface, peak.point)
     ]
     reach = min(s.bic for s in scores.values() if s.classes not in thin)
-    reach += 2.0 * climber.unit + 4e-3 * loci
+    reach += 2.0 * optimizer.unit + 4e-3 * loci
     fits = {1: single} if classes in (None, 1) else {}
     for count, (_, peak) in near.items():
         if classes or (scores[count].bic < reach and count not in thin):
-            for other in climbers.values():
+            for other in optimizers.values():
                 other.surface.mixture.release()
-            fits[count] = settle(climbers[count], peak.point)
+            fits[count] = settle(optimizers[count], peak.point)
             scores[count] = score(count, fits[count].found.log_likelihood, rough=False)
     best = min(fits, key=lambda count: scores[count].bic)
-    evaluations = sum(other.surface.evaluations for other in climbers.values())
+    evaluations = sum(other.surface.evaluations for other in optimizers.values())
     notes = tuple(_THIN.format(count) for count in thin if scores[count].bic < scores[best].bic)
-    return Choice(climbers[best], fits[best], tuple(scores.values()), evaluations, notes)
+    return Choice(optimizers[best], fits[best], tuple(scores.values()), evaluations, notes)
 
 
 def _saturated(surface: Surface, single: Settled) -> Flags:
     """The branches that no locus contradicts, and those that are fixed at the limit."""
-    structure = surface.structure
-    saturated = ~np.isnan(structure.fixed) & surface.at_limit(single.point)
-    saturated[structure.nodes] = single.endless[structure.parameter[structure.nodes]]
+    params = surface.params
+    saturated = ~np.isnan(params.fixed) & surface.at_limit(single.point)
+    saturated[params.nodes] = single.endless[params.parameter[params.nodes]]
     return saturated

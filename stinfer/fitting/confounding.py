@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import null_space, qr
 from scipy.sparse.csgraph import connected_components
 
-from stinfer.fitting.structure import Structure
+from stinfer.fitting.parameters import LengthParameters
 from stinfer.likelihood.objective import Objective
 from stinfer.model import Flags
 
@@ -39,7 +39,7 @@ def _paths(objective: Objective) -> tuple[Flags, set[tuple[int, ...]]]:
             locus * len(alone) + path[branch, locus], return_inverse=True, return_counts=True
         )
         alone[branch[size[group] == 1]] = True
-        if alone[objective.matters].all():
+        if alone[objective.informed].all():
             return alone, set()
         order = np.argsort(group, kind="stable")
         order = order[~alone[branch[order]]]
@@ -48,15 +48,15 @@ def _paths(objective: Objective) -> tuple[Flags, set[tuple[int, ...]]]:
     return alone, paths
 
 
-def confounded(objective: Objective, structure: Structure) -> list[Group]:
+def confounded(objective: Objective, params: LengthParameters) -> list[Group]:
     """The groups of parameters that cannot be told apart."""
     alone, paths = _paths(objective)
-    doubtful = np.flatnonzero(structure.gather(alone) == 0)
+    doubtful = np.flatnonzero(params.gather(alone) == 0)
     if not len(doubtful):
         return []
-    columns = structure.columns(doubtful) * objective.matters[:, None]
+    columns = params.columns(doubtful) * objective.informed[:, None]
     size = np.where(columns.any(axis=0), columns.max(axis=0), 1.0)
-    overlap = structure.constraints[:, doubtful].T @ structure.constraints[:, doubtful]
+    overlap = params.constraints[:, doubtful].T @ params.constraints[:, doubtful]
     for path in sorted(paths):
         row = columns[list(path)].sum(axis=0) / size
         members = np.flatnonzero(row)

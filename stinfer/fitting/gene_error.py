@@ -10,15 +10,16 @@ import numpy as np
 
 from stinfer.checkpoint import remembered
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
-from stinfer.fitting.size import is_small
-from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.optimizer import LocalOptimizer
+from stinfer.fitting.parameters import LIMIT
+from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Loci, Progress
+from stinfer.stored_names import Piece
 
 _TOLERANCE, _FLAT, _SETTLED, _MOST_PLANS = 3e-2, 0.3, 1.0, 4
 
@@ -76,7 +77,7 @@ def allow_for_errors(
         shifts = remembered(
             lambda: _shifts(data, fit, sampling, threads, progress),
             (),
-            "shifts",
+            Piece.ERROR_SHIFTS,
             data.tree,
             lengths,
         )
@@ -127,12 +128,12 @@ def _rough_lengths(
 ) -> Floats:
     """In one class, under the fit's length model."""
     objective = Objective(data.tree, loci, tolerance=_TOLERANCE, sampling=sampling, threads=threads)
-    climber = Climber(Surface(objective, fit.structure))
-    point = fit.structure.nearest(fit.lengths)
+    optimizer = LocalOptimizer(Surface(objective, fit.length_parameters))
+    point = fit.length_parameters.nearest(fit.lengths)
     for _ in range(_MOST_PLANS):
-        peak = climber.improve(point, _TOLERANCE, BUDGET / 20, _FLAT)
+        peak = optimizer.improve(point, _TOLERANCE, BUDGET / 20, _FLAT)
         point = peak.point
         # A sample serves far from the lengths that it was drawn at.
         if peak.gain < _SETTLED * (200 if objective.samples_all else 1):
             break
-    return fit.structure.lengths(point)
+    return fit.length_parameters.lengths(point)

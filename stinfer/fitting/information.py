@@ -13,22 +13,22 @@ from stinfer.model import Flags, Floats, Longs
 # Branches this many steps apart are moved in the same gradient. The gap widens where that
 # proves too close, as it can across very short branches.
 _FIRST_GAP = 7
-_SAMPLED_GAP = 5  # for dear loci, and it stays
+_SAMPLED_GAP = 5  # for costly loci, and it stays
 _WORST_ASYMMETRY = 0.06  # as a correlation, which enters a variance squared
 
 
 def distances(surface: Surface) -> Floats:
     """Steps between coordinates: 1 for branches that meet, 0 for one that acts on many."""
-    tree, structure = surface.objective.tree, surface.structure
+    tree, params = surface.objective.tree, surface.params
     left, right = tree.children[len(tree.names) :].T
     inner = np.arange(len(tree.names), tree.root)
     ends = np.r_[left, left[:-1], right[:-1]], np.r_[right, inner, inner]
     graph = coo_array((np.ones(len(ends[0])), ends), shape=(tree.root, tree.root)).tocsr()
     steps = np.zeros((len(surface.lower), len(surface.lower)))
-    own = np.flatnonzero(~structure.shared)
+    own = np.flatnonzero(~params.shared)
     if len(own):
-        found = shortest_path(graph, directed=False, unweighted=True, indices=structure.first[own])
-        steps[np.ix_(own, own)] = found[:, structure.first[own]]
+        found = shortest_path(graph, directed=False, unweighted=True, indices=params.first[own])
+        steps[np.ix_(own, own)] = found[:, params.first[own]]
     return steps
 
 

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from stinfer.fitting.climbing import Climber
-from stinfer.fitting.ends import Settled, root_parameters
+from stinfer.fitting.boundaries import Settled, root_parameters
 from stinfer.fitting.information import covariance, distances, information
+from stinfer.fitting.optimizer import LocalOptimizer
+from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.profile import Profiler, Target
-from stinfer.fitting.skew import Z, below_limit, reach, skews
-from stinfer.fitting.status import Verdict
-from stinfer.fitting.structure import LIMIT
-from stinfer.fitting.walking import walk
+from stinfer.fitting.skewed_intervals import Z, below_limit, reach, skews
+from stinfer.fitting.slope_intervals import walk
+from stinfer.fitting.status import Statuses
 from stinfer.model import Flags, Floats
 
 # auto: by profile likelihood wherever a check shows that the curvature is not enough.
@@ -49,35 +49,35 @@ class Uncertainty:
 
 
 def uncertainty(
-    climber: Climber, ends: Settled, verdict: Verdict, method: IntervalMethod
+    optimizer: LocalOptimizer, ends: Settled, statuses: Statuses, method: IntervalMethod
 ) -> Uncertainty:
-    count = len(verdict.estimable)
-    found = Uncertainty.unknown(count + len(verdict.sums))
-    if not (verdict.estimable.any() or verdict.sums):
+    count = len(statuses.estimable)
+    found = Uncertainty.unknown(count + len(statuses.sums))
+    if not (statuses.estimable.any() or statuses.sums):
         return found
-    climber.activity = "Intervals"
-    profiler = Profiler(climber, ends.point, ends.found)
-    if method == "sandwich" and climber.surface.objective.copies.sum() < _FEWEST_FOR_SANDWICH:
+    optimizer.activity = "Intervals"
+    profiler = Profiler(optimizer, ends.point, ends.found)
+    if method == "sandwich" and optimizer.surface.objective.copies.sum() < _FEWEST_FOR_SANDWICH:
         found.warnings.append(_TOO_FEW)
         method = "auto"
-    objective = climber.surface.objective
+    objective = optimizer.surface.objective
     # A fall of 1.92 marks the ends only for a full likelihood, which a weighted one is not.
     composite = objective.loci.belief is not None and objective.copies.sum() >= _FEWEST_FOR_SANDWICH
     robust = method == "sandwich" or (method == "profile" and composite)
-    shape = _Shape(profiler, ends, verdict, sandwich=robust)
-    roots = [] if objective.rooted else root_parameters(climber)
-    quick = profiler.frozen and method != "profile" and not climber.surface.structure.constrained
+    shape = _Shape(profiler, ends, statuses, sandwich=robust)
+    roots = [] if objective.rooted else root_parameters(optimizer)
+    quick = profiler.frozen and method != "profile" and not optimizer.surface.params.constrained
     if quick:  # a profile of each doubtful end would cost more than all the rest
-        guesses = shape.walked_ends(verdict.estimable)
+        guesses = shape.walked_ends(statuses.estimable)
         trusted = ~np.isnan(guesses)
     else:
-        guesses, trusted = shape.quick_ends(verdict.estimable)
+        guesses, trusted = shape.quick_ends(statuses.estimable)
         trusted[roots] = False  # these trade off against each other, and can have a second peak
         trusted &= method != "profile"
 
-    wanted = [(index, [index]) for index in np.flatnonzero(verdict.estimable).tolist()]
-    for index, members in [*wanted, *enumerate(verdict.sums, count)]:
-        target, error, widening = shape.target(members, verdict.idle, index not in roots)
+    wanted = [(index, [index]) for index in np.flatnonzero(statuses.estimable).tolist()]
+    for index, members in [*wanted, *enumerate(statuses.sums, count)]:
+        target, error, widening = shape.target(members, statuses.idle, index not in roots)
         value = float(ends.point[members].sum())
         endless = bool(ends.endless[members].any()) or (len(members) > 1 and value >= LIMIT)
         if value > 0 and not endless:
@@ -98,7 +98,7 @@ def uncertainty(
             found.intervals[index, end] = side * max(side * bound, side * value)
         # A root branch that no locus contradicts can be likely again at the limit.
         if index in roots and not quick and math.isfinite(found.intervals[index, 1]):
-            node = climber.surface.structure.first[index]
+            node = optimizer.surface.params.first[index]
             uncontradicted = objective.conflict[node] == 0
             if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
                 found.intervals[index, 1] = math.inf
@@ -112,24 +112,26 @@ def uncertainty(
 class _Shape:
     """The quadratic approximation at the maximum."""
 
-    def __init__(self, profiler: Profiler, ends: Settled, verdict: Verdict, sandwich: bool) -> None:
+    def __init__(
+        self, profiler: Profiler, ends: Settled, statuses: Statuses, sandwich: bool
+    ) -> None:
         self.surface = surface = profiler.surface
-        self.peak, structure, climber = profiler.peak, surface.structure, profiler.climber
+        self.peak, params, optimizer = profiler.peak, surface.params, profiler.optimizer
         point, extra = self.peak.point, (0, 2 * surface.classes - 2)
         self.endless, self.steps = np.pad(ends.endless, extra), distances(surface)
-        of_classes = np.arange(len(point)) >= structure.count
+        of_classes = np.arange(len(point)) >= params.count
         bounded = (point == surface.lower) | (point == surface.upper)
-        idle = np.pad(verdict.idle, extra) & (not structure.constrained)
-        chosen = np.pad(structure.seen, extra, constant_values=True) & ~self.endless & ~idle
+        idle = np.pad(statuses.idle, extra) & (not params.constrained)
+        chosen = np.pad(params.seen, extra, constant_values=True) & ~self.endless & ~idle
         chosen &= ~(of_classes & bounded)
-        nudges = 1e-4 * np.minimum(climber.spread(point), 10.0)
+        nudges = 1e-4 * np.minimum(optimizer.spread(point), 10.0)
         found = information(surface, point, chosen, nudges, self.steps, sandwich)
         self.observed = found.observed
         curvature = self.observed.diagonal()
-        climber.learn(point, curvature)
+        optimizer.learn(point, curvature)
         # A branch at 0 adds to its neighbours' errors, unless the loci press it there.
         pressed = bounded & ~self.endless & (self.peak.gradient**2 >= curvature)
-        free = (chosen | structure.constrained & ~of_classes) & ~pressed
+        free = (chosen | params.constrained & ~of_classes) & ~pressed
         at_zero = bounded & ~self.endless
         for held in (pressed, at_zero, at_zero | of_classes):
             self.covariance, failed = covariance(self.observed, free & ~held, surface.constraints)
@@ -142,13 +144,13 @@ class _Shape:
 
     def quick_ends(self, estimable: Flags) -> tuple[Floats, Flags]:
         """Both ends for each parameter, NaN if none, and whether each can stand as it is."""
-        surface, point, structure = self.surface, self.peak.point, self.surface.structure
+        surface, point, params = self.surface, self.peak.point, self.surface.params
         extra = (0, 2 * surface.classes - 2)
-        own = np.pad(estimable & ~structure.shared, extra)
+        own = np.pad(estimable & ~params.shared, extra)
         variance, curvature = self.covariance.diagonal(), self.observed.diagonal()
         inner = own & self.known & (point > 0) & (variance > 0)
         width = Z * np.sqrt(np.maximum(self.robust.diagonal(), 0.0))[:, None]
-        if structure.constrained:
+        if params.constrained:
             skew, trusted = (
                 np.zeros((len(point), 2)),
                 inner & (width[:, 0] < 0.1 * np.minimum(point, 2)),
@@ -167,8 +169,8 @@ class _Shape:
         # An interval this wide reaches from a plateau, whose curvature says nothing of its edge.
         trusted &= (ends < surface.upper[:, None]) & (width < _WIDEST)
 
-        if not structure.constrained:
-            unscaled = np.pad(surface.saturated[structure.first], extra) | (surface.classes == 1)
+        if not params.constrained:
+            unscaled = np.pad(surface.saturated[params.first], extra) | (surface.classes == 1)
             long = own & self.endless & unscaled
             errors = np.sqrt(variance)
             bounds, good = below_limit(surface, self.peak, self.steps, long, errors)
@@ -177,8 +179,8 @@ class _Shape:
 
     def walked_ends(self, estimable: Flags) -> Floats:
         """Both ends for each parameter, NaN if none, from the likelihood along it alone."""
-        structure, extra = self.surface.structure, (0, 2 * self.surface.classes - 2)
-        own = np.pad(estimable & ~structure.shared, extra)
+        params, extra = self.surface.params, (0, 2 * self.surface.classes - 2)
+        own = np.pad(estimable & ~params.shared, extra)
         # The other lengths would take up part of a fall, as they do near the maximum.
         inflation = np.where(self.known, self.robust.diagonal() * self.observed.diagonal(), 1.0)
         wanted = own[:, None] & ~np.outer(self.endless, [False, True])
@@ -211,9 +213,9 @@ class _Shape:
     def guess(self, target: Target, side: int, error: float, endless: bool) -> float:
         """Where to begin the search for an end."""
         if endless:
-            informing = self.surface.objective.informing[self.surface.structure.first]
+            informing = self.surface.objective.informing[self.surface.params.first]
             members = target.row[: len(informing)] > 0
-            scaled = ~self.surface.saturated[self.surface.structure.first[members]]
+            scaled = ~self.surface.saturated[self.surface.params.first[members]]
             if self.surface.classes > 1 and scaled.all():
                 return 0.7 * target.value  # the shorter classes still inform it
             loci = informing[members].max()

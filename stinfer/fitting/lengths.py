@@ -9,24 +9,32 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.fitting import bayes
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.classes import ClassScore, choose_classes
-from stinfer.fitting.climbing import Climber
+from stinfer.fitting.boundaries import Settled, settle
+from stinfer.fitting.classes import ClassCountScore, choose_classes
 from stinfer.fitting.confounding import confounded
-from stinfer.fitting.ends import Settled, settle
 from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
 from stinfer.fitting.models import FREE, LengthModel
-from stinfer.fitting.size import is_small
-from stinfer.fitting.sketch import Sketch, fair_count, may_be_the_rooting
+from stinfer.fitting.optimizer import LocalOptimizer
+from stinfer.fitting.parameters import LIMIT, LengthParameters, parameters_of
+from stinfer.fitting.problem_size import is_small
+from stinfer.fitting.rough_fit import RoughFit, fair_count, may_be_the_rooting
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.status import Status, judge
-from stinfer.fitting.structure import LIMIT, Structure, structure_of
 from stinfer.fitting.surface import Surface
-from stinfer.likelihood.engine import Evaluation
+from stinfer.likelihood.engine import LikelihoodValues
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
 from stinfer.model import Dataset, Flags, Floats, Progress
 
-__all__ = ["FIT_PARTS", "ClassScore", "Fit", "IntervalMethod", "Optimizer", "Status", "fit_lengths"]
+__all__ = [
+    "FIT_PARTS",
+    "ClassCountScore",
+    "Fit",
+    "IntervalMethod",
+    "Optimizer",
+    "Status",
+    "fit_lengths",
+]
 
 Optimizer = Literal["lbfgs", "bayes"]
 
@@ -50,7 +58,7 @@ class Fit:
     status: tuple[Status, ...]
     reasons: dict[int, str]  # why a branch has no length of its own
     sums: tuple[tuple[tuple[int, ...], float], ...]
-    evaluation: Evaluation  # of the mixture
+    evaluation: LikelihoodValues  # of the mixture
     concordant: Flags
     converged: bool
     evaluations: int
@@ -63,7 +71,7 @@ class Fit:
     sum_std_errors: Floats  # in the order of `sums`
     sum_intervals: Floats
 
-    structure: Structure
+    length_parameters: LengthParameters
     parameters: int  # how many can be estimated, with two for each class after the first
     factor: float | None  # what the scaled model multiplies the given lengths by
 
@@ -71,10 +79,15 @@ class Fit:
     scales: Floats
     class_lengths: Floats  # (classes, nodes); a saturated branch is at the limit in each
     class_probabilities: Floats  # (loci, classes)
-    class_scores: tuple[ClassScore, ...]  # for each count of classes that was tried
+    class_scores: tuple[ClassCountScore, ...]  # for each count of classes that was tried
 
 
-FIT_PARTS = (Fit, Evaluation, Structure, ClassScore)  # what a checkpoint holds of one
+FIT_PARTS = (
+    Fit,
+    LikelihoodValues,
+    LengthParameters,
+    ClassCountScore,
+)  # what a checkpoint holds of one
 
 
 @one_blas_thread()
@@ -91,12 +104,12 @@ def fit_lengths(
     optimizer: Optimizer = "lbfgs",
     seed: int | None = 0,
     start: Floats | None = None,
-    sketch: Sketch | None = None,
+    rough_fit: RoughFit | None = None,
 ) -> Fit:
     """`start` is lengths by node to begin the one-class fit from; NaN leaves the choice open.
 
-    A `sketch` for this tree starts the fits with more classes. With `sampling`, loci that are
-    dear are estimated.
+    A `rough_fit` for this tree starts the fits with more classes. With `sampling`, loci that are
+    costly are estimated.
     """
     if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
         raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
@@ -106,79 +119,81 @@ def fit_lengths(
     )
     objective, budget = build(sampling=sampling), sampling.budget if sampling else 0.0
     if sampling and (
-        objective.is_dear(starting_lengths(objective, start))
+        objective.is_costly(starting_lengths(objective, start))
         if data.loci.belief is None
         else not is_small(tree, data.loci, sampling, threads)
     ):
         objective, budget = build(sampling=sampling.everywhere), min(budget, MODEST_BUDGET)
-    structure = structure_of(tree, objective.matters, model, loose_root=outgroup)
-    search = bayes.Search(structure, classes != 1, seed or 0) if optimizer == "bayes" else None
-    climber = Climber(Surface(objective, structure))
-    single = _fit_one_class(climber, start, search)
-    groups = confounded(objective, structure)
+    params = parameters_of(tree, objective.informed, model, loose_root=outgroup)
+    search = bayes.GlobalSearch(params, classes != 1, seed or 0) if optimizer == "bayes" else None
+    local = LocalOptimizer(Surface(objective, params))
+    single = _fit_one_class(local, start, search)
+    groups = confounded(objective, params)
     choose = partial(
         choose_classes,
-        climber,
+        local,
         single,
-        parameters=judge(climber, single, groups, outgroup).parameters,
-        guesses=sketch.guesses if sketch else (),
+        parameters=judge(local, single, groups, outgroup).parameters,
+        guesses=rough_fit.guesses if rough_fit else (),
         explore=search.classes if search else None,
     )
-    choice, notes = choose(None if classes == "auto" else classes), structure.notes
+    choice, notes = choose(None if classes == "auto" else classes), params.notes
     notes += choice.notes
     values = {score.classes: score.log_likelihood for score in choice.scores}
-    count = choice.climber.surface.classes
+    count = choice.optimizer.surface.classes
     if classes == "auto" and outgroup and may_be_the_rooting(objective, values, count):
-        fair = (sketch and sketch.fair) or fair_count(tree, data.loci, threads, progress, sampling)
+        fair = (rough_fit and rough_fit.fair) or fair_count(
+            tree, data.loci, threads, progress, sampling
+        )
         if fair < count:
             choice = replace(choose(fair), scores=choice.scores)
             notes += (_ROOTING_CLASS,)
-    climber, ends = choice.climber, choice.settled
-    surface, point = climber.surface, ends.point
-    verdict = judge(climber, ends, groups, outgroup)
+    local, ends = choice.optimizer, choice.settled
+    surface, point = local.surface, ends.point
+    statuses = judge(local, ends, groups, outgroup)
     evaluation, shares = surface.mixture.by_locus(ends.found)
     if evaluation.approximate is not None and evaluation.approximate.any():
         notes += (_SAMPLED,)
         at = surface.class_lengths(point), surface.class_weights(point)
         evaluation, shares = objective.afresh(*at, ends.found, budget)
-    spread = Uncertainty.unknown(structure.count + len(verdict.sums))
+    spread = Uncertainty.unknown(params.count + len(statuses.sums))
     if intervals is not None:
-        spread = uncertainty(climber, ends, verdict, intervals)
+        spread = uncertainty(local, ends, statuses, intervals)
 
     def by_node(values: Floats | Flags) -> Floats:
-        found, nodes = np.full((len(tree.children), *values.shape[1:]), np.nan), structure.nodes
-        found[nodes] = (values[structure.parameter[nodes]].T * structure.factor[nodes]).T
+        found, nodes = np.full((len(tree.children), *values.shape[1:]), np.nan), params.nodes
+        found[nodes] = (values[params.parameter[nodes]].T * params.factor[nodes]).T
         return found
 
-    given = (by_node(~verdict.invented) > 0) | ~np.isnan(structure.fixed) | tree.collapsed
+    given = (by_node(~statuses.invented) > 0) | ~np.isnan(params.fixed) | tree.collapsed
     scales, weights = surface.class_scales(point), surface.class_weights(point)
     order = np.argsort(-scales, kind="stable")
     class_lengths = np.where(given, surface.class_lengths(point)[order], np.nan)
-    sums = [np.flatnonzero(np.isin(structure.parameter, members)) for members in verdict.sums]
+    sums = [np.flatnonzero(np.isin(params.parameter, members)) for members in statuses.sums]
     return Fit(
         lengths=class_lengths[0],
-        status=verdict.status,
-        reasons=verdict.reasons,
+        status=statuses.status,
+        reasons=statuses.reasons,
         sums=tuple((tuple(n.tolist()), min(float(class_lengths[0, n].sum()), LIMIT)) for n in sums),
         evaluation=evaluation,
         concordant=objective.concordant,
         converged=ends.converged,
         evaluations=choice.evaluations,
         warnings=(
-            *structure.warnings,
+            *params.warnings,
             *[_STALLED] * (not ends.converged),
-            *_doubts(scales[order], weights[order] * objective.copies.sum() / climber.unit),
+            *_doubts(scales[order], weights[order] * objective.copies.sum() / local.unit),
             *spread.warnings,
         ),
         notes=notes + (search.notes if search else ()),
         std_errors=by_node(spread.std_errors),
         intervals=by_node(spread.intervals),
         profiled=by_node(spread.profiled) > 0,
-        sum_std_errors=spread.std_errors[structure.count :],
-        sum_intervals=spread.intervals[structure.count :],
-        structure=structure,
-        parameters=verdict.parameters + 2 * (surface.classes - 1),
-        factor=None if structure.scaling is None else float(point[structure.scaling]),
+        sum_std_errors=spread.std_errors[params.count :],
+        sum_intervals=spread.intervals[params.count :],
+        length_parameters=params,
+        parameters=statuses.parameters + 2 * (surface.classes - 1),
+        factor=None if params.scaling is None else float(point[params.scaling]),
         weights=weights[order],
         scales=scales[order],
         class_lengths=class_lengths,
@@ -187,12 +202,14 @@ def fit_lengths(
     )
 
 
-def _fit_one_class(climber: Climber, start: Floats | None, search: bayes.Search | None) -> Settled:
-    surface = climber.surface
-    starts = [surface.structure.nearest(starting_lengths(surface.objective, start))]
+def _fit_one_class(
+    local: LocalOptimizer, start: Floats | None, search: bayes.GlobalSearch | None
+) -> Settled:
+    surface = local.surface
+    starts = [surface.params.nearest(starting_lengths(surface.objective, start))]
     if search and search.covers_lengths:
         starts.append(search.lengths(surface, starts[0]))
-    fits = [settle(climber, climber.approach(point).point) for point in starts]
+    fits = [settle(local, local.approach(point).point) for point in starts]
     return max(fits, key=lambda fit: fit.found.log_likelihood)
 
 

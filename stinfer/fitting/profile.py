@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from stinfer.fitting.climbing import Climber, Peak
-from stinfer.fitting.structure import LIMIT
+from stinfer.fitting.optimizer import LocalOptimizer, Peak
+from stinfer.fitting.parameters import LIMIT
 from stinfer.likelihood.mixture import Mixed
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
@@ -38,31 +38,31 @@ class Profiler:
     plans are compared with the exact maximum, and so keep their whole error near 0.01.
     """
 
-    def __init__(self, climber: Climber, point: Floats, exact: Mixed) -> None:
-        self.climber, self.surface = climber, climber.surface
+    def __init__(self, optimizer: LocalOptimizer, point: Floats, exact: Mixed) -> None:
+        self.optimizer, self.surface = optimizer, optimizer.surface
         objective = self.surface.objective
         loci = float(objective.copies.sum())
         self._fine = max(min(1e-3, 0.2 / loci), objective.tolerance)
         coarse = max(min(1e-4 * loci, 0.2 / math.sqrt(loci)), self._fine)
-        self._flat = 0.05 / math.sqrt(max(climber.unit, 1.0))
+        self._flat = 0.05 / math.sqrt(max(optimizer.unit, 1.0))
         # Plan inside the intervals: long branches near their lower ends, short ones off zero.
         self._longest = np.log(np.maximum(objective.informing / 2, 20.0))
-        errors = np.minimum(climber.spread(point) / math.sqrt(climber.unit), 0.3)
-        self._shortest = self.surface.structure.lengths(errors / np.maximum(self._paces(), 1.0))
-        self._shortest[~np.isnan(self.surface.structure.fixed)] = 0.0
+        errors = np.minimum(optimizer.spread(point) / math.sqrt(optimizer.unit), 0.3)
+        self._shortest = self.surface.params.lengths(errors / np.maximum(self._paces(), 1.0))
+        self._shortest[~np.isnan(self.surface.params.fixed)] = 0.0
         if exact.lower_bound.any():
             self._longest[:], self._shortest[:] = math.inf, 0.0
         # Another sample would be another function.
         self.frozen = self.surface.mixture.final and self.surface.mixture.sampled
         if not self.frozen:
             self._plan(point, coarse)
-        self.peak = climber.climb(point, self._flat)
+        self.peak = optimizer.maximise(point, self._flat)
         self._top, self._exact = self.peak.log_likelihood, exact.log_likelihood
         self.excess = 0.0  # the most by which any trial beat the maximum
         self.unsettled = 0  # ends that the search did not pin down
 
     def _paces(self) -> Floats:
-        return np.pad(self.surface.structure.pace, (0, 2 * self.surface.classes - 2))
+        return np.pad(self.surface.params.pace, (0, 2 * self.surface.classes - 2))
 
     def _anchors_for(self, point: Floats) -> Floats:
         shortest = self._shortest * self.surface.stretch(point)
@@ -82,7 +82,7 @@ class Profiler:
         here, there = self._anchors, self._anchors_for(point)
         far = (there < here - 1.0) | (np.minimum(there, 3.0) > 5.0 * here + 0.1)
         far |= here > 5.0 * there + 0.5
-        return bool(far[:, self.surface.objective.matters].any()) and not (
+        return bool(far[:, self.surface.objective.informed].any()) and not (
             self.surface.mixture.lower_bound
         )
 
@@ -93,14 +93,14 @@ class Profiler:
             [target.row @ start - target.value, value - target.value], -target.near, target.near
         )
         point = np.clip(start + (after - before) * target.trace, surface.lower, surface.upper)
-        point[self.climber.held | target.held] = start[self.climber.held | target.held]
+        point[self.optimizer.held | target.held] = start[self.optimizer.held | target.held]
         parts = point[members] + 1e-9
         point[members] = value * (parts / (target.row[members] @ parts))
         for _ in range(3):
             if self._is_far(point):
                 self._plan(point, self._fine)
                 self._top = self._exact
-            peak = self._newton(target, point) or self.climber.climb(
+            peak = self._newton(target, point) or self.optimizer.maximise(
                 point, self._flat, target.row, target.held
             )
             if not self._is_far(point := peak.point):
@@ -110,18 +110,18 @@ class Profiler:
 
     def _newton(self, target: Target, point: Floats) -> Peak | None:
         """The peak by steps that reuse the curvature at the maximum; None if they falter."""
-        surface, climber, covariance = self.surface, self.climber, target.covariance
+        surface, optimizer, covariance = self.surface, self.optimizer, target.covariance
         if covariance is None:
             return None
         along, members = covariance @ target.row, target.row > 0
-        unguided = (covariance.diagonal() == 0) & ~members & ~climber.held & ~target.held
+        unguided = (covariance.diagonal() == 0) & ~members & ~optimizer.held & ~target.held
         before, gain = -math.inf, math.inf
         for _ in range(5):
             value, gradient = surface.slopes(point)
             slope = float(target.trace @ gradient)
             step = np.where(members, 0.0, covariance @ gradient - along * slope)
             gain, earlier = 0.5 * float(step @ gradient), gain
-            moved, spread = point + step, climber.spread(point) / math.sqrt(climber.unit)
+            moved, spread = point + step, optimizer.spread(point) / math.sqrt(optimizer.unit)
             blocked = np.where(gradient > 0, point == surface.upper, point == surface.lower)
             strays = np.abs(gradient * spread)[unguided & ~blocked].max(initial=0.0) > 0.1
             outside = np.abs(moved - (point := np.clip(moved, surface.lower, surface.upper)))
@@ -138,19 +138,19 @@ class Profiler:
         inside = (peak.point > self.surface.lower) & (peak.point < self.surface.upper)
         inside |= (target.row > 0) & (np.count_nonzero(target.row) == 1)
         rows = np.vstack([self.surface.constraints, target.row])[:, inside]
-        weights = np.minimum(self.climber.spread(peak.point)[inside], 10.0)
+        weights = np.minimum(self.optimizer.spread(peak.point)[inside], 10.0)
         solved = np.linalg.lstsq((rows * weights).T, peak.gradient[inside] * weights, rcond=None)
         return float(solved[0][-1])
 
     def _edge(self, target: Target, side: int) -> tuple[float, float]:
         """The furthest value to try, and the end of an interval that reaches it."""
-        structure = self.surface.structure
-        if not structure.constrained:
+        params = self.surface.params
+        if not params.constrained:
             return (0.0, 0.0) if side < 0 else (self.surface.upper[target.row > 0].max(), math.inf)
         extreme = linprog(
-            -side * target.row[: structure.count],
-            A_eq=structure.constraints,
-            b_eq=structure.totals,
+            -side * target.row[: params.count],
+            A_eq=params.constraints,
+            b_eq=params.totals,
             bounds=(0, None),
         )
         if extreme.success:

@@ -16,4 +16,4 @@ def starting_lengths(objective: Objective, given: Floats | None = None) -> Float
         lengths[at_root] = np.minimum(lengths[at_root], 0.5)
     if given is not None:
         lengths = np.where(np.isfinite(given), given, lengths)
-    return np.where(objective.matters, lengths, np.nan)
+    return np.where(objective.informed, lengths, np.nan)

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from stinfer.fitting.climbing import Climber
+from stinfer.fitting.boundaries import Settled, root_parameters
 from stinfer.fitting.confounding import Group
-from stinfer.fitting.ends import Settled, root_parameters
+from stinfer.fitting.optimizer import LocalOptimizer
 from stinfer.model import Flags
 
 Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable", "fixed"]
@@ -23,7 +23,7 @@ _SUM = "The loci inform this branch only as part of a sum of lengths."
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Statuses:
     status: tuple[Status, ...]  # by node
     reasons: dict[int, str]
     sums: list[list[int]]  # parameters whose total length is known, though not its parts
@@ -33,17 +33,19 @@ class Verdict:
     parameters: int  # how many of the model's can be estimated
 
 
-def judge(climber: Climber, ends: Settled, groups: list[Group], outgroup: bool) -> Verdict:
-    objective, structure = climber.surface.objective, climber.surface.structure
-    tree, count = objective.tree, structure.count
-    seen = structure.seen
+def judge(
+    optimizer: LocalOptimizer, ends: Settled, groups: list[Group], outgroup: bool
+) -> Statuses:
+    objective, params = optimizer.surface.objective, optimizer.surface.params
+    tree, count = objective.tree, params.count
+    seen = params.seen
     if ends.either_root and not any(set(g.members) & set(ends.either_root) for g in groups):
         groups = [*groups, Group(ends.either_root, True, ends.either_root[1:])]
     idle = np.zeros(count, bool)
     idle[[*ends.flat, *(index for group in groups for index in group.spare)]] = True
 
     why = dict.fromkeys(ends.flat, _FLAT)
-    assumed = set(root_parameters(climber) if outgroup else ())
+    assumed = set(root_parameters(optimizer) if outgroup else ())
     assumed = assumed.union(*(g.members for g in groups if assumed & set(g.members)))
     sums, invented = [], np.zeros(count, bool)
     # What a group's members do not add to the count of what can be estimated.
@@ -65,8 +67,8 @@ def judge(climber: Climber, ends: Settled, groups: list[Group], outgroup: bool) 
     status: list[Status] = ["not_estimable"] * len(tree.children)
     reasons = {}
     for node in np.flatnonzero(~tree.collapsed[: tree.root]).tolist():
-        index = int(structure.parameter[node])
-        if not np.isnan(structure.fixed[node]):
+        index = int(params.parameter[node])
+        if not np.isnan(params.fixed[node]):
             status[node] = "fixed"
         elif index < 0 or invented[index]:
             lonely = node < len(tree.names) and objective.most[node] < 2
@@ -78,5 +80,5 @@ def judge(climber: Climber, ends: Settled, groups: list[Group], outgroup: bool) 
             status[node] = "at_limit"
         else:
             status[node] = "at_zero" if ends.point[index] == 0 else "estimated"
-    parameters = max(count - len(structure.totals) - int(lost.sum()), 0)
-    return Verdict(tuple(status), reasons, sums, estimable, idle, invented, parameters)
+    parameters = max(count - len(params.totals) - int(lost.sum()), 0)
+    return Statuses(tuple(status), reasons, sums, estimable, idle, invented, parameters)

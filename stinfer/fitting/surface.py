@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from stinfer.fitting.structure import LIMIT, Structure
+from stinfer.fitting.parameters import LIMIT, LengthParameters
 from stinfer.likelihood.mixture import Mixed, slack_for
 from stinfer.likelihood.objective import Objective
 from stinfer.model import Flags, Floats
@@ -22,21 +22,21 @@ class Surface:
     def __init__(
         self,
         objective: Objective,
-        structure: Structure,
+        params: LengthParameters,
         classes: int = 1,
         saturated: Flags | None = None,
     ) -> None:
         """`saturated` branches have the same length in every class."""
-        self.objective, self.structure, self.classes = objective, structure, classes
-        self.saturated = np.zeros_like(objective.matters) if saturated is None else saturated
+        self.objective, self.params, self.classes = objective, params, classes
+        self.saturated = np.zeros_like(objective.informed) if saturated is None else saturated
         self.mixture = objective.mixture()
         self.evaluations = 0
-        count, extra = structure.count, classes - 1
+        count, extra = params.count, classes - 1
         self.scales, self.odds = slice(count, count + extra), slice(count + extra, None)
         odds = np.full(extra, math.log(_LARGEST_ODDS))
         self.lower = np.r_[np.zeros(count), np.full(extra, math.log(SMALLEST_SCALE)), -odds]
-        self.upper = np.r_[structure.upper, np.zeros(extra), odds]
-        self.constraints = np.pad(structure.constraints, ((0, 0), (0, 2 * extra)))
+        self.upper = np.r_[params.upper, np.zeros(extra), odds]
+        self.constraints = np.pad(params.constraints, ((0, 0), (0, 2 * extra)))
 
     def point(self, parameters: Floats, scales: Floats, weights: Floats) -> Floats:
         """The first scale must be 1."""
@@ -57,11 +57,11 @@ class Surface:
         return np.where(self.saturated, 1.0, self.class_scales(point)[:, None])
 
     def class_lengths(self, point: Floats) -> Floats:
-        return self.stretch(point) * self.structure.lengths(point)
+        return self.stretch(point) * self.params.lengths(point)
 
     def at_limit(self, point: Floats) -> Flags:
         """The branches that are at least as long as the limit, in the first class."""
-        return self.structure.lengths(point) >= LIMIT * (1 - 1e-12)
+        return self.params.lengths(point) >= LIMIT * (1 - 1e-12)
 
     def plan(self, point: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:
         lengths, weights = self.class_lengths(point), self.class_weights(point)
@@ -86,7 +86,7 @@ class Surface:
         counts = self.objective.copies @ (found.shares if shares is None else shares)
         gradient = np.concatenate(
             [
-                self.structure.gather((found.gradient * self.stretch(point)).sum(axis=0)),
+                self.params.gather((found.gradient * self.stretch(point)).sum(axis=0)),
                 (found.gradient * lengths * ~self.saturated).sum(axis=1)[1:],
                 (counts - counts.sum() * weights)[1:],
             ]
@@ -95,12 +95,12 @@ class Surface:
 
     def scores(self, point: Floats, index: int) -> Floats:
         """The gradient of each locus's log-probability together with being in one class."""
-        structure, lengths = self.structure, self.class_lengths(point)[index]
-        by_node, nodes = self.mixture.scores(index, lengths), structure.nodes
+        params, lengths = self.params, self.class_lengths(point)[index]
+        by_node, nodes = self.mixture.scores(index, lengths), params.nodes
         scores = np.zeros((len(by_node), len(point)))
-        terms = (by_node * self.stretch(point)[index] * structure.factor)[:, nodes]
-        np.add.at(scores.T, structure.parameter[nodes], terms.T)
+        terms = (by_node * self.stretch(point)[index] * params.factor)[:, nodes]
+        np.add.at(scores.T, params.parameter[nodes], terms.T)
         scores[:, self.odds] = ((np.arange(self.classes) == index) - self.class_weights(point))[1:]
         if index:
-            scores[:, structure.count + index - 1] = by_node @ (lengths * ~self.saturated)
+            scores[:, params.count + index - 1] = by_node @ (lengths * ~self.saturated)
         return scores

@@ -12,14 +12,14 @@ from stinfer.io.counts import read_counts
 from stinfer.io.options import InputOptions, wanted_weighting
 from stinfer.io.reader import GeneSet, load, load_genes, read_species
 from stinfer.io.sources import TreeSource, source_name
-from stinfer.io.summary import CheckResult, check
+from stinfer.io.summary import InputSummary, check
 from stinfer.io.write import newick, nexus, tsv
 
 __all__ = [
     "Candidate",
-    "CheckResult",
     "GeneSet",
     "InputOptions",
+    "InputSummary",
     "TreeSource",
     "check",
     "load",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stinfer.io import ledger
+from stinfer.io import checksums
 from stinfer.io.findings import Findings, count, loci
 from stinfer.io.floor import MANY, NEAR_ZERO, leaves_a_gap, raised_floor
 from stinfer.io.forest import Forest
@@ -76,7 +76,7 @@ def _near_zero(
             f"likely to be arbitrary. --collapse-length 0 keeps them; prob needs {flag} to read "
             "the loci in this way."
         )
-        ledger.current().revised |= raised is not None or by_support
+        checksums.current().revised |= raised is not None or by_support
         return below
     default = ", as fit, infer and compare do unless --classes is 1" if at_floor else ""
     found.warnings.append(

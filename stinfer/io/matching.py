@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.io import ledger
+from stinfer.io import checksums
 from stinfer.io.findings import Findings, count, loci, show, some, some_names
 from stinfer.io.maps import read_map
 from stinfer.io.matcher import Known, Matcher
@@ -49,7 +49,7 @@ def match_tips(
     known = None if tree is None else Names(tree.names)
     said = len(found.problems)
     try:
-        with ledger.recording(ledger.current()):  # a map may be read twice, and a pipe too
+        with checksums.recording(checksums.current()):  # a map may be read twice, and a pipe too
             if tree and _tips_are_samples(tips, tree, options, found):
                 return None
             matcher = _matcher(tips, known, options, found)

@@ -23,7 +23,7 @@ BURN_IN = 0.25
 
 def consensus_texts(source: TreeSource, options: InputOptions, found: Findings) -> Iterator[Text]:
     """The consensus of each locus, as Newick. Only one file's trees are in memory at a time."""
-    reader = _Reader(options, found)
+    reader = _ReplicateReader(options, found)
     groups = _runs(source, found)
     stems = Counter(runs[0].stem for runs in groups)
     for runs in groups:
@@ -63,7 +63,7 @@ def _runs(source: TreeSource, found: Findings) -> list[list[Text]]:
 
 
 @dataclass
-class _Reader:
+class _ReplicateReader:
     options: InputOptions
     found: Findings
     sizes: list[int] = field(default_factory=list)  # the trees used of each locus

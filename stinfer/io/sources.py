@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stinfer.errors import InputError
-from stinfer.io import ledger
+from stinfer.io import checksums
 from stinfer.io.filenames import (
     BOOTSTRAP,
     BY_PRODUCTS,
@@ -73,7 +73,7 @@ def texts(source: TreeSource, found: Findings, replicates: bool = False) -> Iter
             elif isinstance(item, str) and _is_tree_text(item):
                 yield Text("the tree text" + place, "", tidy(item, "the tree text" + place))
             elif isinstance(item, str | os.PathLike):
-                members = ledger.current().members[os.fsdecode(item)] = []
+                members = checksums.current().members[os.fsdecode(item)] = []
                 for text in _files(os.fsdecode(item), found, replicates):
                     members.append("-" if os.fsdecode(item) == "-" else text.name)
                     yield text

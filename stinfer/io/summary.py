@@ -26,7 +26,7 @@ class Occupancy:
 
 
 @dataclass(frozen=True)
-class CheckResult:
+class InputSummary:
     """The figures describe the loci that could be read, after pruning and collapsing."""
 
     problems: tuple[str, ...]
@@ -95,19 +95,19 @@ class CheckResult:
 
 def check(
     genes: TreeSource, species: TreeSource | None = None, **options: Unpack[InputOptions]
-) -> CheckResult:
+) -> InputSummary:
     """Read everything and compute nothing. Problems are returned, not raised."""
     try:
         return summarise(read_all(species, genes, True, validate(options)))
     except InputError as error:
-        return CheckResult(error.problems)
+        return InputSummary(error.problems)
 
 
-def summarise(reading: Reading) -> CheckResult:
+def summarise(reading: Reading) -> InputSummary:
     found, loci, matching, valid = reading.found, reading.loci, reading.matching, reading.options
     if loci is None or matching is None:
         samples = matching.samples if matching else ()
-        return CheckResult(found.listed_problems(), tuple(found.warnings), samples=samples)
+        return InputSummary(found.listed_problems(), tuple(found.warnings), samples=samples)
     if (reason := uninformative(loci, valid)) and reason not in found.problems:
         found.warnings.append(reason)  # not a problem: `prob` can still use these loci
     if "gene_roots" not in valid and "outgroup" not in valid:
@@ -120,7 +120,7 @@ def summarise(reading: Reading) -> CheckResult:
     inner = np.diff(loci.start) - tips
     occupied = _occupancy(loci, matching)
     tree = reading.tree
-    return CheckResult(
+    return InputSummary(
         problems=found.listed_problems(),
         warnings=tuple(found.warnings),
         notes=tuple(found.notes),

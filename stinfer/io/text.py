@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from stinfer.errors import InputError
-from stinfer.io import ledger, limits
+from stinfer.io import checksums, limits
 from stinfer.io.findings import Findings, show
 
 STDIN = "standard input"
@@ -46,7 +46,7 @@ _CONTROLS = [chr(code) for code in [*range(9), *range(14, 32)]]
 
 def read_text(path: str, found: Findings) -> str:
     """The text of a file, or of standard input for `-`."""
-    name, record = STDIN if path == "-" else path, ledger.current()
+    name, record = STDIN if path == "-" else path, checksums.current()
     try:
         data = record.streams[path] if path in record.streams else _read(path, name, record)
     except InputError:
@@ -56,7 +56,7 @@ def read_text(path: str, found: Findings) -> str:
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name}: cannot be read ({reason}). Give a readable file.") from None
-    record.digests[path] = ledger.sha256(data)
+    record.digests[path] = checksums.sha256(data)
     return tidy(_decode(_unpack(data, name), name, found), name)
 
 
@@ -66,7 +66,7 @@ def is_stream(path: str) -> bool:
     return path == "-" or full.startswith(_DESCRIPTORS) or not os.path.isfile(full)
 
 
-def _read(path: str, name: str, record: ledger.Ledger) -> bytes:
+def _read(path: str, name: str, record: checksums.Checksums) -> bytes:
     if path != "-":
         file = Path(path).expanduser()
         _check_size(file.stat().st_size, name)

@@ -55,7 +55,7 @@ def read_trees(source: TreeSource, found: Findings, remarks: bool = False) -> Tr
 
 
 def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False) -> Trees | None:
-    reader = _Reader(found, remarks)
+    reader = _TreeReader(found, remarks)
     reader.labels.number("")
     for text in sources:
         try:
@@ -71,7 +71,7 @@ def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False)
 
 
 @dataclass
-class _Reader:
+class _TreeReader:
     found: Findings
     remarks: bool
     masks: Masks = field(default_factory=Masks)

@@ -12,11 +12,11 @@ import numpy as np
 from stinfer import cluster
 from stinfer.cluster.worker import Key, Machine, Shelf, in_order, living
 from stinfer.errors import InputError
-from stinfer.likelihood.bench import NeedsRows
 from stinfer.likelihood.kernels.jit import announcing
-from stinfer.likelihood.kernels.survey import informs, samples_under, survey
-from stinfer.likelihood.kernels.table import MAX_ENTRIES, Table, entry_count
-from stinfer.likelihood.planned import Pass, Planned, Recipe
+from stinfer.likelihood.kernels.table import MAX_ENTRIES, LTable, entry_count
+from stinfer.likelihood.kernels.topology_summary import informs, samples_under, summarise_topologies
+from stinfer.likelihood.plan_memory import NeedsRows
+from stinfer.likelihood.planned import Pass, PlanInputs, Planned
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET, Draws, Planner, Shard, runs_of
 from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs, Progress, SpeciesTree
@@ -31,7 +31,7 @@ _OFF_ZERO = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class LikelihoodValues:
     log_likelihood: float
     per_locus: Floats
     gradient: Floats | None  # by node
@@ -75,7 +75,7 @@ class Engine:
         self.genes = loci.gene_trees
         trees, firsts = self.genes.topologies, np.searchsorted(self.genes.locus, range(len(loci)))
         with announcing(self.progress):
-            self.survey = facts = survey(tree, trees)  # by gene tree
+            self.summary = facts = summarise_topologies(tree, trees)  # by gene tree
         self.concordant = facts.concordant[firsts]  # a locus's first tree is its fullest
         self._planner = Planner(tree, trees, facts, finite)
         # Equal for loci with the same trees, and independent of the order of the input.
@@ -109,8 +109,8 @@ class Engine:
             self._certain = np.maximum(self._certain, certain)
         self._rows = 64
         self.shortest_anchor: Floats = np.minimum(1e-3, 1.0 / np.maximum(self.most, 1) ** 2)
-        self.matters: Flags = (self.informing > 0) & ~tree.collapsed
-        self.matters[tree.root] = False
+        self.informed: Flags = (self.informing > 0) & ~tree.collapsed
+        self.informed[tree.root] = False
 
     def trees_of(self, distinct: Longs) -> Longs:
         """The gene trees of these distinct loci, in turn."""
@@ -121,7 +121,7 @@ class Engine:
         )
         return trees
 
-    def evaluate(self, lengths: Floats, *, gradient: bool = False) -> Evaluation:
+    def evaluate(self, lengths: Floats, *, gradient: bool = False) -> LikelihoodValues:
         """The likelihood at these lengths, within the tolerance."""
         lengths = self._complete(lengths)
         anchor = self.anchor(lengths) if gradient else lengths
@@ -149,16 +149,16 @@ class Engine:
     def anchor(self, lengths: Floats) -> Floats:
         """Where to plan for a gradient: at 0, it comes from merges that have no weight."""
         lengths = self._complete(lengths)
-        return np.where(self.matters, np.maximum(lengths, self.shortest_anchor), lengths)
+        return np.where(self.informed, np.maximum(lengths, self.shortest_anchor), lengths)
 
     def _complete(self, lengths: Floats) -> Floats:
         """A checked length for every node."""
-        wrong = self.matters & ~((lengths >= 0) & (lengths <= MAX_LENGTH))
+        wrong = self.informed & ~((lengths >= 0) & (lengths <= MAX_LENGTH))
         if wrong.any():
             raise InputError(
                 *(self._refusal(node, lengths[node]) for node in np.flatnonzero(wrong).tolist())
             )
-        lengths = np.where(self.matters, lengths, np.where(self.tree.collapsed, 0.0, 1.0))
+        lengths = np.where(self.informed, lengths, np.where(self.tree.collapsed, 0.0, 1.0))
         if self._root_length < math.inf:
             lengths[self.tree.root] = self._root_length
         return lengths
@@ -203,7 +203,9 @@ class Engine:
             sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
             tips = len(self.tree.names)
             sizes[:tips] = self.most[:tips]
-            recipe = Recipe(anchor, allowed, budget, exact, memory, apart, sizes, sampling, widths)
+            recipe = PlanInputs(
+                anchor, allowed, budget, exact, memory, apart, sizes, sampling, widths
+            )
             planned = Planned(recipe, final)
             try:
                 runs = self.across(_outlines, [planned])
@@ -225,7 +227,7 @@ class Engine:
             trees, draws = self.trees_of(part), None
             allowed, whole = recipe.allowed[self.owner[trees]], self._exact[trees] & recipe.exact
             if recipe.sampling and recipe.widths is not None:
-                free = self.matters & recipe.sampling.moving
+                free = self.informed & recipe.sampling.moving
                 drawn = partial(planned.table_for_draws, free, self.workers)
                 draws = Draws(drawn, recipe.widths[self.owner[trees]], recipe.sampling.seed)
             for shard in self._planner.shards(table, trees, allowed, recipe.budget, whole, draws):
@@ -241,14 +243,14 @@ class Engine:
         planned.runs[run] = shards
         return shards
 
-    def tables(self, planned: Planned, lengths: Floats) -> Callable[[bool], Table]:
+    def tables(self, planned: Planned, lengths: Floats) -> Callable[[bool], LTable]:
         """The tables at these lengths, for sampled shards or others. A later call overwrites them.
 
         Every draw of a tree may have a merge on some branch, and be worth 0 at a length of 0.
         """
         if lengths is not planned.recipe.anchor:
             lengths = self._complete(lengths)
-        both = {False: lengths, True: lengths + _OFF_ZERO * self.matters}
+        both = {False: lengths, True: lengths + _OFF_ZERO * self.informed}
         table = cache(lambda sampled: planned.table(both[sampled], self.workers, sampled))
         table(not planned.recipe.budget)  # now, while every thread can help
         return table
@@ -280,16 +282,16 @@ class Engine:
 
     def evaluate_planned(
         self, lengths: Floats, *, gradient: bool = False, planned: Planned | None = None
-    ) -> Evaluation:
+    ) -> LikelihoodValues:
         """By a plan, however far the lengths have moved. A locus that it leaves out is -inf."""
         planned, kind = planned or self.planned, self.kind
         values, slopes = zip(*self.across(_evaluate, [planned], lengths, gradient), strict=True)
         # Rounding can lift a certainty just above 1.
         distinct = np.minimum(np.concatenate(values), 0.0)
-        return Evaluation(
+        return LikelihoodValues(
             math.fsum(distinct * self.copies) if planned.whole else -math.inf,
             distinct[kind],
-            np.where(self.matters, sum(slopes), 0.0) if gradient else None,
+            np.where(self.informed, sum(slopes), 0.0) if gradient else None,
             self.bounded(planned)[kind],
             self.estimated(planned)[kind],
         )
@@ -313,7 +315,7 @@ class RunPass:
     """One run of distinct loci, evaluated shard by shard."""
 
     def __init__(
-        self, engine: Engine, planned: Planned, run: int, table: Callable[[bool], Table]
+        self, engine: Engine, planned: Planned, run: int, table: Callable[[bool], LTable]
     ) -> None:
         self._engine, self._table, self._span = engine, table, engine.spans[run]
         self._shards = engine.shards(planned, run)
@@ -358,7 +360,7 @@ def _evaluate(
 def _on_worker(
     key: Key,
     settings: dict[str, Any],
-    recipes: list[Recipe],
+    recipes: list[PlanInputs],
     alive: frozenset[str],
     job: Job[Result],
     arguments: tuple[Any, ...],

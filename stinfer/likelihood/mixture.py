@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from stinfer.likelihood.engine import Engine, Evaluation, RunPass
+from stinfer.likelihood.engine import Engine, LikelihoodValues, RunPass
 from stinfer.likelihood.planned import Planned
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
@@ -132,7 +132,7 @@ class Mixture:
 
     def _probe(self, index: int, lengths: Floats, final: bool) -> Floats:
         """Rough values in one class, kept while its lengths stay near."""
-        place = np.log(lengths[self.engine.matters] + 0.05)
+        place = np.log(lengths[self.engine.informed] + 0.05)
         if index in self._probes:
             moved = np.abs(place - self._probes[index][0])
             if moved.sum() <= (0.02 if final else 0.1) * len(moved) and (moved < 1).all():
@@ -154,7 +154,7 @@ class Mixture:
         pairs = zip(lengths, self.plans, strict=True)
         return all(self.engine.holds(self.engine.anchor(row), planned) for row, planned in pairs)
 
-    def alone(self, found: Evaluation) -> Mixed:
+    def alone(self, found: LikelihoodValues) -> Mixed:
         """The engine's evaluation, as a mixture of one class."""
         first = self.engine.distinct
         assert found.approximate is not None
@@ -167,11 +167,11 @@ class Mixture:
             found.approximate[first],
         )
 
-    def by_locus(self, found: Mixed) -> tuple[Evaluation, Floats]:
+    def by_locus(self, found: Mixed) -> tuple[LikelihoodValues, Floats]:
         """An evaluation and the class probabilities, for the loci of the input."""
         kind = self.engine.kind
         marks = found.lower_bound[kind], found.approximate[kind]
-        values = Evaluation(found.log_likelihood, found.log_probability[kind], None, *marks)
+        values = LikelihoodValues(found.log_likelihood, found.log_probability[kind], None, *marks)
         return values, found.shares[kind]
 
     def evaluate(
@@ -207,7 +207,7 @@ class Mixture:
             math.fsum(total * engine.copies),
             total,
             found,
-            np.where(engine.matters, sum(slopes), 0.0) if gradient else None,
+            np.where(engine.informed, sum(slopes), 0.0) if gradient else None,
             (bounded & (found > engine.tolerance)).any(axis=1),
             (estimated & (found > engine.tolerance)).any(axis=1),
         )
@@ -227,7 +227,7 @@ class Mixture:
             shares=self._shares[index],
         )
         scores = np.concatenate(engine.across(_differentiate, [planned], lengths))
-        return np.where(engine.matters, scores, 0.0)
+        return np.where(engine.informed, scores, 0.0)
 
 
 def _evaluate(

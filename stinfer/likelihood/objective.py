@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from stinfer.likelihood.engine import Engine, Evaluation
-from stinfer.likelihood.kernels.survey import informs, samples_under
+from stinfer.likelihood.engine import Engine, LikelihoodValues
+from stinfer.likelihood.kernels.topology_summary import informs, samples_under
 from stinfer.likelihood.mixture import Mixed, Mixture, rough_values
+from stinfer.likelihood.nni_scores import Classes, NniScores
 from stinfer.likelihood.resolutions import Resolutions, score_branches
 from stinfer.likelihood.sampling import NARROWEST, Sampling
 from stinfer.likelihood.shards import BUDGET
-from stinfer.likelihood.sweep import Classes, Sweep
 from stinfer.model import Flags, Floats, Loci, Longs, Progress, SpeciesTree
 
 _PROBED = 24  # loci
-_FEW_DEAR = 0.1
+_FEW_COSTLY = 0.1
 
 
 class Objective:
@@ -50,12 +50,12 @@ class Objective:
         self.copies = engine.copies  # the weight of the loci that are alike
         self.size = int(np.diff(loci.start)[engine.distinct].sum())  # their nodes
         self.unit = float(loci.weights.mean())  # so that rescaled weights change nothing
-        self.rooted = bool(engine.survey.rooted.all())
+        self.rooted = bool(engine.summary.rooted.all())
         self.concordant = engine.concordant  # by locus of the input
         # By branch: whether any locus depends on it, the weight of those that do, the weight of
         # those that contradict it, and the most lineages that it can hold.
-        self.matters, self.informing = engine.matters, engine.informing
-        self.conflict, self.most = engine.survey.conflict, engine.most
+        self.informed, self.informing = engine.informed, engine.informing
+        self.conflict, self.most = engine.summary.conflict, engine.most
 
     def mixture(self) -> Mixture:
         """The value, gradient and per-locus values, in one class of loci or several."""
@@ -71,9 +71,11 @@ class Objective:
     def of_each(self, by_distinct: Floats) -> Floats:
         return by_distinct[self._engine.kind]
 
-    def sweep(self, classes: Classes, wanted: Flags, trial: Floats, slopes: bool = False) -> Sweep:
+    def nni_scores(
+        self, classes: Classes, wanted: Flags, trial: Floats, slopes: bool = False
+    ) -> NniScores:
         """The wanted interchanges at these lengths, within the tolerance."""
-        return Sweep(self._engine, classes, wanted, trial, slopes)
+        return NniScores(self._engine, classes, wanted, trial, slopes)
 
     def resolutions(self, classes: Classes, wanted: Flags, per_locus: bool = False) -> Resolutions:
         """The three resolutions of the wanted branches, from sampled states."""
@@ -83,7 +85,7 @@ class Objective:
             self._engine, classes, wanted, width=width, draws=width, seed=seed, per_locus=per_locus
         )
 
-    def is_dear(self, lengths: Floats) -> bool:
+    def is_costly(self, lengths: Floats) -> bool:
         """Whether so many loci are over the budget that a fit had better sample them all."""
         if self.sampling is None or self.samples_all:
             return self.samples_all
@@ -91,11 +93,11 @@ class Objective:
         probed = np.unique(np.linspace(0, len(allowed) - 1, _PROBED).astype(int))
         allowed[probed], narrow = self.tolerance, replace(self.sampling, width=NARROWEST)
         planned = engine.new_plan(engine.anchor(lengths), allowed, BUDGET / 10, sampling=narrow)
-        return bool(engine.estimated(planned).sum() > _FEW_DEAR * len(probed))
+        return bool(engine.estimated(planned).sum() > _FEW_COSTLY * len(probed))
 
     def afresh(
         self, lengths: Floats, weights: Floats, fitted: Mixed, budget: float
-    ) -> tuple[Evaluation, Floats]:
+    ) -> tuple[LikelihoodValues, Floats]:
         """The loci of the input at lengths that were fitted to a sample, and their class shares.
 
         They are exact within the budget, and otherwise from new draws, to which nothing was fitted.
@@ -123,7 +125,7 @@ class Objective:
         """For runs of gene trees, as (nodes, trees): the tips under each branch, and whether the
         tree depends on it. Also which trees are unrooted quartets.
         """
-        facts = self._engine.survey
+        facts = self._engine.summary
         for run, under in samples_under(self.tree, self._engine.genes.topologies):
-            seen = informs(facts, run, under) & self.matters[:, None]
+            seen = informs(facts, run, under) & self.informed[:, None]
             yield under, seen, ~facts.rooted[run] & (facts.tips[run] == 4)

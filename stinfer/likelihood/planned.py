@@ -9,10 +9,10 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from stinfer.cluster.worker import Key
+from stinfer.likelihood.array_pool import Pool
 from stinfer.likelihood.kernels.evaluate import backward, forward
 from stinfer.likelihood.kernels.plan import Values
-from stinfer.likelihood.kernels.table import Table, Tables
-from stinfer.likelihood.pool import Pool
+from stinfer.likelihood.kernels.table import LTable, LTables
 from stinfer.likelihood.sampling import Sampling, table_for_draws
 from stinfer.likelihood.shards import Shard
 from stinfer.model import Flags, Floats, Longs
@@ -22,7 +22,7 @@ _pool = Pool()
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class PlanInputs:
     """All that a plan depends on, so that any process makes the same one from it."""
 
     anchor: Floats
@@ -40,7 +40,7 @@ class Recipe:
 class Planned:
     """States chosen at an anchor. Elsewhere they give a smooth lower bound."""
 
-    def __init__(self, recipe: Recipe, final: bool) -> None:
+    def __init__(self, recipe: PlanInputs, final: bool) -> None:
         """A `final` plan has the engine's own tolerance and budget."""
         self.recipe, self.final = recipe, final
         # By run of loci, the same runs in every plan of an engine. A cluster's worker has only
@@ -50,9 +50,9 @@ class Planned:
         self.whole = self.total == len(recipe.allowed)
         self.held = self.done = 0  # bytes and loci planned so far
         self.lock = threading.Lock()
-        self._anchored: Table | None = None
-        self._drawn: Table | None = None
-        self._moving: dict[bool, Tables] = {}  # for sampled shards, and for the others
+        self._anchored: LTable | None = None
+        self._drawn: LTable | None = None
+        self._moving: dict[bool, LTables] = {}  # for sampled shards, and for the others
 
     @cached_property
     def shards(self) -> list[Shard]:
@@ -71,28 +71,28 @@ class Planned:
     def sampled(self) -> bool:
         return any(shard.sampled for shard in self.shards)
 
-    def table_for_draws(self, free: Flags, workers: Workers) -> Table:
+    def table_for_draws(self, free: Flags, workers: Workers) -> LTable:
         sizes, anchor = self.recipe.sizes, self.recipe.anchor
         with self.lock:
             self._drawn = self._drawn or table_for_draws(sizes, anchor, free, workers)
             return self._drawn
 
-    def table(self, lengths: Floats, workers: Workers, sampled: bool = False) -> Table:
+    def table(self, lengths: Floats, workers: Workers, sampled: bool = False) -> LTable:
         """The tables at the anchor stay, as a shard may have to be planned again."""
         recipe = self.recipe
         with self.lock:
             if sampled or not np.array_equal(lengths, recipe.anchor):
                 if sampled not in self._moving:
-                    self._moving[sampled] = Tables(recipe.sizes, workers)
+                    self._moving[sampled] = LTables(recipe.sizes, workers)
                 return self._moving[sampled].at(lengths)
-            self._anchored = self._anchored or Tables(recipe.sizes, workers).at(lengths)
+            self._anchored = self._anchored or LTables(recipe.sizes, workers).at(lengths)
             return self._anchored
 
 
 class Pass:
     """One shard, evaluated. It keeps what the reverse pass needs."""
 
-    def __init__(self, shard: Shard, table: Table) -> None:
+    def __init__(self, shard: Shard, table: LTable) -> None:
         assert shard.replan is not None
         self._plan, self._table = (plan := shard.plan or shard.replan()), table
         sizes = [int(plan.levels[-1].end)] * 3 + [len(plan.levels)] * 2 + [2 * shard.lattice]

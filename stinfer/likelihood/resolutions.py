@@ -8,17 +8,17 @@ from functools import partial
 import numpy as np
 from scipy.special import logsumexp
 
-from stinfer.likelihood.bench import SHARD_SIZE, Bench, NeedsRows
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.evaluate import forward
 from stinfer.likelihood.kernels.resolutions import COLUMNS, new_scoring, score_resolutions
 from stinfer.likelihood.kernels.rootings import mark_live
-from stinfer.likelihood.kernels.survey import species_arrays
-from stinfer.likelihood.kernels.table import Table, Tables
+from stinfer.likelihood.kernels.table import LTable, LTables
+from stinfer.likelihood.kernels.topology_summary import species_arrays
 from stinfer.likelihood.kernels.workspace import TableTooSmall
+from stinfer.likelihood.nni_scores import Classes
+from stinfer.likelihood.plan_memory import SHARD_SIZE, NeedsRows, PlanMemory
 from stinfer.likelihood.sampling import NARROWEST, table_for_draws
 from stinfer.likelihood.shards import gene_arrays, sampling_tasks
-from stinfer.likelihood.sweep import Classes
 from stinfer.model import Flags, Floats, Longs, SpeciesTree
 
 # The lengths at which each resolution is scored.
@@ -127,15 +127,15 @@ class _ClassScorer:
     def __init__(self, engine: Engine, request: _Request, rows: int, which: int) -> None:
         self._engine, self._request, self.rough = engine, request, False
         tree, classes = engine.tree, request.classes
-        self._tips = int(engine.survey.tips.max())
+        self._tips = int(engine.summary.tips.max())
         self._species, self._genes = species_arrays(tree), gene_arrays(engine.genes.topologies)
         self._place = np.where(request.wanted, np.cumsum(request.wanted) - 1, -1).astype(np.int32)
 
         sizes, stretch = np.minimum(engine.most, rows), classes.stretch(which)
         sizes[: len(tree.names)] = engine.most[: len(tree.names)]
         lengths = np.clip(np.nan_to_num(tree.lengths, nan=1.0) * stretch, _SHORTEST, _LONGEST)
-        self._anchor = table_for_draws(sizes, lengths, engine.matters, engine.workers)
-        self._table = Tables(sizes, engine.workers).at(lengths)
+        self._anchor = table_for_draws(sizes, lengths, engine.informed, engine.workers)
+        self._table = LTables(sizes, engine.workers).at(lengths)
         self._grid = _dense(GRID * classes.scales[which], min(rows, self._tips), engine)
         self._stretch = stretch[neighbours(tree, request.wanted)][:, None, :, None]
 
@@ -146,20 +146,28 @@ class _ClassScorer:
         trees = engine.trees_of(loci[shares > _MINOR_CLASS])
         locus = engine.owner[trees] - loci[0]
         effort = np.exp2(np.ceil(0.5 * np.log2(shares[locus])))
-        bench = Bench.borrow(len(engine.tree.children), self._tips)
+        plan_memory = PlanMemory.borrow(len(engine.tree.children), self._tips)
         for part in np.unique(effort):
             same = effort == part
             width, draws = (max(part * most, NARROWEST) for most in (request.width, request.draws))
-            self._score(bench, trees[same], locus[same], width, draws, changes)
-        bench.give_back()
+            self._score(plan_memory, trees[same], locus[same], width, draws, changes)
+        plan_memory.give_back()
         changes[:, :, :, 1:] *= self._stretch
         return changes
 
     def _score(
-        self, bench: Bench, trees: Longs, locus: Longs, width: float, draws: float, changes: Floats
+        self,
+        plan_memory: PlanMemory,
+        trees: Longs,
+        locus: Longs,
+        width: float,
+        draws: float,
+        changes: Floats,
     ) -> None:
         while len(trees):
-            done, found = bench.with_room(partial(self._first, bench, trees, locus, width, draws))
+            done, found = plan_memory.with_room(
+                partial(self._first, plan_memory, trees, locus, width, draws)
+            )
             if found is None:
                 self.rough, trees, locus = True, np.delete(trees, done), np.delete(locus, done)
             else:
@@ -167,25 +175,25 @@ class _ClassScorer:
                 trees, locus = trees[done:], locus[done:]
 
     def _first(
-        self, bench: Bench, trees: Longs, locus: Longs, width: float, draws: float
+        self, plan_memory: PlanMemory, trees: Longs, locus: Longs, width: float, draws: float
     ) -> tuple[int, Floats | None]:
-        """How many trees fit on the bench, and their loci's changes; or one that is too dear."""
+        """How many trees fit in memory, and their loci's changes; or one that is too costly."""
         engine = self._engine
-        tasks = sampling_tasks(engine.genes.topologies, engine.survey, trees, width)
+        tasks = sampling_tasks(engine.genes.topologies, engine.summary, trees, width)
         arguments = (self._anchor, self._species, self._genes, tasks, math.inf)
-        stuck = bench.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
-        space, used = bench.space, bench.space.used
+        stuck = plan_memory.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
+        space, used = plan_memory.space, plan_memory.space.used
         if stuck:
             return int(used[1].loci), None
-        plan, values = bench.cut(used[1]), np.empty(used[1].loci)
+        plan, values = plan_memory.cut(used[1]), np.empty(used[1].loci)
         mark_live(plan.nodes, plan.terms)
         forward(plan, self._table, space.values, values)
-        scoring = new_scoring(space, bench.walk, self._grid, self._place, self._tips)
+        scoring = new_scoring(space, plan_memory.walk, self._grid, self._place, self._tips)
         own = (locus - locus[0]).astype(np.int32)
         found = np.zeros((own[len(values) - 1] + 1, *scoring.sums.shape))
         rest = (values, own, engine.genes.share[trees], width, draws, found)
         try:
-            score_resolutions(space, bench.walk, scoring, self._table, self._species, *rest)
+            score_resolutions(space, plan_memory.walk, scoring, self._table, self._species, *rest)
         except TableTooSmall:
             raise NeedsRows(int(used[0].needed)) from None
         return len(values), found
@@ -193,7 +201,7 @@ class _ClassScorer:
 
 def _dense(lengths: Floats, rows: int, engine: Engine) -> Floats:
     """p(n, u, t) as plain numbers, by n and u from 0, and then by length."""
-    table: Table = Tables(np.full(len(lengths), rows), engine.workers).at(lengths)
+    table: LTable = LTables(np.full(len(lengths), rows), engine.workers).at(lengths)
     values = table.entries[:, 0] * np.exp2(table.entries[:, 1])
     dense = np.zeros((rows + 1, rows + 1, len(lengths)))
     # Numbers near the smallest are slow to multiply.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stinfer.likelihood.kernels.table import Table, Tables
+from stinfer.likelihood.kernels.table import LTable, LTables
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats, Loci, Longs
 from stinfer.parallel import Workers
@@ -49,12 +49,12 @@ class Sampling:
         return found
 
 
-def table_for_draws(sizes: Longs, lengths: Floats, free: Flags, workers: Workers) -> Table:
+def table_for_draws(sizes: Longs, lengths: Floats, free: Flags, workers: Workers) -> LTable:
     """The L-table to draw states by. It is flatter than the true one on the `free` branches.
 
     A fit needs draws with and without merges on each branch, wherever its length then goes.
     """
-    table = Tables(sizes, workers).at(np.where(free, np.minimum(lengths, _LONGEST), lengths))
+    table = LTables(sizes, workers).at(np.where(free, np.minimum(lengths, _LONGEST), lengths))
     branch, row = np.nonzero(
         (free & (lengths < _SHORT))[:, None] & (np.arange(sizes.max() + 1) <= sizes[:, None])
     )

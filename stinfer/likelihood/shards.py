@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.likelihood.bench import FIRST_ROOM, Bench
-from stinfer.likelihood.kernels.catalogue import Full
+from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.plan import Plan, Records
 from stinfer.likelihood.kernels.rootings import TASK, Genes, mark_live
-from stinfer.likelihood.kernels.survey import Survey, plain, species_arrays, survey
-from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.table import LTable
+from stinfer.likelihood.kernels.topology_summary import (
+    TopologySummary,
+    plain,
+    species_arrays,
+    summarise_topologies,
+)
+from stinfer.likelihood.plan_memory import FIRST_ROOM, PlanMemory
 from stinfer.model import Floats, Loci, Longs, SpeciesTree
 
 # Steps of planning for one locus: a step is about one pair or one merge of states.
@@ -45,7 +50,7 @@ class Shard:
 class Draws:
     """How to sample the states of the trees that are over their budget."""
 
-    table: Callable[[], Table]
+    table: Callable[[], LTable]
     widths: Floats  # by chosen tree
     seed: int
 
@@ -58,15 +63,19 @@ def runs_of(loci: Loci, chosen: Longs) -> list[Longs]:
     return np.array_split(chosen, min(parts, len(chosen), max(256, len(chosen) // 1000)))
 
 
-def tasks_for(loci: Loci, facts: Survey, chosen: Longs, tolerance: float, budget: float) -> Records:
+def tasks_for(
+    loci: Loci, facts: TopologySummary, chosen: Longs, tolerance: float, budget: float
+) -> Records:
     tasks = np.empty(len(chosen), TASK)
     tasks["start"], tasks["end"] = loci.start[chosen], loci.start[chosen + 1]
-    tasks["site"], tasks["rooted"] = facts.site[chosen], facts.rooted[chosen]
+    tasks["root_position"], tasks["rooted"] = facts.root_position[chosen], facts.rooted[chosen]
     tasks["tolerance"], tasks["budget"] = tolerance, budget
     return tasks
 
 
-def sampling_tasks(loci: Loci, facts: Survey, chosen: Longs, widths: float | Floats) -> Records:
+def sampling_tasks(
+    loci: Loci, facts: TopologySummary, chosen: Longs, widths: float | Floats
+) -> Records:
     tasks = tasks_for(loci, facts, chosen, 0.0, SAMPLING_BUDGET)
     tasks["tolerance"] = np.power(widths, -2.0)
     return tasks
@@ -114,14 +123,16 @@ def _with_small_polytomies(loci: Loci, locus: int, most: int) -> Loci:
 class Planner:
     """Plans shards from any thread. What it plans depends on its arguments alone."""
 
-    def __init__(self, tree: SpeciesTree, loci: Loci, facts: Survey, finite_root: bool) -> None:
+    def __init__(
+        self, tree: SpeciesTree, loci: Loci, facts: TopologySummary, finite_root: bool
+    ) -> None:
         self._tree, self._loci, self._facts, self._finite_root = tree, loci, facts, finite_root
         self._species, self._genes = species_arrays(tree), gene_arrays(loci)
         self._tips = int(facts.tips.max())
 
     def shards(
         self,
-        table: Callable[[], Table],
+        table: Callable[[], LTable],
         chosen: Longs,
         tolerance: float | Floats,
         budget: float,
@@ -138,7 +149,7 @@ class Planner:
         enough = np.clip(10.0 * self._facts.tips[chosen[exact]] ** 2, 1e6, LARGEST_BUDGET)
         tasks["budget"][exact] = np.where(allowed[exact] > 0, enough, np.maximum(enough, budget))
         tasks["tolerance"][exact] = 0.0
-        dear, done = np.full(len(chosen), budget == 0), 0
+        costly, done = np.full(len(chosen), budget == 0), 0
         while done < len(chosen) and budget:
             shard, _, stuck = self._shard(table(), self._genes, chosen[done:], tasks[done:])
             if shard:
@@ -156,12 +167,12 @@ class Planner:
                 tasks[done]["tolerance"], tasks[done]["budget"] = allowed[done], budget
                 continue
             if draws:
-                dear[done] = True
+                costly[done] = True
             else:
                 yield self._bound(table(), chosen[done : done + 1], tasks[done : done + 1])
             done += 1
-        if draws and dear.any():
-            yield from self._samples(chosen[dear], replace(draws, widths=draws.widths[dear]))
+        if draws and costly.any():
+            yield from self._samples(chosen[costly], replace(draws, widths=draws.widths[costly]))
 
     def _samples(self, chosen: Longs, draws: Draws) -> Iterator[Shard]:
         tasks, table = sampling_tasks(self._loci, self._facts, chosen, draws.widths), draws.table()
@@ -174,17 +185,19 @@ class Planner:
                 yield self._bound(table, chosen[:1], tasks[:1])
                 chosen, tasks = chosen[1:], tasks[1:]
 
-    def _bound(self, table: Table, chosen: Longs, task: Records) -> Shard:
+    def _bound(self, table: LTable, chosen: Longs, task: Records) -> Shard:
         """The widest beam through one tree that its budget allows."""
         genes, tolerance, budget = self._genes, task[0]["tolerance"], task[0]["budget"]
         shard, work, _ = self._shard(table, genes, chosen, task, 1)
-        # Even one path through a huge polytomy can be too dear. Part of it is a bound too.
+        # Even one path through a huge polytomy can be too costly. Part of it is a bound too.
         for most in (16, 8, 4, 2):
             if shard:
                 break
             part = _with_small_polytomies(self._loci, chosen[0], most)
             allowed = LARGEST_BUDGET if most == 2 else budget
-            task = tasks_for(part, survey(self._tree, part), np.arange(1), tolerance, allowed)
+            task = tasks_for(
+                part, summarise_topologies(self._tree, part), np.arange(1), tolerance, allowed
+            )
             genes = gene_arrays(part)
             shard, work, _ = self._shard(table, genes, chosen, task, 1)
         if not shard:
@@ -204,7 +217,7 @@ class Planner:
 
     def _shard(
         self,
-        table: Table,
+        table: LTable,
         genes: Genes,
         chosen: Longs,
         tasks: Records,
@@ -230,22 +243,22 @@ class Planner:
         return shard, used.work, stuck
 
     def _run(
-        self, table: Table, genes: Genes, tasks: Records, beam: float, seed: int | None
+        self, table: LTable, genes: Genes, tasks: Records, beam: float, seed: int | None
     ) -> tuple[Plan, Any, bool]:
         # A concordant locus has a pair for every two of its tips.
         tips = (tasks["end"] - tasks["start"])[tasks["tolerance"] == 0].max(initial=0) // 2
-        bench = Bench.borrow(len(self._tree.children), self._tips, int(0.6 * tips**2))
+        plan_memory = PlanMemory.borrow(len(self._tree.children), self._tips, int(0.6 * tips**2))
         arguments = (table, self._species, genes, tasks, beam, self._finite_root)
         try:
-            stuck = bench.with_room(lambda: bench.plan(*arguments, seed=seed))
+            stuck = plan_memory.with_room(lambda: plan_memory.plan(*arguments, seed=seed))
         except Full:
             stuck = True
-        used = bench.space.used.copy()[1]
-        plan = bench.cut(used)
+        used = plan_memory.space.used.copy()[1]
+        plan = plan_memory.cut(used)
         mark_live(plan.nodes, plan.terms)
-        # Much of a large plan's time would go into copying it, so it keeps its bench.
+        # Much of a large plan's time would go into copying it, so it keeps its memory.
         if used.pairs + used.edges < FIRST_ROOM:
             # NumPy copies records field by field, which is many times slower than bytes.
             plan = Plan(*(array.view(np.uint8).copy().view(array.dtype) for array in plan))
-            bench.give_back()
+            plan_memory.give_back()
         return plan, used, stuck

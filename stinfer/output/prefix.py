@@ -13,8 +13,8 @@ from typing import Any
 
 from stinfer.errors import InputError
 from stinfer.output import rerun
+from stinfer.output.checkpoint_folder import CheckpointFolder
 from stinfer.output.contents import contents
-from stinfer.output.workspace import Workspace
 from stinfer.results import Provenance, Result
 from stinfer.results.base import FORMAT_VERSION
 from stinfer.results.restoring import restore
@@ -39,7 +39,7 @@ class Output:
             )
         *others, last = suffixes
         self.paths = {suffix: Path(prefix + suffix) for suffix in (*others, rerun.SUFFIX, last)}
-        self.workspace = Workspace(prefix)
+        self.checkpoint = CheckpointFolder(prefix)
         self.recovered = False  # whether the files are those of a run that was killed writing them
         self._folder = Path(prefix).parent
         with self.explained():
@@ -58,10 +58,10 @@ class Output:
         """Keep other runs off the prefix, and put in place what a killed run had finished."""
         with ExitStack() as stack:
             with self.explained():
-                stack.enter_context(self.workspace.locked())
+                stack.enter_context(self.checkpoint.locked())
                 self._check_replaceable()  # only a folder that exists can refuse a name's length
-                if self.workspace.is_publishing:
-                    self.workspace.finish_publishing()
+                if self.checkpoint.is_publishing:
+                    self.checkpoint.finish_publishing()
                     self.recovered = True
             yield
 
@@ -91,7 +91,7 @@ class Output:
             return
         exist, them = ("exists", "it") if len(taken) == 1 else ("exist", "them")
         why = f", from a different analysis: {'; '.join(changed)}" if changed else ""
-        resume = "resume the --redo that was interrupted, and " * self.workspace.is_redoing
+        resume = "resume the --redo that was interrupted, and " * self.checkpoint.is_redoing
         raise InputError(
             f"{', '.join(map(str, taken))} already {exist}{why}. "
             f"Add --redo to {resume}replace {them}, or choose another --prefix."
@@ -100,15 +100,15 @@ class Output:
     def resumes(self, changes: Callable[[Provenance], list[str]]) -> bool:
         """Whether there is unfinished work to go on with. Another run's work is an error."""
         # --redo starts afresh, unless it is itself the run that was interrupted.
-        if not self.workspace.has_work or (self._redo and not self.workspace.is_redoing):
+        if not self.checkpoint.has_work or (self._redo and not self.checkpoint.is_redoing):
             return False
         try:
-            changed = changes(self.workspace.owner())
+            changed = changes(self.checkpoint.owner())
         except ValueError as reason:
             changed = [str(reason)]
         if changed and not self._redo:
             raise InputError(
-                f"{self.workspace.folder} holds unfinished work that this run cannot resume: "
+                f"{self.checkpoint.folder} holds unfinished work that this run cannot resume: "
                 f"{'; '.join(changed)}. Add --redo to start afresh, or choose another --prefix."
             )
         return not changed
@@ -120,9 +120,9 @@ class Output:
             for suffix in self.paths
         }
         with _uninterrupted(), self.explained():
-            self.workspace.draft(files)
+            self.checkpoint.draft(files)
             self.check_free()  # a program that takes no lock may have written there meanwhile
-            self.workspace.publish()
+            self.checkpoint.publish()
 
     def mend(self, result: Result, made: Mapping[str, str]) -> None:
         """Write again those files of a finished result that are gone, where it has their data."""
@@ -136,8 +136,8 @@ class Output:
         encoded = {suffix: _encoded(content) for suffix, content in files.items()}
         if encoded != self.copies(files):
             with _uninterrupted(), self.explained():
-                self.workspace.draft(encoded)
-                self.workspace.publish()
+                self.checkpoint.draft(encoded)
+                self.checkpoint.publish()
 
     def spare(self, sources: Iterable[object]) -> None:
         """Refuse to put results over these inputs, or among them."""
@@ -165,7 +165,7 @@ class Output:
                 f"{saved} was not saved by stinfer, and --prefix {self.prefix} would overwrite "
                 "it. Rename it, or choose another prefix."
             )
-        if os.path.lexists(folder := self.workspace.folder) and not folder.is_dir():
+        if os.path.lexists(folder := self.checkpoint.folder) and not folder.is_dir():
             raise InputError(f"{folder} exists and is not a folder. Choose another --prefix.")
 
     @contextmanager

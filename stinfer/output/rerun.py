@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stinfer import __version__
 from stinfer.io.sources import tree_text
 from stinfer.results import Provenance
 from stinfer.results.base import plain
+from stinfer.version import __version__
 
 SUFFIX = ".rerun.yaml"
 CONFIG_FORMAT = 1  # a release that raises it must still read the old one

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from stinfer.likelihood.loading import COMPILING
+from stinfer.likelihood.kernel_cache import COMPILING
 from stinfer.memory import LEAST_MEMORY
 from stinfer.parallel import Workers, memory_size
 
@@ -42,7 +42,7 @@ class _Starter(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if self._once.acquire(blocking=False):
             with suppress(OSError):
-                self.process = start("second")
+                self.process = start("second_process")
 
     def on_end(self, _: object) -> None:
         pass

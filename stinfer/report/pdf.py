@@ -2,10 +2,10 @@
 
 import io
 
-from stinfer import __version__
 from stinfer.results import FitResult
 from stinfer.results.figure.fonts import is_truetype
 from stinfer.results.figure.plot import own_style, paint
+from stinfer.version import __version__
 
 
 def pdf(result: FitResult) -> tuple[bytes, str | None]:

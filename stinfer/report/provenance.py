@@ -3,9 +3,9 @@
 import json
 from typing import Protocol
 
-from stinfer import __version__
 from stinfer.results import Provenance
 from stinfer.results.html.table import Column, Row, Table
+from stinfer.version import __version__
 
 
 class Recorded(Protocol):

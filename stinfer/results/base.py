@@ -4,7 +4,7 @@ import math
 from dataclasses import fields, is_dataclass
 from typing import Any, ClassVar
 
-from stinfer import __version__
+from stinfer.version import __version__
 
 FORMAT_VERSION = 1
 

@@ -11,7 +11,7 @@ from stinfer.wording import printable
 
 
 @dataclass(frozen=True)
-class CheckResult(io.CheckResult):
+class CheckResult(io.InputSummary):
     """What the input holds, how it will be used, and everything wrong with it."""
 
     provenance: Provenance | None = field(default=None, repr=False, compare=False)

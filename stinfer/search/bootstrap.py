@@ -7,15 +7,16 @@ import numpy as np
 
 from stinfer.comparison.rell import resample
 from stinfer.fitting.blas import one_blas_thread
+from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.sampling import Sampling
-from stinfer.likelihood.sweep import Classes
 from stinfer.model import Floats, Loci, Progress, SpeciesTree
-from stinfer.search.best import Ascent
+from stinfer.search.exact_search import ExactSearch
 from stinfer.search.find import SampledSearch
 from stinfer.search.moves import clades
 from stinfer.search.problem import Problem
 from stinfer.search.scoring import ROUGH, Scorer
-from stinfer.search.start import start_tree
+from stinfer.search.start_tree import start_tree
+from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
 
 
@@ -32,15 +33,15 @@ def replicate_trees(
     def search(loci: Loci, rng: np.random.Generator, threads: int, say: Progress) -> SpeciesTree:
         if sampling:
             sampled = SampledSearch(problem, Scorer(loci, ROUGH, threads, say, None, sampling), say)
-            sampled.climb(None)
+            sampled.hill_climb(None)
             if len(classes.scales) > 1:
-                sampled.climb_under(classes, sampled.best.tree)
+                sampled.hill_climb_under(classes, sampled.best.tree)
             return sampled.rootings()[0].tree
-        ascent = Ascent(problem, loci, start_tree(problem, loci, None), rng, threads, say)
-        ascent.climb(ascent.best.tree, None, thorough=False)
+        exact = ExactSearch(problem, loci, start_tree(problem, loci, None), rng, threads, say)
+        exact.hill_climb(exact.best.tree, None, thorough=False)
         if len(classes.scales) > 1:
-            ascent.climb(ascent.best.tree, classes, thorough=False)
-        return ascent.best.tree
+            exact.hill_climb(exact.best.tree, classes, thorough=False)
+        return exact.best.tree
 
     def replicate(index: int, threads: int, progress: Progress) -> SpeciesTree:
         rng = np.random.default_rng(seeds[index])
@@ -53,7 +54,14 @@ def replicate_trees(
     indices = range(len(seeds))
     return tuple(
         run_each(
-            replicate, indices, "Bootstrap", threads, progress, kinds=(SpeciesTree,), light=True
+            replicate,
+            indices,
+            "Bootstrap",
+            threads,
+            progress,
+            piece=Piece.BOOTSTRAP_TREE,
+            kinds=(SpeciesTree,),
+            light=True,
         )
     )
 

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from stinfer.model import Flags, Floats, Loci
 from stinfer.search.problem import Problem
 from stinfer.search.scoring import Scorer
-from stinfer.search.start import start_tree
+from stinfer.search.start_tree import start_tree
 from stinfer.weighting.beliefs import reliability, stepped
 from stinfer.weighting.conflicts import conflicts
 from stinfer.weighting.remoteness import remoteness

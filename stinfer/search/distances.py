@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from stinfer.likelihood.kernels.jit import kernel
-from stinfer.likelihood.kernels.survey import plain
+from stinfer.likelihood.kernels.topology_summary import plain
 from stinfer.model import Flags, Floats, Ints, Loci, Longs
 
 

@@ -9,21 +9,22 @@ import numpy as np
 
 from stinfer.checkpoint import remembered
 from stinfer.fitting.classes import Guess
-from stinfer.fitting.size import is_small
-from stinfer.fitting.sketch import Sketch, sketch_classes
+from stinfer.fitting.problem_size import is_small
+from stinfer.fitting.rough_fit import RoughFit, rough_fit_classes
 from stinfer.likelihood.kernels.jit import announcing
+from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.sampling import Sampling
-from stinfer.likelihood.sweep import Classes
 from stinfer.model import Progress, SpeciesTree
-from stinfer.search.best import Ascent
 from stinfer.search.discount import discounted
 from stinfer.search.distances import remotest_species
-from stinfer.search.local import LocalSearch
+from stinfer.search.exact_search import ExactSearch
+from stinfer.search.local_search import LocalSearch
 from stinfer.search.moves import across_the_root, clades, rerooted
 from stinfer.search.problem import Problem
 from stinfer.search.roots import walk_root
-from stinfer.search.scoring import ROUGH, Candidate, Scorer
-from stinfer.search.start import start_tree
+from stinfer.search.scoring import ROUGH, ScoredTree, Scorer
+from stinfer.search.start_tree import start_tree
+from stinfer.stored_names import Piece
 
 _MOST_ROOT_MOVES = 3
 _SHORT_ROOT, _LONG_ROOT = 0.5, 1.5  # of its branch: to be rearranged, and to be left alone
@@ -31,9 +32,9 @@ _SHORT_ROOT, _LONG_ROOT = 0.5, 1.5  # of its branch: to be rearranged, and to be
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    rootings: list[Candidate]  # best first; just one under an outgroup
+    rootings: list[ScoredTree]  # best first; just one under an outgroup
     scorer: Scorer  # that fitted them
-    sketch: Sketch | None  # of the classes, on the best tree
+    rough_fit: RoughFit | None  # of the classes, on the best tree
     rounds: int
 
 
@@ -48,34 +49,38 @@ def find_tree(
     """Small problems are searched on exact states, as are all without `sampling`."""
     loci = problem.loci
 
-    def sketch_on(tree: SpeciesTree, rough: Sampling | None) -> Sketch | None:
+    def rough_fit_on(tree: SpeciesTree, rough: Sampling | None) -> RoughFit | None:
         if classes == 1:
             return None
         outgroup, wanted = problem.gene_roots == "outgroup", None if classes == "auto" else classes
         arguments = (tree, loci, tree.lengths, wanted, outgroup, threads, progress, rough)
-        return remembered(partial(sketch_classes, *arguments), (Sketch, Guess), "sketch", tree)
+        return remembered(
+            partial(rough_fit_classes, *arguments), (RoughFit, Guess), Piece.ROUGH_FIT, tree
+        )
 
     with announcing(progress or (lambda _: None)):
         start = start_tree(problem, loci, problem.start)
         small = sampling is None or is_small(start, loci, sampling, threads)
     if small:
-        ascent = Ascent(problem, loci, start, rng, threads, progress)
-        ascent.climb(ascent.best.tree, None, thorough=True)
-        if (sketch := sketch_on(plain := ascent.best.tree, None)) and sketch.chosen > 1:
-            ascent.climb(replace(plain, lengths=sketch.best.lengths), sketch.best, thorough=False)
-        ascent.polish()
-        scorer, rootings, rounds = ascent.search.scorer, [ascent.best], ascent.search.rounds
+        exact = ExactSearch(problem, loci, start, rng, threads, progress)
+        exact.hill_climb(exact.best.tree, None, thorough=True)
+        if (rough_fit := rough_fit_on(plain := exact.best.tree, None)) and rough_fit.chosen > 1:
+            exact.hill_climb(
+                replace(plain, lengths=rough_fit.best.lengths), rough_fit.best, thorough=False
+            )
+        exact.polish()
+        scorer, rootings, rounds = exact.search.scorer, [exact.best], exact.search.rounds
         if not problem.outgroup:
-            rootings = walk_root(scorer, ascent.best, problem.required, ascent.effort / 2)
+            rootings = walk_root(scorer, exact.best, problem.required, exact.effort / 2)
     else:
         assert sampling
         scorer = Scorer(loci, ROUGH, threads, progress, sampling=sampling.everywhere)
         search = SampledSearch(problem, scorer, progress)
-        plain = search.climb(problem.start).tree
-        if (sketch := sketch_on(plain, scorer.sampling)) and sketch.chosen > 1:
-            search.climb_under(sketch.best, replace(plain, lengths=sketch.best.lengths))
+        plain = search.hill_climb(problem.start).tree
+        if (rough_fit := rough_fit_on(plain, scorer.sampling)) and rough_fit.chosen > 1:
+            search.hill_climb_under(rough_fit.best, replace(plain, lengths=rough_fit.best.lengths))
         rootings, scorer, rounds = search.rootings(), search.scorer, search.local.rounds
-    return Found(rootings, scorer, sketch and _carried(sketch, plain, rootings[0]), rounds)
+    return Found(rootings, scorer, rough_fit and _carried(rough_fit, plain, rootings[0]), rounds)
 
 
 class SampledSearch:
@@ -85,16 +90,16 @@ class SampledSearch:
         self._problem, self.scorer, self._chooser = problem, scorer, scorer
         self.local = LocalSearch(problem.required, progress)
         self._progress = progress or (lambda _: None)
-        self.best: Candidate
+        self.best: ScoredTree
 
-    def climb(self, given: SpeciesTree | None) -> Candidate:
+    def hill_climb(self, given: SpeciesTree | None) -> ScoredTree:
         problem, loci = self._problem, self.scorer.loci
         if loci.belief is not None:
             self._chooser = self.scorer.of(loci := discounted(problem, self.scorer))
         start = start_tree(problem, loci, given)
         if not (given or problem.outgroup):
             start = self._better_rooted(start)
-        self.best = self.local.climb(self._chooser, start)
+        self.best = self.local.hill_climb(self._chooser, start)
         return self.best
 
     def _better_rooted(self, tree: SpeciesTree) -> SpeciesTree:
@@ -108,11 +113,11 @@ class SampledSearch:
             return tree
         return there if scorer.fit(there).log_likelihood > here.log_likelihood else tree
 
-    def climb_under(self, classes: Classes | Guess, tree: SpeciesTree) -> None:
+    def hill_climb_under(self, classes: Classes | Guess, tree: SpeciesTree) -> None:
         self.scorer, self._chooser = self.scorer.under(classes), self._chooser.under(classes)
-        self.best = self.local.climb(self._chooser, tree)
+        self.best = self.local.hill_climb(self._chooser, tree)
 
-    def rootings(self) -> list[Candidate]:
+    def rootings(self) -> list[ScoredTree]:
         """Settle the root, and the branch that holds it."""
         problem, scorer = self._problem, self.scorer
         if problem.outgroup:
@@ -133,7 +138,7 @@ class SampledSearch:
             if moved is here or turn == _MOST_ROOT_MOVES:
                 break
             changed = set(clades(moved.tree)) - set(clades(here.tree))
-            self.best = self.local.climb(self._chooser, moved.tree, changed)
+            self.best = self.local.hill_climb(self._chooser, moved.tree, changed)
         return found
 
 
@@ -142,14 +147,14 @@ def _root_length(tree: SpeciesTree) -> float:
     return float(tree.lengths[sides].sum()) if sides.min() >= len(tree.names) else math.inf
 
 
-def _carried(sketch: Sketch, old: SpeciesTree, best: Candidate) -> Sketch:
-    """A sketch of an earlier tree, brought to the best one."""
+def _carried(rough_fit: RoughFit, old: SpeciesTree, best: ScoredTree) -> RoughFit:
+    """A rough fit of an earlier tree, brought to the best one."""
     node = {clade: index for index, clade in enumerate(clades(old))}
     same = [node.get(clade, -1) for clade in clades(best.tree)]
     guesses = (
         Guess(best.tree.lengths, best.classes.scales, best.classes.weights)
         if len(guess.scales) == len(best.classes.scales)
         else replace(guess, lengths=np.append(guess.lengths, np.nan)[same])
-        for guess in sketch.guesses
+        for guess in rough_fit.guesses
     )
-    return replace(sketch, guesses=tuple(guesses))
+    return replace(rough_fit, guesses=tuple(guesses))

@@ -19,10 +19,11 @@ from stinfer.search.find import find_tree
 from stinfer.search.moves import clades
 from stinfer.search.outgroup import outgroup_warnings
 from stinfer.search.problem import Problem
+from stinfer.search.root_evidence import judge_root
 from stinfer.search.roots import beside, smaller_side
-from stinfer.search.scoring import Candidate, classes_of
+from stinfer.search.scoring import ScoredTree, classes_of
 from stinfer.search.support import NOISE, Support, branch_support
-from stinfer.search.verdict import judge_root
+from stinfer.stored_names import Piece
 
 _FEW_LOCI = 20
 _FEW_TO_RESAMPLE = (
@@ -32,7 +33,7 @@ _FEW_TO_RESAMPLE = (
 
 
 @dataclass(frozen=True)
-class RootPosition:
+class ScoredRoot:
     side: tuple[str, ...]
     log_likelihood: float
     support: float  # NaN if there is no other position
@@ -43,7 +44,7 @@ class Inference:
     data: Dataset  # on the best tree
     fit: Fit
     support: Support
-    roots: tuple[RootPosition, ...]  # the tree's own first; none under an outgroup
+    roots: tuple[ScoredRoot, ...]  # the tree's own first; none under an outgroup
     root_resolved: bool | None  # None where an outgroup or a constraint fixes it
     bootstrap: Floats | None  # by node
     replicates: tuple[SpeciesTree, ...]
@@ -69,7 +70,7 @@ def infer_tree(
     """Without `sampling`, every stage is exact within its tolerance, whatever that costs."""
     loci, (own, *seeds) = problem.loci, np.random.SeedSequence(seed).spawn(1 + bootstrap)
     found = find_tree(problem, classes, sampling, np.random.default_rng(own), threads, progress)
-    rootings, scorer, sketch = found.rootings, found.scorer, found.sketch
+    rootings, scorer, rough_fit = found.rootings, found.scorer, found.rough_fit
     tree = rootings[0].tree
     bare = replace(tree, lengths=np.full(len(tree.lengths), np.nan))
     data = Dataset(bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings)
@@ -84,10 +85,10 @@ def infer_tree(
         intervals=intervals,
         optimizer=optimizer,
         seed=seed,
-        start=sketch.guesses[0].lengths if sketch else tree.lengths,
-        sketch=sketch,
+        start=rough_fit.guesses[0].lengths if rough_fit else tree.lengths,
+        rough_fit=rough_fit,
     )
-    fit = remembered(finish, FIT_PARTS, "fit", tree, *scorer.context)
+    fit = remembered(finish, FIT_PARTS, Piece.FIT, tree, *scorer.context)
 
     alike = len(fit.scales) == len(rootings[0].classes.scales)
     if not alike and not problem.outgroup:
@@ -96,7 +97,7 @@ def infer_tree(
         rootings = [scorer.fit(rooting.tree) for rooting in rootings]
     weigh = partial(branch_support, data, fit, seed=seed, threads=threads, progress=progress)
     weigh = partial(weigh, sampling=sampling, scorer=scorer if alike else None)
-    support = remembered(weigh, (Support,), "support", tree, fit.lengths)
+    support = remembered(weigh, (Support,), Piece.SUPPORT, tree, fit.lengths)
     forced = np.array([clade in problem.required for clade in clades(tree)])
     support = replace(support, support=np.where(forced, np.nan, support.support))
     roots = () if problem.outgroup else _positions(rootings, fit, loci.weights, seed)
@@ -121,8 +122,8 @@ def infer_tree(
 
 
 def _positions(
-    rootings: list[Candidate], fit: Fit, weights: Floats, seed: int
-) -> tuple[RootPosition, ...]:
+    rootings: list[ScoredTree], fit: Fit, weights: Floats, seed: int
+) -> tuple[ScoredRoot, ...]:
     per_locus = np.array([rooting.per_locus for rooting in rootings])
     shares = rell_support(per_locus, weights, seed, noise=NOISE)
     if len(rootings) == 1:
@@ -132,7 +133,7 @@ def _positions(
         shares = min(shares, softmax(per_locus @ weights), key=lambda found: found[0])
     offset = fit.evaluation.log_likelihood - rootings[0].log_likelihood
     return tuple(
-        RootPosition(smaller_side(rooting), rooting.log_likelihood + offset, float(share))
+        ScoredRoot(smaller_side(rooting), rooting.log_likelihood + offset, float(share))
         for rooting, share in zip(rootings, shares, strict=True)
     )
 
@@ -169,8 +170,8 @@ def _about_the_root(
     problem: Problem,
     data: Dataset,
     fit: Fit,
-    rootings: list[Candidate],
-    roots: tuple[RootPosition, ...],
+    rootings: list[ScoredTree],
+    roots: tuple[ScoredRoot, ...],
     threads: int | None,
 ) -> tuple[bool | None, tuple[str, ...], tuple[str, ...]]:
     """Whether it is resolved; notes; and warnings."""

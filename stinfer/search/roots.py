@@ -11,7 +11,7 @@ from stinfer.search.moves import Clade, clades, next_roots, rerooted
 from stinfer.search.scoring import (
     COARSE,
     ROUGH,
-    Candidate,
+    ScoredTree,
     Scorer,
     classes_of,
     fitted_tree,
@@ -23,7 +23,7 @@ from stinfer.search.scoring import (
 _HOPELESS = 10.0
 
 
-def root_split(candidate: Candidate) -> Clade:
+def root_split(candidate: ScoredTree) -> Clade:
     """The side of the root that holds species 0."""
     tree = candidate.tree
     sides: list[Clade] = [clades(tree)[child] for child in tree.children[tree.root]]
@@ -31,8 +31,8 @@ def root_split(candidate: Candidate) -> Clade:
 
 
 def walk_root(
-    scorer: Scorer, start: Candidate, required: Collection[Clade], patience: float
-) -> list[Candidate]:
+    scorer: Scorer, start: ScoredTree, required: Collection[Clade], patience: float
+) -> list[ScoredTree]:
     """Fitted rootings of one unrooted tree, best first.
 
     Every neighbour of the best is tried, and then others until `patience` work has brought no
@@ -61,7 +61,7 @@ def walk_root(
     return [best, *(one for one in others if one is not best)]
 
 
-def smaller_side(candidate: Candidate) -> tuple[str, ...]:
+def smaller_side(candidate: ScoredTree) -> tuple[str, ...]:
     tree = candidate.tree
     return min((tree.clade(child) for child in tree.children[tree.root]), key=len)
 

@@ -8,18 +8,19 @@ import numpy as np
 
 from stinfer.checkpoint import name_of, remembered
 from stinfer.fitting.classes import Guess
-from stinfer.fitting.climbing import Climber
 from stinfer.fitting.lengths import Fit
-from stinfer.fitting.size import is_small
+from stinfer.fitting.optimizer import LocalOptimizer
+from stinfer.fitting.parameters import LIMIT, parameters_of
+from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.starting import starting_lengths
-from stinfer.fitting.structure import LIMIT, structure_of
 from stinfer.fitting.surface import Surface
+from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
-from stinfer.likelihood.sweep import Classes
 from stinfer.model import Dataset, Floats, Loci, Progress, SpeciesTree
 from stinfer.search.moves import Clade, clades
+from stinfer.stored_names import Piece
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,12 @@ COARSE = Precision(3e-2, 0.1, 0.1)
 FINE = Precision(1e-3, 0.02, 5e-3)
 FINEST = Precision(1e-7, 1e-3, 2e-5)
 _MOST_PLANS = 6
-# The gains on one plan after which it is made again: to climb further, and to evaluate.
+# The gains on one plan after which it is made again: to optimise further, and to evaluate.
 _FAR, _NEAR, _FAR_ON_DRAWS = 8.0, 1.5, 60.0
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class ScoredTree:
     tree: SpeciesTree  # with a length on every branch, so that any move has one to start from
     log_likelihood: float
     per_locus: Floats
@@ -59,7 +60,7 @@ def fitted_tree(tree: SpeciesTree, fit: Fit) -> SpeciesTree:
     return replace(tree, lengths=fit.lengths, collapsed=np.zeros_like(tree.collapsed))
 
 
-def spread_of(one: Candidate, other: Candidate, weights: Floats) -> float:
+def spread_of(one: ScoredTree, other: ScoredTree, weights: Floats) -> float:
     """The standard error of the gap between two log-likelihoods."""
     gaps = one.per_locus - other.per_locus
     return math.sqrt(weights @ (gaps - np.average(gaps, weights=weights)) ** 2)
@@ -101,10 +102,10 @@ class Scorer:
         self.unit = float(loci.weights.mean())
         # Work in notional seconds. A clock would make the result depend on the machine.
         self.spent = 0.0
-        self._fitted: dict[bytes, Candidate] = {}
+        self._fitted: dict[bytes, ScoredTree] = {}
         # What earlier fits found, and a fit of a similar tree need not find again.
         self._stiffness: dict[tuple[Clade, bool], float] = {}
-        self._first: Candidate | None = None
+        self._first: ScoredTree | None = None
 
     def under(self, classes: Classes | Guess) -> "Scorer":
         """A scorer like this one, for other classes. An exact one is then a fine one."""
@@ -136,55 +137,60 @@ class Scorer:
             progress=partial(self._announce, stage),
         )
 
-    def better(self, one: Candidate, other: Candidate) -> bool:
+    def better(self, one: ScoredTree, other: ScoredTree) -> bool:
         """Weighted loci are known to have errors, so there a gain must beat its standard error."""
         gain, least = one.log_likelihood - other.log_likelihood, self.precision.gain * self.unit
         if self.sampling and self.loci.belief is not None:
             least = max(least, 2.0 * spread_of(one, other, self.loci.weights))
         return gain > least
 
-    def fit(self, tree: SpeciesTree, stage: str = "") -> Candidate:
+    def fit(self, tree: SpeciesTree, stage: str = "") -> ScoredTree:
         """The tree with its best lengths, found from those that it has."""
         if (key := tree.children.tobytes()) not in self._fitted:
-            source, kinds = (tree, self.precision, self._classes), (Candidate, SpeciesTree, Classes)
+            source, kinds = (
+                (tree, self.precision, self._classes),
+                (ScoredTree, SpeciesTree, Classes),
+            )
             fit = partial(self._fit, tree, stage)
             self._fitted[key], work = remembered(
-                fit, kinds, "candidate", source, *self.context, save=False
+                fit, kinds, Piece.SCORED_TREE, source, *self.context, save=False
             )
             self.spent += work
             self._first = self._first or self._fitted[key]
             self._stiffness.update(zip(_branches(tree), self._fitted[key].stiffness, strict=False))
         return self._fitted[key]
 
-    def _fit(self, tree: SpeciesTree, stage: str) -> tuple[Candidate, float]:
+    def _fit(self, tree: SpeciesTree, stage: str) -> tuple[ScoredTree, float]:
         """Also the work that it took."""
         objective, precision, budget = self.objective(tree, stage), self.precision, BUDGET / 10
         lengths = np.where(
-            objective.matters, starting_lengths(objective, tree.lengths), tree.lengths
+            objective.informed, starting_lengths(objective, tree.lengths), tree.lengths
         )
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
         saturated = (lengths == LIMIT) & (objective.conflict == 0)
         like = self._classes
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
-        surface = Surface(objective, structure_of(tree, objective.matters), len(scales), saturated)
-        climber, point = (
-            Climber(surface),
-            surface.point(lengths[objective.matters], scales, weights),
+        surface = Surface(
+            objective, parameters_of(tree, objective.informed), len(scales), saturated
         )
-        nodes = surface.structure.first
+        optimizer, point = (
+            LocalOptimizer(surface),
+            surface.point(lengths[objective.informed], scales, weights),
+        )
+        nodes = surface.params.first
         if self._stiffness:
             known = np.array([self._stiffness.get(branch, np.nan) for branch in _branches(tree)])
             if self.sampling:  # a new branch is about as stiff as the one above it
                 known = np.where(np.isnan(known), known[tree.parent], known)
             rest = self._first.stiffness[len(lengths) :] if self._first else np.empty(0)
-            climber.assume(point, np.r_[known[nodes], rest])
+            optimizer.assume(point, np.r_[known[nodes], rest])
         if self._first:
             surface.mixture.expected_shares = objective.of_distinct(self._first.classes.shares)
         # A plan is only good near the lengths that it was made at.
         plans, gain = 0, math.inf
         far = _FAR_ON_DRAWS if self.sampling else _FAR
         while len(point) and plans < _MOST_PLANS and gain > far:
-            peak = climber.improve(point, precision.tolerance, budget, precision.flat)
+            peak = optimizer.improve(point, precision.tolerance, budget, precision.flat)
             point, gain, plans = peak.point, peak.gain, plans + 1
         if gain > (far if self.sampling else _NEAR):
             surface.plan(point, precision.tolerance, budget)
@@ -192,11 +198,11 @@ class Scorer:
         weights = surface.class_weights(point)
         found = surface.mixture.evaluate(surface.class_lengths(point), weights)
         evaluation, shares = surface.mixture.by_locus(found)
-        lengths[objective.matters] = point[: surface.structure.count]
-        stiffness = np.r_[np.full(len(lengths), np.nan), climber.stiffness[len(nodes) :]]
-        stiffness[nodes] = np.where(climber.held, np.nan, climber.stiffness)[: len(nodes)]
+        lengths[objective.informed] = point[: surface.params.count]
+        stiffness = np.r_[np.full(len(lengths), np.nan), optimizer.stiffness[len(nodes) :]]
+        stiffness[nodes] = np.where(optimizer.held, np.nan, optimizer.stiffness)[: len(nodes)]
         pace = 4e-4 + 1.2e-9 * surface.mixture.size
-        candidate = Candidate(
+        candidate = ScoredTree(
             replace(tree, lengths=lengths),
             evaluation.log_likelihood,
             evaluation.per_locus,

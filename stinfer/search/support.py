@@ -8,13 +8,13 @@ from scipy.special import softmax
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
-from stinfer.likelihood.kernels.survey import samples_under
+from stinfer.likelihood.kernels.topology_summary import samples_under
+from stinfer.likelihood.nni_scores import touched_branches
 from stinfer.likelihood.sampling import Sampling
-from stinfer.likelihood.sweep import touched_branches
 from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
-from stinfer.search.resolving import weigh_resolutions
-from stinfer.search.rivals import refine, score
+from stinfer.search.nni_gains import refine, score
+from stinfer.search.sampled_nni_gains import weigh_resolutions
 from stinfer.search.scoring import FINE, ROUGH, Scorer, classes_of, fitted_tree, sampling_after
 
 _NEAR = 40.0  # a rival that loses less than this takes a second Newton step
@@ -127,5 +127,5 @@ def _exactly(
     )
     rivals = refine(coarse, classes, score(coarse, classes, wanted), wanted)[0]
     rivals = refine(coarse, classes, rivals, rivals.gains > -_NEAR * unit)[0]
-    sweep = fine.sweep(classes, wanted, rivals.lengths[wanted, None])
-    return sweep.per_locus().T.reshape(-1, 2, len(data.loci)), sweep.rough
+    nni_scores = fine.nni_scores(classes, wanted, rivals.lengths[wanted, None])
+    return nni_scores.per_locus().T.reshape(-1, 2, len(data.loci)), nni_scores.rough

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stinfer.likelihood.kernels.jit import kernel
-from stinfer.likelihood.kernels.survey import plain
+from stinfer.likelihood.kernels.topology_summary import plain
 from stinfer.model import Floats, Ints, Loci, Longs, SpeciesTree
 
 

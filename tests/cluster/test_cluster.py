@@ -16,6 +16,7 @@ from oracles.supports import labelled, with_errors
 from stinfer import tasks
 from stinfer.cluster import client, connected
 from stinfer.parallel import memory_size
+from stinfer.stored_names import Piece
 from support import GENES, ROOT, SPECIES, python
 
 distributed = pytest.importorskip("distributed")
@@ -115,7 +116,7 @@ def local_search():
 )
 def test_results_equal_the_local_ones_and_nothing_is_planned_here(cluster, call, monkeypatch):
     local = numbers(call())
-    monkeypatch.setattr("stinfer.likelihood.bench.Bench.plan", pytest.fail)
+    monkeypatch.setattr("stinfer.likelihood.plan_memory.PlanMemory.plan", pytest.fail)
     assert numbers(call(scheduler=cluster.address)) == local
 
 
@@ -126,7 +127,7 @@ def test_sampled_and_weighted_results_equal_the_local_ones(cluster, monkeypatch)
     text = "".join(labelled(*with_errors(rng, gene, 0.3)) for gene in genes)
     local = stinfer.infer(text, gene_roots="given")
     assert local.log_likelihood_error > 0
-    monkeypatch.setattr("stinfer.likelihood.bench.Bench.plan", pytest.fail)
+    monkeypatch.setattr("stinfer.likelihood.plan_memory.PlanMemory.plan", pytest.fail)
     remote = stinfer.infer(text, gene_roots="given", scheduler=cluster.address)
     assert numbers(remote) == numbers(local)
 
@@ -193,7 +194,9 @@ def test_only_paused_workers_are_a_clear_error(cluster, pausing, monkeypatch):
 def test_tasks_share_the_limit_of_their_worker(empty):
     empty.staff(1, "--nthreads", "2", "--memory-limit", "2GiB")
     with connected(empty.address):
-        sizes = tasks.run_each(lambda *_: memory_size(), range(3), "Asking", None, None)
+        sizes = tasks.run_each(
+            lambda *_: memory_size(), range(3), "Asking", None, None, piece=Piece.FIT
+        )
     assert sizes == [2**30] * 3
 
     empty.staff(2, "--memory-limit", "200MiB")

@@ -8,14 +8,14 @@ import pytest
 import stinfer
 from oracles import brute, supports, trees
 from stinfer import io
+from stinfer.diagnostics.outliers import find_outliers
 from stinfer.diagnostics.replicas import Replicas
-from stinfer.diagnostics.surprise import locus_surprise
 
 ONE = np.ones(1)
 
 
-def surprise(data, **options):
-    return locus_surprise(data, data.tree.lengths[None], ONE, ONE, **{"seed": 1, **options})
+def outliers(data, **options):
+    return find_outliers(data, data.tree.lengths[None], ONE, ONE, **{"seed": 1, **options})
 
 
 def ragged(seed, planted, collapse=0.0):
@@ -36,7 +36,7 @@ def test_planted_trees_are_flagged_and_the_rest_have_even_p_values(rooting):
     species, genes = ragged(1, 3, collapse=0.15)
     outgroup = sorted(species.children[0].names)
     data = io.load(str(species), genes, estimating=True, gene_roots=rooting, outgroup=outgroup)
-    found = surprise(data)
+    found = outliers(data)
     assert np.flatnonzero(found.outlier).tolist() == [0, 1, 2]
     assert 0.35 < (found.p_value[3:] <= 0.5).mean() < 0.65
     assert (found.p_value[3:] <= 0.05).mean() < 0.1
@@ -61,7 +61,7 @@ def test_p_values_are_the_tail_sums_of_brute_force():
     text = "(((a,b):0.9,c):0.6,d);"
     genes = trees.rooted_topologies("abcd")
     chances = np.exp([brute.log_probability(trees.read_species(text), gene) for gene in genes])
-    found = surprise(io.load(text, trees.write(*genes), estimating=False))
+    found = outliers(io.load(text, trees.write(*genes), estimating=False))
     tails = [chances[chances <= chance * 1.051].sum() for chance in chances]
     assert found.p_value == pytest.approx(tails, abs=0.025)
     assert found.p_value.max() == 1
@@ -72,7 +72,7 @@ def test_a_class_of_noise_does_not_hide_its_loci():
     data = io.load(str(species), genes, estimating=False)
     scales = np.array([1, 0.01])
     lengths = scales[:, None] * data.tree.lengths
-    found = locus_surprise(data, lengths, np.array([0.92, 0.08]), scales, seed=1)
+    found = find_outliers(data, lengths, np.array([0.92, 0.08]), scales, seed=1)
     assert found.outlier[:8].all()
     assert found.classes_used.tolist() == [True, False]
     assert "8.0%" in found.notes[0]
@@ -81,7 +81,7 @@ def test_a_class_of_noise_does_not_hide_its_loci():
 def test_the_seed_alone_fixes_the_result():
     species, genes = ragged(3, 4)
     data = io.load(str(species), genes, estimating=True)
-    one, two = (surprise(data, threads=threads) for threads in (1, 2))
+    one, two = (outliers(data, threads=threads) for threads in (1, 2))
     assert (one.p_value.tolist(), one.z.tolist()) == (two.p_value.tolist(), two.z.tolist())
 
 
@@ -97,4 +97,4 @@ def test_replicas_have_the_samples_and_resolution_of_their_locus(species):
         added_root = drawn.rooted[number] and len(samples[original]) > 2
         assert "".join(sorted(data.tree.names[s] for s in nodes if s >= 0)) == samples[original]
         assert (nodes < 0).sum() - added_root == inner[original]
-    assert surprise(data).p_value[[2, 4, 5]].tolist() == [1] * 3  # these are certain
+    assert outliers(data).p_value[[2, 4, 5]].tolist() == [1] * 3  # these are certain

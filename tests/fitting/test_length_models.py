@@ -186,7 +186,7 @@ def test_a_clock_recovers_exact_heights():
     genes = expected_loci({truth: 1}, ["a_1", "a_2", "b", "c_1", "c_2"], 1000)
     found = Fitted(truth, genes, "ultrametric")
     assert [found.length(c) for c in ("a", "b", "ab", "c")] == approx([0.3, 0.3, 0.6, 0.9], 2e-3)
-    offset, matrix = found.fit.structure.affine()
+    offset, matrix = found.fit.length_parameters.affine()
     assert np.linalg.matrix_rank(matrix) == found.fit.parameters == 2 and not offset.any()
     rows = [found.node[clade] for clade in ("a", "ab", "c")]
     assert np.array([1, 1, -1]) @ matrix[rows] == approx(0.0, abs=1e-12)

@@ -21,7 +21,7 @@ from oracles.trees import (
     write,
 )
 from stinfer.errors import InputError
-from stinfer.fitting.sketch import sketch_classes
+from stinfer.fitting.rough_fit import rough_fit_classes
 from stinfer.io import newick
 from support import SHARED, python
 
@@ -191,21 +191,21 @@ def test_auto_does_not_report_the_lengths_of_a_thin_class():
     assert any("--classes 2" in note for note in chosen.fit.notes)
 
 
-def test_dear_plans_reach_the_same_peak(mixed, monkeypatch):
-    monkeypatch.setattr("stinfer.fitting.climbing._DEAR", 0)
-    monkeypatch.setattr("stinfer.fitting.ends._DEAR", 0)
-    dear = Fitted(TRUTH, mixed, classes=2, intervals=None)
-    assert dear.fit.converged
-    assert [dear.length(clade) for clade in CLADES] == approx(LENGTHS, rel=5e-3)
+def test_costly_plans_reach_the_same_peak(mixed, monkeypatch):
+    monkeypatch.setattr("stinfer.fitting.optimizer._COSTLY", 0)
+    monkeypatch.setattr("stinfer.fitting.boundaries._COSTLY", 0)
+    costly = Fitted(TRUTH, mixed, classes=2, intervals=None)
+    assert costly.fit.converged
+    assert [costly.length(clade) for clade in CLADES] == approx(LENGTHS, rel=5e-3)
 
 
 @pytest.mark.parametrize("mixture", [True, False])
-def test_a_sketch_only_starts_the_fit(mixed, mixture):
+def test_a_rough_fit_only_starts_the_fit(mixed, mixture):
     """Even one that wrongly expects two classes."""
     data = Fitted(TRUTH, mixed, intervals=None).data
-    sketch = sketch_classes(data.tree, data.loci, None, None, False, 1, None)
-    assert sketch.chosen == 2
+    rough_fit = rough_fit_classes(data.tree, data.loci, None, None, False, 1, None)
+    assert rough_fit.chosen == 2
     loci = mixed if mixture else expected_loci({TRUTH: 1.0}, "abcde", 5000)
-    started = Fitted(TRUTH, loci, classes="auto", intervals=None, sketch=sketch)
+    started = Fitted(TRUTH, loci, classes="auto", intervals=None, rough_fit=rough_fit)
     assert started.fit.weights == approx([0.7, 0.3] if mixture else [1.0], abs=2e-3)
     assert [started.length(clade) for clade in CLADES] == approx(LENGTHS, rel=5e-3)

@@ -58,6 +58,23 @@ def test_checkpoint_is_resumed_as_it_began(command, pinned, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    "line",
+    [
+        "infer -g g.tre --bootstrap 2 -o infer",
+        "compare -s s.tre -g g.tre --polytomy-test -o compare",
+    ],
+)
+def test_a_whole_checkpoint_recomputes_nothing(line, command, pinned, monkeypatch):
+    pinned("whole-checkpoints")
+    computed = []
+    monkeypatch.setattr(checkpoint.Checkpoint, "keep", lambda *piece: computed.append(piece[2]))
+    resumed = command(line, "--json")
+    assert "Resuming" in resumed.err
+    assert computed == []
+    assert len(resumed.json.get("best_fit", resumed.json)["classes"]) == 2
+
+
+@pytest.mark.parametrize(
     ("flag", "words"),
     [
         ("--weighting auto", '--weighting was "none", and is now "auto"'),

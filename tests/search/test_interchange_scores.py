@@ -9,7 +9,7 @@ import pytest
 from oracles import trees, twin
 from stinfer import io
 from stinfer.likelihood.engine import Engine
-from stinfer.likelihood.sweep import Classes, Sweep, touched_branches
+from stinfer.likelihood.nni_scores import Classes, NniScores, touched_branches
 from stinfer.search import moves
 
 
@@ -51,8 +51,12 @@ def test_rival_probabilities_and_slopes(seed, scales, gene_roots):
     classes = Classes(weights, np.array(scales), tree.collapsed, joint / joint.sum(axis=1)[:, None])
     wanted = np.repeat(np.arange(9) >= 5, 2) & np.repeat(np.arange(9) < 8, 2)
     trial = np.random.default_rng(seed).uniform(0.05, 0.8, (6, 1, 5))
-    sweep = Sweep(Engine(tree, data.loci, tolerance=1e-12), classes, wanted, trial, slopes=True)
-    found = dict(pair for run in sweep.map(lambda _, *two: zip(*two, strict=True)) for pair in run)
+    nni_scores = NniScores(
+        Engine(tree, data.loci, tolerance=1e-12), classes, wanted, trial, slopes=True
+    )
+    found = dict(
+        pair for run in nni_scores.map(lambda _, *two: zip(*two, strict=True)) for pair in run
+    )
     loci = sorted(found)
     for index, move in enumerate(np.flatnonzero(wanted)):
         changes = np.array([found[locus][index, 0] for locus in loci])

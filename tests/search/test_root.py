@@ -9,9 +9,9 @@ from scipy.stats import binom
 import stinfer
 from oracles import trees
 from stinfer import io
-from stinfer.diagnostics.concordance import branch_concordance
+from stinfer.diagnostics.concordance_factors import branch_concordance
 from stinfer.diagnostics.quartets import outvoted
-from stinfer.search.clock import clock_root
+from stinfer.search.clock_root import clock_root
 from support import triplets
 
 pytestmark = pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")

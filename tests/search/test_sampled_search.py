@@ -10,13 +10,13 @@ import stinfer
 from oracles import trees, twin
 from oracles.supports import labelled, with_errors
 from stinfer import checkpoint, io
+from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.resolutions import GRID, neighbours
 from stinfer.likelihood.sampling import Sampling
-from stinfer.likelihood.sweep import Classes
 from stinfer.search import moves
 from stinfer.search.problem import read_problem
-from stinfer.search.start import start_tree
+from stinfer.search.start_tree import start_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 

@@ -9,7 +9,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.describe.estimate import Settings, describe
-from stinfer.commands.weighing import weighting_of
+from stinfer.commands.estimation_settings import weighting_of
 from stinfer.comparison.compare import Compared, Comparison
 from stinfer.model import Dataset
 from stinfer.results import ComparedModel, CompareResult, LocusLead, PolytomyTest, RatioTest

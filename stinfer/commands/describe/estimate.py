@@ -9,10 +9,10 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.describe.records import interval, known
-from stinfer.commands.weighing import weighting_of
-from stinfer.diagnostics.concordance import Concordance, branch_concordance
+from stinfer.commands.estimation_settings import weighting_of
+from stinfer.diagnostics.concordance_factors import Concordance, branch_concordance
+from stinfer.diagnostics.outliers import Outliers, find_outliers
 from stinfer.diagnostics.quartets import QuartetFit, outvoted, quartet_fit
-from stinfer.diagnostics.surprise import Surprise, locus_surprise
 from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
 from stinfer.fitting.lengths import Fit
 from stinfer.likelihood.sampling import Sampling
@@ -57,9 +57,9 @@ def describe(
     notes: tuple[str, ...] = (),
     warnings: tuple[str, ...] = (),
 ) -> FitResult:
-    surprise = None
+    outliers = None
     if settings.outliers:
-        surprise = locus_surprise(
+        outliers = find_outliers(
             data,
             fit.class_lengths,
             fit.weights,
@@ -69,7 +69,7 @@ def describe(
             threads=settings.threads,
             progress=settings.progress,
         )
-        notes, warnings = notes + surprise.notes, warnings + surprise.warnings
+        notes, warnings = notes + outliers.notes, warnings + outliers.warnings
     warnings += support.warnings if support else ()
     warnings += messages.over_budget(data.loci, fit.evaluation.lower_bound)
     fit, widened = within_reach(data, fit), None
@@ -126,7 +126,7 @@ def describe(
             )
             for index, (nodes, total) in enumerate(fit.sums)
         ),
-        loci=_loci(data, fit, surprise),
+        loci=_loci(data, fit, outliers),
     )
 
 
@@ -185,16 +185,16 @@ def _quartets(
     )
 
 
-def _loci(data: Dataset, fit: Fit, surprise: Surprise | None) -> tuple[FittedLocus, ...]:
+def _loci(data: Dataset, fit: Fit, outliers: Outliers | None) -> tuple[FittedLocus, ...]:
     common = records.loci(data.loci, fit.evaluation, fit.concordant)
     return tuple(
         FittedLocus(
             **fields,
             class_probabilities=tuple(fit.class_probabilities[i].tolist()),
-            z=known(surprise.z[i]) if surprise else None,
-            p_value=known(surprise.p_value[i]) if surprise else None,
-            q_value=known(surprise.q_value[i]) if surprise else None,
-            outlier=bool(surprise.outlier[i]) if surprise else None,
+            z=known(outliers.z[i]) if outliers else None,
+            p_value=known(outliers.p_value[i]) if outliers else None,
+            q_value=known(outliers.q_value[i]) if outliers else None,
+            outlier=bool(outliers.outlier[i]) if outliers else None,
         )
         for i, fields in enumerate(common)
     )

@@ -13,7 +13,7 @@ from stinfer.results.parts import Clade, Interval, LocusClass
 
 if TYPE_CHECKING:
     from stinfer.fitting.lengths import Fit
-    from stinfer.likelihood.engine import Evaluation
+    from stinfer.likelihood.engine import LikelihoodValues
 
 
 def branches(tree: SpeciesTree) -> list[int]:
@@ -53,7 +53,7 @@ def classes(fit: "Fit") -> tuple[LocusClass, ...]:
     return tuple(LocusClass(weight=weight, scale=scale) for weight, scale in pairs)
 
 
-def loci(given: Loci, found: "Evaluation", concordant: Flags) -> list[dict[str, Any]]:
+def loci(given: Loci, found: "LikelihoodValues", concordant: Flags) -> list[dict[str, Any]]:
     """The fields of a `Locus`, for each."""
     return [
         {

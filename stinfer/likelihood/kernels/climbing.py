@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Full, clear, number
+from stinfer.likelihood.kernels.hash_table import Full, clear, number
 from stinfer.likelihood.kernels.jit import inline, signed, step
 from stinfer.likelihood.kernels.plan import Records
 from stinfer.likelihood.kernels.slots import Slots, best_future, choose, spend, total_of
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, power, rough_log
 from stinfer.likelihood.kernels.workspace import Scratch, Workspace, sort_falling
 from stinfer.model import Floats
@@ -21,7 +21,7 @@ DEEPEST_BEAM = 64
 @step
 def _choose_tops(
     scratch: Scratch,
-    table: Table,
+    table: LTable,
     factorial: Floats,
     node: Any,
     lowest: int,
@@ -191,7 +191,7 @@ def _open_level(scratch: Scratch, slots: int, rise: int, height: int) -> None:
 
 @step
 def plan_climb(
-    space: Workspace, table: Table, node: Any, lowest: int, height: int, precision: float
+    space: Workspace, table: LTable, node: Any, lowest: int, height: int, precision: float
 ) -> None:
     """Write a node's levels, states and edges, from the bottom levels in `scratch.arrivals`."""
     used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked

@@ -1,13 +1,13 @@
 """What the sampled planners share: random numbers, quotas, and a table of a level's states.
 
-A dear locus keeps its heavy pairs and merges, and a systematic sample of the light ones, each
+A costly locus keeps its heavy pairs and merges, and a systematic sample of the light ones, each
 divided by its chance of being drawn (Fearnhead and Clifford 2003). The plan then gives an
 unbiased estimate of the probability at any lengths, and a precise one near those it was made at.
 """
 
 import math
 
-from stinfer.likelihood.kernels.catalogue import Full
+from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.jit import inline, signed, unsigned
 from stinfer.model import Ints
 

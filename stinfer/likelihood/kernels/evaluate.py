@@ -7,7 +7,7 @@ import numpy as np
 
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.kernels.plan import EMPTY, Plan, Values
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power
 from stinfer.model import Floats
 
@@ -58,7 +58,7 @@ def meet(plan: Plan, values: Values, node: Any) -> None:
 
 
 @step
-def climb(plan: Plan, table: Table, values: Values, node: Any) -> None:
+def climb(plan: Plan, table: LTable, values: Values, node: Any) -> None:
     """Fill a node's top states. The lattice has a column for each bottom level."""
     lattice, weights = values.lattice, values.weights[0]
     here, above, width = 0, len(lattice) // 2, 0
@@ -108,7 +108,7 @@ def climb(plan: Plan, table: Table, values: Values, node: Any) -> None:
 
 
 @step
-def descend(plan: Plan, table: Table, values: Values, node: Any) -> float:
+def descend(plan: Plan, table: LTable, values: Values, node: Any) -> float:
     """Turn a node's top futures into bottom futures, and return the slope by its length.
 
     The lattice has a column for each top level, lowest first.
@@ -176,7 +176,7 @@ def log_value(plan: Plan, values: Values, node: int) -> float:
 
 
 @kernel
-def forward(plan: Plan, table: Table, values: Values, log_probability: Floats) -> None:
+def forward(plan: Plan, table: LTable, values: Values, log_probability: Floats) -> None:
     """Each locus's log-probability."""
     values.top[EMPTY], values.top_scale[EMPTY] = 1.0, 0.0
     for index in range(1, len(plan.nodes)):
@@ -215,7 +215,7 @@ def seed_futures(plan: Plan, values: Values, log_probability: Floats, weights: F
 @kernel
 def backward(
     plan: Plan,
-    table: Table,
+    table: LTable,
     values: Values,
     log_probability: Floats,
     weights: Floats,

@@ -12,7 +12,7 @@ import numpy as np
 from stinfer.likelihood.kernels.jit import inline, signed, step
 from stinfer.likelihood.kernels.plan import Plan, Records, Values, record
 from stinfer.likelihood.kernels.slots import pending_merges
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power
 from stinfer.model import Ints
 
@@ -40,7 +40,7 @@ def posterior(plan: Plan, values: Values, node: Any) -> float:
 
 @step
 def level_futures(
-    plan: Plan, table: Table, values: Values, node: Any, most: int, doubt: float, futures: Records
+    plan: Plan, table: LTable, values: Values, node: Any, most: int, doubt: float, futures: Records
 ) -> None:
     """From a node's top futures, those of every bottom total up to `most`, in some unit.
 

@@ -1,7 +1,7 @@
 """One gene tree against the species tree: its rootings, and where its nodes are complete.
 
-A *site* is a place for the root. In a tree of n nodes, site v < n is the edge above node v,
-and site n + v is node v itself, which stands for all its resolutions.
+In a tree of n nodes, root position v < n is the edge above node v, and
+position n + v is node v itself, which stands for all its resolutions.
 """
 
 from typing import NamedTuple
@@ -41,18 +41,18 @@ def common_ancestor(parent: Ints, first: int, second: int) -> int:
 
 
 @step
-def root_at(tree: Species, gene: Gene, site: int, vertices: Records) -> int:
-    """Root the gene tree at a site, and return the root. A root on an edge is vertex n."""
+def root_at(tree: Species, gene: Gene, root_position: int, vertices: Records) -> int:
+    """Root the gene tree at a position, and return the root. A root on an edge is vertex n."""
     size = len(gene.parent)
     for index in range(size + 1):
         vertex = vertices[index]
         vertex.parent, vertex.clade, vertex.children, vertex.holder = -1, -1, 0, -1
         if index < size:
             vertex.parent, vertex.clade = gene.parent[index], gene.species[index]
-    root, above, below = site - size, site - size, -1
-    if site < size:
-        root, above, below = size, gene.parent[site], size
-        vertices[site].parent = size
+    root, above, below = root_position - size, root_position - size, -1
+    if root_position < size:
+        root, above, below = size, gene.parent[root_position], size
+        vertices[root_position].parent = size
     while above >= 0:
         vertices[above].parent = below
         above, below = gene.parent[above], above

@@ -16,8 +16,8 @@ import numba
 import numpy as np
 from numba.core import event
 
-from stinfer.likelihood.loading import COMPILING, KernelCache
-from stinfer.likelihood.store import Store
+from stinfer.likelihood.cache_files import Store
+from stinfer.likelihood.kernel_cache import COMPILING, KernelCache
 from stinfer.model import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Full, clear, number
+from stinfer.likelihood.kernels.hash_table import Full, clear, number
 from stinfer.likelihood.kernels.jit import inline, signed, step, unsigned
 from stinfer.likelihood.kernels.plan import Records
 from stinfer.likelihood.kernels.slots import best_future, level_weight, run, spend
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power, rough_log
 from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace
 from stinfer.model import Floats, Ints
@@ -27,7 +27,7 @@ def load_slots(registers: Ints, at: int, cells: Ints, node: Any, state: int) -> 
 
 
 @inline
-def _bottom_future(table: Table, factorial: Floats, branch: int, total: int, slots: int) -> float:
+def _bottom_future(table: LTable, factorial: Floats, branch: int, total: int, slots: int) -> float:
     future, row = NOTHING, row_start(table, branch, total)
     for left in range(slots, total + 1):
         chance = rough_log(table.entries[row + left, 0], table.entries[row + left, 1])
@@ -64,7 +64,7 @@ def _threshold(
 
 @step
 def plan_meeting(
-    space: Workspace, table: Table, node: Any, program: Ints, length: int, precision: float
+    space: Workspace, table: LTable, node: Any, program: Ints, length: int, precision: float
 ) -> tuple[int, int]:
     """Write a node's blocks and pairs, and leave its bottom levels in `scratch.arrivals`.
 

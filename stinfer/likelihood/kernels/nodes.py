@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.climbing import plan_climb
 from stinfer.likelihood.kernels.draws import mixed
 from stinfer.likelihood.kernels.evaluate import climb, meet
+from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
 from stinfer.likelihood.kernels.meeting import plan_meeting
 from stinfer.likelihood.kernels.plan import EMPTY, Plan
 from stinfer.likelihood.kernels.sampled_climbing import sample_climb
 from stinfer.likelihood.kernels.sampled_meeting import sample_meeting
-from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.table import LTable
 from stinfer.likelihood.kernels.wide import NOTHING, power
 from stinfer.likelihood.kernels.workspace import Scratch, TableTooSmall, Workspace, sort_falling
 from stinfer.model import Ints
@@ -36,7 +36,7 @@ def _new_node(plan: Plan, used: Any, most_states: int, key: Ints, slots: int) ->
 
 @inline
 def _start_tip(
-    plan: Plan, scratch: Scratch, used: Any, table: Table, node: Any, key: Ints, samples: int
+    plan: Plan, scratch: Scratch, used: Any, table: LTable, node: Any, key: Ints, samples: int
 ) -> None:
     """A tip has one bottom state, whose slots are in its key."""
     if samples > table.size[node.branch]:
@@ -67,7 +67,7 @@ def _end_locus(plan: Plan, used: Any, node: Any) -> None:
 @spliced
 def plan_node(
     space: Workspace,
-    table: Table,
+    table: LTable,
     key: Ints,
     length: int,
     slots: int,
@@ -106,7 +106,7 @@ def plan_node(
 @step
 def sample_node(
     space: Workspace,
-    table: Table,
+    table: LTable,
     key: Ints,
     length: int,
     slots: int,

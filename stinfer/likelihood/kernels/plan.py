@@ -53,7 +53,7 @@ BLOCK = record(left="u4", right="u4", rise="u4", end_pair="u4", exponent="i4")
 PAIR = record(factor="f8", left="u4", right="u4", state="u4")
 EDGE = record(chance="f8", source="u4", target="u4")
 # One rooting of a locus: its probability is a node's value times 2 ** constant.
-TERM = record(constant="f8", locus="i4", node="i4", site="i4", sign="i4")
+TERM = record(constant="f8", locus="i4", node="i4", root_position="i4", sign="i4")
 
 
 class Plan(NamedTuple):

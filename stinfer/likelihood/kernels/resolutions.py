@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.draws import GOLDEN, uniform
 from stinfer.likelihood.kernels.evaluate import descend, part
 from stinfer.likelihood.kernels.futures import (
@@ -23,6 +22,7 @@ from stinfer.likelihood.kernels.futures import (
     slot_effects,
 )
 from stinfer.likelihood.kernels.gene import Species
+from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, spliced, step
 from stinfer.likelihood.kernels.meeting import FINAL, load_slots
 from stinfer.likelihood.kernels.plan import EMPTY, Plan, Records, Values, record
@@ -36,7 +36,7 @@ from stinfer.likelihood.kernels.slots import (
     total_of,
 )
 from stinfer.likelihood.kernels.subproblems import Walk, write_program
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power
 from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace
 from stinfer.model import Floats, Ints
@@ -196,7 +196,7 @@ def _try_resolutions(
     space: Workspace,
     walk: Walk,
     scoring: Scoring,
-    table: Table,
+    table: LTable,
     node: Any,
     moved: int,
     kids: tuple[int, int, int],
@@ -340,7 +340,7 @@ def _score_node(
     space: Workspace,
     walk: Walk,
     scoring: Scoring,
-    table: Table,
+    table: LTable,
     tree: Species,
     index: int,
     width: float,
@@ -415,7 +415,7 @@ def score_resolutions(
     space: Workspace,
     walk: Walk,
     scoring: Scoring,
-    table: Table,
+    table: LTable,
     tree: Species,
     log_probability: Floats,
     locus: Ints,

@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Full, clear
 from stinfer.likelihood.kernels.evaluate import log_value
 from stinfer.likelihood.kernels.gene import Gene, Species
+from stinfer.likelihood.kernels.hash_table import Full, clear
 from stinfer.likelihood.kernels.jit import inline, kernel, signed
 from stinfer.likelihood.kernels.plan import EMPTY, Records, record
 from stinfer.likelihood.kernels.slots import forget_slots
 from stinfer.likelihood.kernels.subproblems import Walk, plan_rooting, start_locus
-from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.table import LTable
 from stinfer.likelihood.kernels.wide import NOTHING
 from stinfer.likelihood.kernels.workspace import Workspace
 from stinfer.model import Ints
 
-# A locus to plan. `site` is its root, or the edge from which to look for its rootings. Where
-# states are sampled, `tolerance` is the precision of its nodes: 1 / width ** 2.
-TASK = record(tolerance="f8", budget="f8", start="i8", end="i8", site="i4", rooted="i4")
-# `state` is for a site's planning; `degree` and `visited` are for the node of the same number.
-SITE = record(
+# A locus to plan. `root_position` is its root, or the edge from which to look for its rootings.
+# Where states are sampled, `tolerance` is the precision of its nodes: 1 / width ** 2.
+TASK = record(tolerance="f8", budget="f8", start="i8", end="i8", root_position="i4", rooted="i4")
+# `state` is for a position's planning; `degree` and `visited` are for the node of the same number.
+ROOT_POSITION = record(
     value="f8", constant="f8", node="i4", sign="i4", state="i4", degree="i4", visited="i4"
 )
 UNSEEN, WANTED, PROBED, FINISHED = 0, 1, 2, 3
@@ -52,35 +52,35 @@ def _precision(share: float, coarsest: float) -> float:
 
 
 @inline
-def _visit(gene: Gene, sites: Records, vertex: int) -> None:
+def _visit(gene: Gene, positions: Records, vertex: int) -> None:
     """Take in the rootings at an inner node: on its edges, or anywhere within a polytomy."""
-    size, polytomy = len(gene.parent), sites[vertex].degree > 3
-    sites[vertex].visited = 1
+    size, polytomy = len(gene.parent), positions[vertex].degree > 3
+    positions[vertex].visited = 1
     if polytomy:
-        sites[size + vertex].sign, sites[size + vertex].state = 1, WANTED
+        positions[size + vertex].sign, positions[size + vertex].state = 1, WANTED
     for edge in range(size - 1):
         if edge == vertex or gene.parent[edge] == vertex:
-            far, site = gene.parent[edge] if edge == vertex else edge, sites[edge]
+            far, position = gene.parent[edge] if edge == vertex else edge, positions[edge]
             # An edge between two visited nodes has been counted by both.
-            site.sign += (not polytomy) - sites[far].visited
-            if site.state == UNSEEN and (site.sign or sites[far].degree > 1):
-                site.state = WANTED
+            position.sign += (not polytomy) - positions[far].visited
+            if position.state == UNSEEN and (position.sign or positions[far].degree > 1):
+                position.state = WANTED
 
 
 @inline
-def _frontier(gene: Gene, sites: Records, total: float, subtract: bool) -> tuple[int, float]:
+def _frontier(gene: Gene, positions: Records, total: float, subtract: bool) -> tuple[int, float]:
     """The most promising node next to the visited ones, and the share that all such promise."""
     best, best_value, promise = -1, NOTHING, 0.0
     for edge in range(len(gene.parent) - 1):
         near, far = signed(gene.parent[edge]), edge
-        if sites[far].visited:
+        if positions[far].visited:
             near, far = far, near
-        if not sites[near].visited or sites[far].visited or sites[far].degree == 1:
+        if not positions[near].visited or positions[far].visited or positions[far].degree == 1:
             continue
-        if subtract or sites[near].degree == 3 or sites[far].degree == 3:
-            promise += np.exp2(sites[edge].value - total) * (sites[far].degree - 2)
-            if best < 0 or sites[edge].value > best_value:
-                best, best_value = far, sites[edge].value
+        if subtract or positions[near].degree == 3 or positions[far].degree == 3:
+            promise += np.exp2(positions[edge].value - total) * (positions[far].degree - 2)
+            if best < 0 or positions[edge].value > best_value:
+                best, best_value = far, positions[edge].value
     return best, promise
 
 
@@ -88,8 +88,8 @@ def _frontier(gene: Gene, sites: Records, total: float, subtract: bool) -> tuple
 def plan_loci(
     space: Workspace,
     walk: Walk,
-    sites: Records,
-    table: Table,
+    positions: Records,
+    table: LTable,
     tree: Species,
     genes: Genes,
     tasks: Records,
@@ -127,22 +127,27 @@ def plan_loci(
         used.work, used.budget = 0.0, task.budget
         start_locus(walk, gene)
         for index in range(2 * size):
-            site = sites[index]
-            site.state, site.sign, site.visited, site.degree = UNSEEN, 0, 0, index < size - 1
+            position = positions[index]
+            position.state, position.sign, position.visited, position.degree = (
+                UNSEEN,
+                0,
+                0,
+                index < size - 1,
+            )
         for index in range(size):
             tips += gene.species[index] >= 0
             if index < size - 1:
-                sites[gene.parent[index]].degree += 1
+                positions[gene.parent[index]].degree += 1
         share, ignored = task.tolerance * MARGIN / tips, task.tolerance * FRONTIER
         probe, most_terms = PROBE if share > 0.0 else 0.0, used.beam
         if seed is not None:
             share, ignored = task.tolerance, math.sqrt(task.tolerance) * SAMPLED_FRONTIER
             probe, most_terms = max(SAMPLED_PROBE, share), 1.0 / math.sqrt(share)
         if task.rooted:
-            sites[task.site].sign, sites[task.site].state = 1, PROBED
-            sites[task.site].node, sites[task.site].value = -1, 0.0
+            positions[task.root_position].sign, positions[task.root_position].state = 1, PROBED
+            positions[task.root_position].node, positions[task.root_position].value = -1, 0.0
         else:
-            _visit(gene, sites, signed(gene.parent[task.site]))
+            _visit(gene, positions, signed(gene.parent[task.root_position]))
 
         # Probe outward until the rest is negligible, then finish the best rootings first, as
         # the others reuse their subproblems.
@@ -150,59 +155,63 @@ def plan_loci(
         while True:
             chosen, largest, total, terms = -1, NOTHING, 0.0, 0
             for index in range(2 * size):
-                site = sites[index]
-                if site.state == WANTED:
+                position = positions[index]
+                if position.state == WANTED:
                     chosen = index
                     break
-                if site.state != UNSEEN and site.sign:
-                    largest = max(largest, site.value)
+                if position.state != UNSEEN and position.sign:
+                    largest = max(largest, position.value)
             precision = probe
             if chosen < 0:
                 for index in range(2 * size):
-                    site = sites[index]
-                    if site.sign:
-                        total += site.sign * np.exp2(site.value - largest)
+                    position = positions[index]
+                    if position.sign:
+                        total += position.sign * np.exp2(position.value - largest)
                         terms += 1
-                        if site.state == PROBED and (
-                            chosen < 0 or site.value > sites[chosen].value
+                        if position.state == PROBED and (
+                            chosen < 0 or position.value > positions[chosen].value
                         ):
                             chosen = index
                 total = largest + math.log2(max(total, 1.0))
                 if probing:
                     # A difference of two lower bounds is no bound, so a beam never subtracts.
-                    vertex, promise = _frontier(gene, sites, total, used.beam == math.inf)
+                    vertex, promise = _frontier(gene, positions, total, used.beam == math.inf)
                     if vertex >= 0 and promise >= ignored and terms <= most_terms:
-                        _visit(gene, sites, vertex)
+                        _visit(gene, positions, vertex)
                         continue
                     probing = False
                     used.truncated |= vertex >= 0
                 if chosen < 0:
                     break
-                site = sites[chosen]
-                minor = np.exp2(min(total - site.value, 900.0))
+                position = positions[chosen]
+                minor = np.exp2(min(total - position.value, 900.0))
                 # Dropped weight adds up over the rootings, whereas sampling errors average out.
                 if seed is None:
                     precision = _precision(share * minor / terms, probe)
                 else:
-                    precision = _precision(share * (minor if site.value < largest else 1.0), probe)
-                if site.node >= 0 and plan.nodes[site.node].precision <= precision:
-                    site.state = FINISHED
+                    precision = _precision(
+                        share * (minor if position.value < largest else 1.0), probe
+                    )
+                if position.node >= 0 and plan.nodes[position.node].precision <= precision:
+                    position.state = FINISHED
                     continue
-            site = sites[chosen]
-            site.node, site.constant = plan_rooting(
+            position = positions[chosen]
+            position.node, position.constant = plan_rooting(
                 space, walk, table, tree, gene, chosen, precision, finite_root, seed
             )
-            site.value = log_value(plan, space.values, signed(site.node)) + site.constant
-            site.state += 1
+            position.value = (
+                log_value(plan, space.values, signed(position.node)) + position.constant
+            )
+            position.state += 1
 
         for index in range(2 * size):
-            site = sites[index]
-            if site.sign:
+            position = positions[index]
+            if position.sign:
                 if used.terms == len(plan.terms):
                     raise Full
                 term = plan.terms[used.terms]
-                term.locus, term.site, term.sign = locus, index, site.sign
-                term.node, term.constant = site.node, site.constant
+                term.locus, term.root_position, term.sign = locus, index, position.sign
+                term.node, term.constant = position.node, position.constant
                 used.terms += 1
         used.loci += 1
         space.used[1] = space.used[0]

@@ -1,9 +1,8 @@
-"""Plan the climb of a branch in a dear locus: draw a bounded number of merges at each level."""
+"""Plan the climb of a branch in a costly locus: draw a bounded number of merges at each level."""
 
 import math
 from typing import Any
 
-from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.draws import (
     GOLDEN,
     NEGLIGIBLE,
@@ -12,9 +11,10 @@ from stinfer.likelihood.kernels.draws import (
     state_number,
     uniform,
 )
+from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.jit import inline, signed, step
 from stinfer.likelihood.kernels.slots import find_moves
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power
 from stinfer.likelihood.kernels.workspace import Scratch, Workspace
 
@@ -23,7 +23,7 @@ _LEAST_FLOW = 1e-200
 
 @inline
 def _weigh_levels(
-    scratch: Scratch, table: Table, node: Any, lowest: int, height: int, precision: float
+    scratch: Scratch, table: LTable, node: Any, lowest: int, height: int, precision: float
 ) -> tuple[int, int]:
     """The range of totals to keep at the top.
 
@@ -67,7 +67,7 @@ def _weigh_levels(
 
 @step
 def sample_climb(
-    space: Workspace, table: Table, node: Any, lowest: int, height: int, precision: float
+    space: Workspace, table: LTable, node: Any, lowest: int, height: int, precision: float
 ) -> None:
     """Write a node's levels, states and edges, from the bottom levels in `scratch.arrivals`."""
     used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked

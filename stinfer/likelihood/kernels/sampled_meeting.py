@@ -1,17 +1,17 @@
-"""Plan where two species meet in a dear locus: draw a bounded number of pairs for each level."""
+"""Plan where two species meet in a costly locus: draw a bounded number of pairs for each level."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Full
 from stinfer.likelihood.kernels.draws import NEGLIGIBLE, empty_table, quota, state_number, uniform
+from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
 from stinfer.likelihood.kernels.meeting import load_slots
 from stinfer.likelihood.kernels.plan import Records
 from stinfer.likelihood.kernels.slots import level_weight, run_inline
-from stinfer.likelihood.kernels.table import Table, row_start
+from stinfer.likelihood.kernels.table import LTable, row_start
 from stinfer.likelihood.kernels.wide import NOTHING, normal, power, rough_log
 from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace
 from stinfer.model import Ints
@@ -60,7 +60,7 @@ def _weigh_sides(space: Workspace, node: Any, program: Ints, length: int, probin
 
 
 @inline
-def _survival(table: Table, branch: int, total: int, slots: int) -> float:
+def _survival(table: LTable, branch: int, total: int, slots: int) -> float:
     """Roughly, log2 of the chance that enough lineages are left at the top."""
     best, row = NOTHING, row_start(table, branch, total)
     for left in range(total, slots - 1, -1):
@@ -91,7 +91,7 @@ def _light_mass(
 
 @step
 def sample_meeting(
-    space: Workspace, table: Table, node: Any, program: Ints, length: int, precision: float
+    space: Workspace, table: LTable, node: Any, program: Ints, length: int, precision: float
 ) -> tuple[int, int]:
     """Write a node's blocks and pairs, and leave its bottom levels in `scratch.arrivals`.
 

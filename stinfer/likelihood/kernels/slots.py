@@ -1,7 +1,7 @@
 """Slots: the lineages that wait under one open gene node.
 
 A slot with one child is the positive number of its lineages. Under a polytomy, a slot with
-several children is (f; a1..ak), held in a catalogue as number `i` and written `-1 - i`.
+several children is (f; a1..ak), held in a hash_table as number `i` and written `-1 - i`.
 
 The weight of a slot of T lineages is J * T!, with J the probability that each unfinished
 child forms a clade. Weighted so, a slot of T lineages merges at a rate that goes with T - 1.
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Catalogue, Full, clear, new_catalogue, number
+from stinfer.likelihood.kernels.hash_table import Full, HashTable, clear, new_hash_table, number
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.kernels.plan import Records, record
 from stinfer.likelihood.kernels.polytomies import descendants, large_weight
@@ -46,7 +46,7 @@ class OverBudget(Exception):
 
 
 class Slots(NamedTuple):
-    catalogue: Catalogue  # f, then the unfinished children in ascending order
+    hash_table: HashTable  # f, then the unfinished children in ascending order
     facts: Records
     moves: Records
     key: Ints
@@ -68,12 +68,12 @@ def new_slots(room: int, lineages: int) -> Slots:
     facts, moves = np.empty(room, SLOT), np.empty(4 * room, MOVE)
     key = np.empty(lineages + 2, np.int32)
     pooled = np.empty(_POOLINGS, POOLED)
-    return Slots(new_catalogue(room, 8 * room), facts, moves, key, factorial, pooled)
+    return Slots(new_hash_table(room, 8 * room), facts, moves, key, factorial, pooled)
 
 
 @inline
 def forget_slots(slots: Slots) -> None:
-    clear(slots.catalogue)
+    clear(slots.hash_table)
     for index in range(_POOLINGS):
         slots.pooled[index].first = 0
 
@@ -136,13 +136,13 @@ def _weight_of(slots: Slots, slot: int) -> Wide:
 
 
 @inline
-def _merge_in(catalogue: Catalogue, index: int, part: int, key: Ints) -> int:
+def _merge_in(hash_table: HashTable, index: int, part: int, key: Ints) -> int:
     """Put in `key` what a merge in one part makes of a slot. Returns its length."""
-    start, size = catalogue.start[index], signed(0)
-    finishes = part > 0 and catalogue.cells[start + part] == 2
-    for other in range(catalogue.start[index + 1] - start):
+    start, size = hash_table.start[index], signed(0)
+    finishes = part > 0 and hash_table.cells[start + part] == 2
+    for other in range(hash_table.start[index + 1] - start):
         if other != part or not finishes:
-            key[size] = catalogue.cells[start + other] - (other == part)
+            key[size] = hash_table.cells[start + other] - (other == part)
             size += 1
     key[0] += finishes
     return size
@@ -151,34 +151,34 @@ def _merge_in(catalogue: Catalogue, index: int, part: int, key: Ints) -> int:
 @step
 def _weigh_new(slots: Slots, first: int, used: Any) -> None:
     """Give slot `first`, and all the new slots that merges lead to, their moves and weights."""
-    catalogue, key, index = slots.catalogue, slots.key, first
-    while index < catalogue.header[0]:
-        start = catalogue.start[index]
-        length = signed(catalogue.start[index + 1] - start)
+    hash_table, key, index = slots.hash_table, slots.key, first
+    while index < hash_table.header[0]:
+        start = hash_table.start[index]
+        length = signed(hash_table.start[index + 1] - start)
         if used.moves + length > len(slots.moves):
             raise Full
         spend(used, 1.0)
         facts = slots.facts[index]
         facts.first_move, facts.total, facts.mark = used.moves, 0, -1
-        facts.parts = catalogue.cells[start] + length - 1
+        facts.parts = hash_table.cells[start] + length - 1
         for part in range(length):
-            count = catalogue.cells[start + part]
+            count = hash_table.cells[start + part]
             facts.total += count
             if count < 2:
                 continue
-            if part > 1 and count == catalogue.cells[start + part - 1]:
+            if part > 1 and count == hash_table.cells[start + part - 1]:
                 slots.moves[used.moves - 1].chance += 0.5 * count * (count - 1)
                 continue
-            size = _merge_in(catalogue, index, part, key)
+            size = _merge_in(hash_table, index, part, key)
             spend(used, 1.0 + length / 16)
             move = slots.moves[used.moves]
-            move.slot = 1 if size == 1 and key[0] == 1 else -1 - number(catalogue, key, size)
+            move.slot = 1 if size == 1 and key[0] == 1 else -1 - number(hash_table, key, size)
             move.chance = 0.5 * count * (count - 1)
             used.moves += 1
         facts.end_move = used.moves
         index += 1
     # They were found breadth first, so each comes before the new slots that it leads to.
-    for index in range(catalogue.header[0] - 1, first - 1, -1):
+    for index in range(hash_table.header[0] - 1, first - 1, -1):
         facts, total, exponent = slots.facts[index], 0.0, NOTHING
         for at in range(facts.first_move, facts.end_move):
             weight, weight_exponent = _weight_of(slots, signed(slots.moves[at].slot))
@@ -192,8 +192,8 @@ def _weigh_new(slots: Slots, first: int, used: Any) -> None:
 @step
 def _slot_for(slots: Slots, length: int, used: Any) -> int:
     """The slot in `slots.key`. A large one gets its moves only when they are asked for."""
-    known = slots.catalogue.header[0]
-    index = number(slots.catalogue, slots.key, length)
+    known = slots.hash_table.header[0]
+    index = number(slots.hash_table, slots.key, length)
     if index == known and descendants(slots.key, length) <= used.largest:
         _weigh_new(slots, index, used)
     elif index == known:
@@ -211,18 +211,18 @@ def find_moves(slots: Slots, slot: int, used: Any) -> None:
 
     Their chances are not made to add up to 1, so the error in a weight cancels as the slot merges.
     """
-    catalogue, index, first = slots.catalogue, -1 - slot, signed(used.moves)
-    facts, start = slots.facts[index], catalogue.start[index]
-    length = signed(catalogue.start[index + 1] - start)
+    hash_table, index, first = slots.hash_table, -1 - slot, signed(used.moves)
+    facts, start = slots.facts[index], hash_table.start[index]
+    length = signed(hash_table.start[index + 1] - start)
     if first + length > len(slots.moves):
         raise Full
     end, used.moves = first, first + length
     for part in range(length):
-        count = catalogue.cells[start + part]
+        count = hash_table.cells[start + part]
         if count < 2:
             continue
-        if part < 2 or count != catalogue.cells[start + part - 1]:
-            merged = _slot_for(slots, _merge_in(catalogue, index, part, slots.key), used)
+        if part < 2 or count != hash_table.cells[start + part - 1]:
+            merged = _slot_for(slots, _merge_in(hash_table, index, part, slots.key), used)
             slots.moves[end].slot, slots.moves[end].chance, end = merged, 0.0, end + 1
         weight, exponent = _weight_of(slots, signed(slots.moves[end - 1].slot))
         rate = count * (count - 1.0) * weight * power(exponent - facts.exponent)
@@ -232,7 +232,7 @@ def find_moves(slots: Slots, slot: int, used: Any) -> None:
 
 @step
 def _pool(slots: Slots, first: int, second: int, used: Any, entry: Any) -> None:
-    catalogue, key, length = slots.catalogue, slots.key, signed(1)
+    hash_table, key, length = slots.hash_table, slots.key, signed(1)
     key[0] = 0
     for slot in (first, second):
         if slot == 1:
@@ -241,10 +241,10 @@ def _pool(slots: Slots, first: int, second: int, used: Any, entry: Any) -> None:
             key[length] = slot
             length += 1
         else:
-            start = catalogue.start[-1 - slot]
-            key[0] += catalogue.cells[start]
-            for at in range(start + 1, catalogue.start[-slot]):
-                key[length] = catalogue.cells[at]
+            start = hash_table.start[-1 - slot]
+            key[0] += hash_table.cells[start]
+            for at in range(start + 1, hash_table.start[-slot]):
+                key[length] = hash_table.cells[at]
                 length += 1
     for part in range(2, length):
         at = part

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.kernels.catalogue import Catalogue, Full, new_catalogue, number
 from stinfer.likelihood.kernels.gene import VERTEX, Gene, Species, root_at
+from stinfer.likelihood.kernels.hash_table import Full, HashTable, new_hash_table, number
 from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
 from stinfer.likelihood.kernels.meeting import FINAL, FINAL_MERGED
 from stinfer.likelihood.kernels.nodes import plan_node, sample_node
 from stinfer.likelihood.kernels.plan import EMPTY, Records, record
 from stinfer.likelihood.kernels.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
-from stinfer.likelihood.kernels.table import Table
+from stinfer.likelihood.kernels.table import LTable
 from stinfer.likelihood.kernels.workspace import Workspace
 from stinfer.model import Ints
 
@@ -24,7 +24,7 @@ GONE = -2  # a register that was pooled into another; -1 is the slot above the g
 
 
 class Walk(NamedTuple):
-    known: Catalogue  # (branch, left node, right node, program), or a tip's slots
+    known: HashTable  # (branch, left node, right node, program), or a tip's slots
     node_of: Ints  # the most precise node for each of those
     program: Ints
     stages: Records
@@ -38,7 +38,7 @@ class Walk(NamedTuple):
 def new_walk(room: int, species_nodes: int, gene_nodes: int) -> Walk:
     size = gene_nodes + 1
     return Walk(
-        new_catalogue(room // 8, 4 * room),
+        new_hash_table(room // 8, 4 * room),
         np.empty(room // 8, np.int32),
         np.empty(9 * size + 3, np.int32),
         np.empty(species_nodes, STAGE),
@@ -148,17 +148,17 @@ def _mark_stale(walk: Walk, size: int) -> None:
 def plan_rooting(
     space: Workspace,
     walk: Walk,
-    table: Table,
+    table: LTable,
     tree: Species,
     gene: Gene,
-    site: int,
+    root_position: int,
     precision: float,
     finite_root: bool,
     seed: int | None,
 ) -> tuple[int, float]:
-    """The node and the constant that give a locus's probability when rooted at `site`."""
+    """The node and the constant that give a locus's probability when rooted at `root_position`."""
     used, nodes, stages, key = space.used[0], space.plan.nodes, walk.stages, walk.program
-    root = root_at(tree, gene, site, walk.vertices)
+    root = root_at(tree, gene, root_position, walk.vertices)
     _mark_stale(walk, len(gene.parent))
     spend(used, (len(gene.parent) + len(stages)) / 8)
     last = len(stages) if finite_root else signed(walk.vertices[root].clade)

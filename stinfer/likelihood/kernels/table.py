@@ -21,7 +21,7 @@ SHORTEST = 1e-100
 MAX_ENTRIES = 2**28  # 4 GB
 
 
-class Table(NamedTuple):
+class LTable(NamedTuple):
     """The tables of all branches, each a packed triangle with rows 1 to `size`."""
 
     entries: Floats  # (entries, 2): mantissa and exponent
@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 
 @inline
-def row_start(table: Table, branch: int, lineages: int) -> int:
+def row_start(table: LTable, branch: int, lineages: int) -> int:
     """p(lineages, u) is entry `row_start + u`."""
     start: int = table.offset[branch] + lineages * (lineages - 1) // 2 - 1
     return start
@@ -71,7 +71,7 @@ def _drop_lineage(lineages: int, row: Floats, exponent: Floats) -> None:
 
 
 @kernel
-def _fill(table: Table, branches: Longs, lengths: Floats, scratch: Floats) -> None:
+def _fill(table: LTable, branches: Longs, lengths: Floats, scratch: Floats) -> None:
     row, exponent = scratch[0], scratch[1]
     half, half_exponent = scratch[2], scratch[3]
     lower, lower_exponent = scratch[4], scratch[5]
@@ -118,8 +118,8 @@ def entry_count(sizes: Longs) -> int:
     return int((sizes * (sizes + 1) // 2).sum())
 
 
-class Tables:
-    """Tables for a set of branches, kept in step with their lengths."""
+class LTables:
+    """LTables for a set of branches, kept in step with their lengths."""
 
     def __init__(self, sizes: Longs, workers: Workers) -> None:
         sizes = np.maximum(sizes, 1)
@@ -132,11 +132,11 @@ class Tables:
         self.sizes = sizes
         self._entries = sizes * (sizes + 1) // 2
         ends = np.cumsum(self._entries)
-        self._table = Table(np.empty((ends[-1], 2)), ends - self._entries, sizes)
+        self._table = LTable(np.empty((ends[-1], 2)), ends - self._entries, sizes)
         self._lengths = np.full(len(sizes), np.nan)
         self._workers = workers
 
-    def at(self, lengths: Floats) -> Table:
+    def at(self, lengths: Floats) -> LTable:
         """The tables at these lengths. A later call overwrites them."""
         lengths = np.maximum(lengths, SHORTEST)
         changed = np.flatnonzero(lengths != self._lengths)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stinfer.likelihood.kernels import plan
-from stinfer.likelihood.kernels.catalogue import Catalogue, new_catalogue
+from stinfer.likelihood.kernels.hash_table import HashTable, new_hash_table
 from stinfer.likelihood.kernels.jit import step
 from stinfer.likelihood.kernels.plan import Plan, Records, Values, record
 from stinfer.likelihood.kernels.slots import Slots, new_slots
@@ -61,7 +61,7 @@ class TableTooSmall(Exception):
 class Scratch(NamedTuple):
     """What the planning of one node passes from its meeting to its climb."""
 
-    level: Catalogue  # the states of the level being built
+    level: HashTable  # the states of the level being built
     flow: Floats  # by state of that level: its value, or its share of what matters
     registers: Ints
     arrivals: Records
@@ -88,7 +88,7 @@ def new_workspace(room: int, lineages: int) -> Workspace:
     """Room for about `room` pairs and edges. Pages that are never touched cost nothing."""
     few, short = room // 2, lineages + 2
     scratch = Scratch(
-        new_catalogue(few, 4 * room),
+        new_hash_table(few, 4 * room),
         np.empty(few),
         np.empty(short, np.int32),
         np.empty(short, ARRIVAL),
