@@ -1,4 +1,4 @@
-"""Support for each branch: its three resolutions, and how often each wins on resampled loci."""
+"""Support for each branch: how surely the loci prefer it to its two rival resolutions."""
 
 from dataclasses import dataclass, replace
 
@@ -14,6 +14,7 @@ from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
 from stinfer.search.nni_gains import refine, score
+from stinfer.search.posterior import posterior
 from stinfer.search.sampled_nni_gains import weigh_resolutions
 from stinfer.search.scoring import FINE, ROUGH, Scorer, classes_of, fitted_tree, sampling_after
 
@@ -90,6 +91,9 @@ def branch_support(
         won = rell_support(changes[scored], weights, seed, noise=NOISE)[:, 0]
         # A few loci that agree win every resample, however little they say.
         support[scored] = np.minimum(won, softmax(changes[scored] @ weights, axis=1)[:, 0])
+    if data.loci.belief is not None and below.any():
+        # Resampling holds the lengths, and on estimated gene trees that is far too cautious.
+        support[below] = posterior(changes[below], weights)
     support = np.where(_witnessed(data, five[::2, :3]), support, np.minimum(support, 1 / 3))
     totals = np.where(scored[:, None], fit.evaluation.log_likelihood + changes @ weights, np.nan)
 
