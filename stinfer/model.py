@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from stinfer.limits import MAX_LENGTH as MAX_LENGTH
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-GeneRoots = Literal["given", "outgroup", "unknown"]
+Rooting = Literal["given", "outgroup", "unknown", "mixed"]  # mixed: by each gene tree's own root
+Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable", "fixed"]
 
 # Takes one short line on the work in hand.
 Progress = Callable[[str], None]
-
-# Far past any effect on a probability, and small enough that exponents stay exact.
-MAX_LENGTH = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,7 @@ class Dataset:
 
     tree: SpeciesTree
     loci: Loci
-    gene_roots: GeneRoots | Literal["mixed"]  # mixed: `prob` decided for each tree by its root
+    gene_roots: Rooting
     species_source: str  # what to call the species tree in a message
     notes: tuple[str, ...]  # how the input was understood: rooting, collapsing, names
     warnings: tuple[str, ...]

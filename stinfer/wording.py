@@ -20,8 +20,8 @@ def printable(line: str) -> str:
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], line)
 
 
-def count(number: int, one: str, many: str) -> str:
-    return f"{number:,} {one if number == 1 else many}"
+def count(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def some(names: Sequence[str], most: int = 5) -> str:

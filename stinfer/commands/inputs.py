@@ -7,7 +7,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
-from stinfer.io.limits import MAX_SAMPLES
+from stinfer.limits import MAX_SAMPLES
 from stinfer.model import Longs, SpeciesTree
 
 Counts = str | os.PathLike[str] | Mapping[str, int]

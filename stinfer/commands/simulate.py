@@ -9,7 +9,7 @@ from stinfer.commands.inputs import EITHER, Counts, read_design
 from stinfer.commands.task import Job, Made, command
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
-from stinfer.io.limits import MAX_NODES
+from stinfer.limits import MAX_NODES
 from stinfer.model import Progress
 from stinfer.options.flags import DEFAULT_SEED
 from stinfer.options.ranges import validate

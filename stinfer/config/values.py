@@ -11,9 +11,10 @@ from typing import Any
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
+from stinfer import limits
 from stinfer.config.document import Document
 from stinfer.errors import InputError
-from stinfer.io import InputOptions, limits
+from stinfer.io import InputOptions
 from stinfer.io import options as input_options
 from stinfer.io.findings import show
 from stinfer.options.flags import Option

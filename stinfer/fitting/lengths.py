@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from stinfer.errors import InputError
 from stinfer.fitting import bayes
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.boundaries import Settled, settle
@@ -19,12 +18,12 @@ from stinfer.fitting.parameters import LIMIT, LengthParameters, parameters_of
 from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.rough_fit import RoughFit, fair_count, may_be_the_rooting
 from stinfer.fitting.starting import starting_lengths
-from stinfer.fitting.status import Status, judge
+from stinfer.fitting.status import judge
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import LikelihoodValues
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
-from stinfer.model import Dataset, Flags, Floats, Progress
+from stinfer.model import Dataset, Flags, Floats, Progress, Status
 
 __all__ = [
     "FIT_PARTS",
@@ -37,8 +36,6 @@ __all__ = [
 ]
 
 Optimizer = Literal["lbfgs", "bayes"]
-
-MOST_CLASSES = 8
 
 _STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
 _SAMPLED = (
@@ -111,8 +108,6 @@ def fit_lengths(
     A `rough_fit` for this tree starts the fits with more classes. With `sampling`, loci that are
     costly are estimated.
     """
-    if classes != "auto" and not 1 <= classes <= MOST_CLASSES:
-        raise InputError(f"--classes must be auto or from 1 to {MOST_CLASSES}, not {classes}")
     tree, outgroup = data.tree, data.gene_roots == "outgroup"
     build = partial(
         Objective, tree, data.loci, tolerance=tolerance, threads=threads, progress=progress

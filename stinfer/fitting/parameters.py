@@ -9,9 +9,8 @@ from scipy.optimize import linprog
 
 from stinfer.errors import InputError
 from stinfer.fitting.models import FREE, LengthModel, describe
+from stinfer.limits import LIMIT as LIMIT
 from stinfer.model import MAX_LENGTH, Flags, Floats, Longs, SpeciesTree
-
-LIMIT = 20.0  # two lineages cross it apart once in 500 million loci
 
 _NO_CLOCK = (
     "The ultrametric model constrains nothing here, as no locus has two samples of a species: "

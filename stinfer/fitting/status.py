@@ -1,16 +1,13 @@
 """Say what each fitted number is worth."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from stinfer.fitting.boundaries import Settled, root_parameters
 from stinfer.fitting.confounding import Group
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.model import Flags
-
-Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable", "fixed"]
+from stinfer.model import Flags, Status
 
 _ONE_SAMPLE = "No locus has two samples of the species."
 _UNSEEN = "No locus's probability depends on this branch."

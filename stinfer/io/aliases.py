@@ -9,11 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from stinfer.io.findings import Findings, show, some
+from stinfer.io.findings import Findings, show
 from stinfer.io.forest import Forest
 from stinfer.io.names import UNREVERSE, fold, unreversed
 from stinfer.io.paths import Paths, spread
 from stinfer.model import Floats, Longs
+from stinfer.wording import some
 
 _FALSE_ALARMS = 0.01
 _MOST_SPECIES, _MOST_PAIRS, _MOST_LOCI = 2000, 2000, 30  # these bound the cost

@@ -3,10 +3,11 @@
 import numpy as np
 
 from stinfer.io import checksums
-from stinfer.io.findings import Findings, count, loci
+from stinfer.io.findings import Findings, loci
 from stinfer.io.floor import MANY, NEAR_ZERO, leaves_a_gap, raised_floor
 from stinfer.io.forest import Forest
 from stinfer.model import Flags, Floats
+from stinfer.wording import count
 
 
 def collapse(

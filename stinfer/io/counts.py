@@ -7,8 +7,8 @@ from numbers import Integral
 
 import numpy as np
 
+from stinfer import limits
 from stinfer.errors import InputError
-from stinfer.io import limits
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.names import Names
 from stinfer.io.tables import Row, cells, read_rows

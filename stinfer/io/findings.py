@@ -4,8 +4,9 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from stinfer import limits
 from stinfer.errors import InputError, StinferWarning
-from stinfer.io import limits
+from stinfer.wording import count, some
 
 
 @dataclass
@@ -29,10 +30,6 @@ class Findings:
             warnings.warn(message, StinferWarning, stacklevel=3)
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
 def loci(number: int) -> str:
     return count(number, "locus", "loci")
 
@@ -40,11 +37,6 @@ def loci(number: int) -> str:
 def show(text: str) -> str:
     """A user's text, quoted, short and safe to print."""
     return repr(text if len(text) <= 80 else text[:77] + "...")
-
-
-def some(items: Sequence[str], most: int = 5) -> str:
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
 
 
 def some_names(names: Sequence[str], most: int = 5) -> str:

@@ -1,7 +1,6 @@
 """From gene trees as written to loci: pruned, collapsed and rooted."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from stinfer.io.matching import Matching
 from stinfer.io.options import InputOptions, Weighting
 from stinfer.io.supports import read_supports
 from stinfer.io.trees import Trees, locus_names
-from stinfer.model import Flags, Floats, GeneRoots, Loci
-
-Rooting = GeneRoots | Literal["mixed"]
+from stinfer.model import Flags, Floats, Loci, Rooting
 
 
 def build_loci(

@@ -8,13 +8,14 @@ import numpy as np
 
 from stinfer.errors import InputError
 from stinfer.io import checksums
-from stinfer.io.findings import Findings, count, loci, show, some, some_names
+from stinfer.io.findings import Findings, loci, show, some_names
 from stinfer.io.maps import read_map
 from stinfer.io.matcher import Known, Matcher
 from stinfer.io.names import Names, fold, key
 from stinfer.io.options import InputOptions
 from stinfer.io.trees import Trees
 from stinfer.model import Ints
+from stinfer.wording import count, some
 
 _RULES = {
     "name": "by the species' name",

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from stinfer.io.findings import Findings, show, some, some_names
+from stinfer.io.findings import Findings, show, some_names
+from stinfer.wording import some
 
 # Soft hyphens, zero-width spaces and direction marks come along when names are pasted.
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))

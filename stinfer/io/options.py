@@ -10,7 +10,7 @@ from typing import Any, Literal, TypedDict, cast, get_args
 from stinfer.errors import InputError
 from stinfer.io.findings import show
 from stinfer.io.names import Names
-from stinfer.model import GeneRoots
+from stinfer.options.flags import GeneRoots
 from stinfer.wording import split_names
 
 Weighting = Literal["auto", "support", "none"]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stinfer.io import limits
+from stinfer import limits
 from stinfer.io.findings import show
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.masking import QUOTED, QUOTES, Labels, Masks, bare, line_ends

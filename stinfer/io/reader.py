@@ -8,8 +8,8 @@ from typing import Unpack
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.io.findings import Findings, count, some_names
-from stinfer.io.genes import Rooting, build_loci, uninformative
+from stinfer.io.findings import Findings, some_names
+from stinfer.io.genes import build_loci, uninformative
 from stinfer.io.matcher import Known
 from stinfer.io.matching import Matching, match_tips
 from stinfer.io.names import Names
@@ -19,7 +19,8 @@ from stinfer.io.replicates import consensus_texts
 from stinfer.io.sources import TreeSource, source_name, texts
 from stinfer.io.species import find_outgroup, pruned, read_species_tree
 from stinfer.io.trees import Trees, parse_trees
-from stinfer.model import Dataset, Loci, SpeciesTree
+from stinfer.model import Dataset, Loci, Rooting, SpeciesTree
+from stinfer.wording import count
 
 _TreeReader = Callable[[TreeSource, InputOptions, Findings], SpeciesTree | None]
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stinfer.io.filenames import BOOTSTRAP, file_name, of_a_program
-from stinfer.io.findings import Findings, count, some
+from stinfer.io.findings import Findings
 from stinfer.io.paths import spread
 from stinfer.io.trees import Trees, is_mcmc_sample
+from stinfer.wording import count, some
 
 Codes = NDArray[np.uint64]
 Files = dict[str, list[int]]  # the trees of each

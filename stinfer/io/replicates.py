@@ -10,13 +10,14 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.io.consensus import Tally
 from stinfer.io.filenames import file_name, preferred
-from stinfer.io.findings import Findings, count, loci, some, some_names
+from stinfer.io.findings import Findings, loci, some_names
 from stinfer.io.forest import Forest
 from stinfer.io.names import key
 from stinfer.io.options import InputOptions
 from stinfer.io.sources import Text, TreeSource, texts
 from stinfer.io.text import STDIN, is_stream, read_text
 from stinfer.io.trees import Trees, is_mcmc_sample, parse_trees
+from stinfer.wording import count, some
 
 BURN_IN = 0.25
 

@@ -20,9 +20,10 @@ from stinfer.io.filenames import (
     of_a_program,
     preferred,
 )
-from stinfer.io.findings import Findings, count, some
+from stinfer.io.findings import Findings
 from stinfer.io.text import STDIN, read_text, tidy
 from stinfer.io.write import quote
+from stinfer.wording import count, some
 
 if TYPE_CHECKING:
     import dendropy

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from stinfer.errors import InputError
-from stinfer.io.findings import Findings, count, show
+from stinfer.io.findings import Findings, show
 from stinfer.io.masking import Masks, bare, line_ends
 from stinfer.io.sources import Text
+from stinfer.wording import count
 
 _OTHER_FORMATS = {
     r">[^\n(]*\n[A-Za-z*?.-]+\s*(\n|\Z)(?!\s*\()": "FASTA sequences",

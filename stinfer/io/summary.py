@@ -7,13 +7,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.io.findings import count, show, some
+from stinfer.io.findings import show
 from stinfer.io.genes import uninformative
 from stinfer.io.matching import Matching, Sample
 from stinfer.io.options import InputOptions, validate
 from stinfer.io.reader import Reading, read_all
 from stinfer.io.sources import TreeSource
 from stinfer.model import Loci
+from stinfer.wording import count, some
 
 
 @dataclass(frozen=True)

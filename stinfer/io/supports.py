@@ -6,11 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from stinfer.io.findings import Findings, loci, show, some
+from stinfer.io.findings import Findings, loci, show
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.options import InputOptions, Weighting
 from stinfer.io.trees import Trees
 from stinfer.model import Floats, Longs
+from stinfer.wording import some
 
 # Annotations that hold a support, the most trusted first. B is NHX's and pp1 is ASTRAL's.
 _ANNOTATIONS = ("posterior", "prob", "support", "bootstrap", "b", "pp1", "localpp", "label")

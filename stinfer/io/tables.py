@@ -4,8 +4,8 @@ import csv
 import os
 import re
 
+from stinfer import limits
 from stinfer.errors import InputError
-from stinfer.io import limits
 from stinfer.io.findings import Findings
 from stinfer.io.masking import QUOTES
 from stinfer.io.text import STDIN, read_text

@@ -13,8 +13,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from stinfer import limits
 from stinfer.errors import InputError
-from stinfer.io import checksums, limits
+from stinfer.io import checksums
 from stinfer.io.findings import Findings, show
 
 STDIN = "standard input"

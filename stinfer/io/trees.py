@@ -8,15 +8,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stinfer import limits
 from stinfer.errors import InputError
-from stinfer.io import limits
-from stinfer.io.findings import Findings, count, show, some_names
+from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest, join
 from stinfer.io.masking import Labels, Masks
 from stinfer.io.parse import Batch, Nodes, unfit
 from stinfer.io.sources import Text, TreeSource, texts
 from stinfer.io.statements import Statement, find_statements
 from stinfer.model import Ints
+from stinfer.wording import count
 
 # Large enough to spread NumPy's overhead, and small enough to stay in the processor's cache.
 _BATCH_CHARACTERS = 400_000

@@ -5,11 +5,11 @@ from typing import Literal, get_args
 
 DEFAULT_TOLERANCE = 1e-8
 DEFAULT_SEED = 1
-MOST_CLASSES = 8
 
 Kind = Literal["path", "paths", "names", "text", "texts", "integer", "number", "switch"]
 
 Classes = int | Literal["auto"]
+GeneRoots = Literal["given", "outgroup", "unknown"]
 Intervals = Literal["auto", "sampling", "profile", "sandwich", "none"]
 Optimizer = Literal["lbfgs", "bayes"]
 Weighting = Literal["auto", "support", "none"]

@@ -5,14 +5,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from stinfer.errors import InputError
-from stinfer.io.limits import MAX_LOCI
+from stinfer.limits import MAX_LOCI, MAX_REPLICATES, MAX_SEED, MOST_CLASSES
 from stinfer.memory import LEAST_MEMORY, in_bytes
 from stinfer.model import MAX_LENGTH
 from stinfer.options.commands import COMMANDS
-from stinfer.options.flags import FIT_TOLERANCE, MOST_CLASSES, Option
-
-MAX_SEED = 2**53  # JSON readers keep whole numbers exact up to here
-MAX_REPLICATES = 100_000
+from stinfer.options.flags import FIT_TOLERANCE, Option
 
 
 def validate(command: str, /, **settings: object) -> None:

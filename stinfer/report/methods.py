@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stinfer.limits import LIMIT
 from stinfer.report.provenance import Recorded, version
 from stinfer.results import CompareResult, FitResult, InferResult, ProbResult
 from stinfer.results.html.estimate import lowest_bic_used
-from stinfer.results.text.branches import LIMIT
 from stinfer.wording import count
 
 _LENGTHS = {
@@ -146,7 +146,7 @@ def _model(fit: FitResult, options: Mapping[str, Any], *, compared: bool) -> Ite
     subject = "In the best model, branch" if compared else "Branch"
     factor = "" if fit.factor is None else f" ({fit.factor:.4g})"
     exceptions = f", subject to '{clauses}'" * bool(clauses)
-    limit = f", up to a limit of {LIMIT}" * any(b.status == "at_limit" for b in fit.branches)
+    limit = f", up to a limit of {LIMIT:g}" * any(b.status == "at_limit" for b in fit.branches)
     rule = _LENGTHS[kind] + factor + limit + exceptions
     yield f"{subject} lengths, in coalescent units, were {rule}."
     classes = len(fit.classes)

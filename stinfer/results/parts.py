@@ -1,10 +1,10 @@
 """The records that results are made of."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-Status = Literal["estimated", "at_zero", "at_limit", "sum_only", "not_estimable", "fixed"]
-Rooting = Literal["given", "outgroup", "unknown", "mixed"]
+from stinfer.model import Rooting as Rooting
+from stinfer.model import Status as Status
+
 Clade = tuple[str, ...]
 Interval = tuple[float, float | None]  # at 95%; None: the data set no upper end
 

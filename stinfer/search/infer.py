@@ -11,7 +11,7 @@ from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, Optimizer, fit_lengths
-from stinfer.io.findings import count, some, some_names
+from stinfer.io.findings import some_names
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
 from stinfer.search.bootstrap import frequencies, replicate_trees
@@ -24,6 +24,7 @@ from stinfer.search.roots import beside, smaller_side
 from stinfer.search.scoring import ScoredTree, classes_of
 from stinfer.search.support import NOISE, Support, branch_support
 from stinfer.stored_names import Piece
+from stinfer.wording import count, some
 
 _FEW_LOCI = 20
 _FEW_TO_RESAMPLE = (

@@ -10,11 +10,12 @@ from scipy.sparse.csgraph import connected_components
 from stinfer.errors import InputError
 from stinfer.io import GeneSet, InputOptions, TreeSource, source_name
 from stinfer.io.constraints import read_constraints
-from stinfer.io.findings import Findings, count, some, some_names
+from stinfer.io.findings import Findings, some_names
 from stinfer.io.options import Weighting, validate
 from stinfer.io.reader import Reading, read_all, read_start
 from stinfer.model import SpeciesTree
 from stinfer.search.moves import Clade, clades, compatible, members
+from stinfer.wording import count, some
 
 _FEW_LOCI = 5
 _ASSIGNING = {"species_pattern": "--species-pattern", "map": "the map"}

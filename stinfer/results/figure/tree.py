@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_DOWN, Context
 from typing import TYPE_CHECKING
 
+from stinfer.limits import LIMIT
 from stinfer.results.figure import fonts, legend, marks
 from stinfer.results.figure.scene import BLUE, GREY, RED, Label, Line, Scene, Shape, level
 from stinfer.results.outline import Node, outline
-from stinfer.results.text.branches import LIMIT, share, weak
+from stinfer.results.text.branches import share, weak
 from stinfer.wording import clade_name, count, printable
 
 if TYPE_CHECKING:

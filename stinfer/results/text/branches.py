@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from stinfer.limits import LIMIT
 from stinfer.results.parts import Branch, BranchSum, Interval
 from stinfer.results.text.layout import NOTHING, number, p_value, paragraphs, table
 from stinfer.wording import clade_name, some
 
-LIMIT = 20  # where a fit stops lengthening a branch
 WEAK = 0.9  # support under this is pointed out
 
 STATUS_MEANS = {
