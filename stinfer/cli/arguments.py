@@ -59,7 +59,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(
             allow_abbrev=False,  # a new flag would break scripts that abbreviate an old one
-            argument_default=argparse.SUPPRESS,  # the function's signature holds the default
+            argument_default=argparse.SUPPRESS,  # a resumed run must know what was not given
             formatter_class=argparse.RawDescriptionHelpFormatter,
             **settings,
         )
@@ -77,7 +77,7 @@ def _add(group: "argparse._ActionsContainer", option: Option, *, required: bool 
         return
     settings = {
         **_PARSING[option.kind],
-        "help": option.help.replace("%", "%%"),
+        "help": option.help.format(option.default).replace("%", "%%"),
         "required": required,
     }
     if option.choices:

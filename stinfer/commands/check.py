@@ -8,11 +8,11 @@ from stinfer.commands.task import Job, command
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.io.findings import Findings
-from stinfer.io.options import validate
+from stinfer.io.options import input_options
 from stinfer.io.reader import Reading, read_matched, read_start
 from stinfer.io.species import read_species_tree
 from stinfer.io.summary import summarise
-from stinfer.options import ranges
+from stinfer.options import flags
 from stinfer.options.flags import Weighting
 from stinfer.results import CheckResult
 
@@ -24,7 +24,7 @@ def check(
     *,
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
-    weighting: Weighting = "auto",
+    weighting: Weighting = flags.CHECK_WEIGHTING.default,
     **options: Unpack[InputOptions],
 ) -> Job[CheckResult]:
     """Read everything, compute nothing, and say how the input was understood.
@@ -33,8 +33,8 @@ def check(
     or with a start or a constraint, they include all that `infer` would refuse in the input.
     """
     try:
-        ranges.validate("check", weighting=weighting)
-        valid = validate(options)
+        flags.CHECK_WEIGHTING.checked(weighting)
+        valid = input_options(options)
     except InputError as error:
         result = CheckResult(error.problems)
     else:

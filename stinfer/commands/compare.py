@@ -13,8 +13,8 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED, Classes, Optimizer, Weighting
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.flags import Classes, Optimizer, Weighting
 from stinfer.output.contents import annotated_tree
 from stinfer.results import CompareResult
 
@@ -24,12 +24,12 @@ def compare(
     species: TreeSource,
     genes: TreeSource,
     *,
-    weighting: Weighting = "auto",
-    classes: Classes = "auto",
-    model: str | Sequence[str] = "free",
+    weighting: Weighting = flags.WEIGHTING.default,
+    classes: Classes = flags.CLASSES.default,
+    model: str | Sequence[str] = flags.MODEL.default,
     polytomy_test: bool = False,
-    optimizer: Optimizer = "lbfgs",
-    seed: int = DEFAULT_SEED,
+    optimizer: Optimizer = flags.OPTIMIZER.default,
+    seed: int = flags.SEED.default,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
@@ -43,17 +43,6 @@ def compare(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of the command.
     """
-    validate(
-        "compare",
-        weighting=weighting,
-        classes=classes,
-        model=model,
-        polytomy_test=polytomy_test,
-        optimizer=optimizer,
-        seed=seed,
-        tolerance=tolerance,
-        threads=threads,
-    )
     weighting = io.wanted_weighting(weighting, classes)
     rules = _length_models([model] if isinstance(model, str) else model)
     data, candidates = io.load_candidates(
@@ -70,7 +59,7 @@ def compare(
         settings = Settings(
             optimizer=optimizer,
             tolerance=precision,
-            seed=int(seed),
+            seed=seed,
             threads=threads,
             progress=progress,
         )

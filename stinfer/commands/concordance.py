@@ -1,6 +1,5 @@
 """`stinfer concordance`."""
 
-import math
 import os
 from collections.abc import Sequence
 
@@ -11,10 +10,8 @@ from stinfer.commands.task import Job, Made, command
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
 from stinfer.model import Progress
-from stinfer.options.ranges import validate
-from stinfer.results import (
-    ConcordanceResult,
-)
+from stinfer.options import flags
+from stinfer.results import ConcordanceResult
 
 
 @command(ConcordanceResult)
@@ -25,7 +22,7 @@ def concordance(
     counts: Counts | None = None,
     outgroup: str | Sequence[str] | None = None,
     root_polytomy: bool = False,
-    root_length: float = math.inf,
+    root_length: float = flags.ROOT_LENGTH.default,
     threads: int | None = None,
     memory: str | int | None = None,
     scheduler: str | None = None,
@@ -37,7 +34,6 @@ def concordance(
 
     Give `samples`, one number for every species, or `counts`, a file or mapping of numbers.
     """
-    validate("concordance", samples=samples, root_length=root_length, threads=threads)
     if (samples is None) == (counts is None):
         raise InputError(EITHER)
     tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
@@ -47,11 +43,11 @@ def concordance(
 
         with messages.blaming(io.source_name(species)):
             value = log_concordance(
-                tree, numbers, root_length=float(root_length), threads=threads, progress=progress
+                tree, numbers, root_length=root_length, threads=threads, progress=progress
             )
         result = ConcordanceResult(
             log_probability=float(value),
-            root_length=float(root_length),
+            root_length=root_length,
             tree=io.newick(tree, tree.lengths),
             warnings=warnings,
             counts=dict(zip(tree.names, numbers.tolist(), strict=True)),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from stinfer.io import GeneSet
 from stinfer.model import Dataset, Loci
-from stinfer.options.flags import DEFAULT_TOLERANCE, Classes, Intervals
+from stinfer.options.flags import TOLERANCE, Classes, Intervals
 from stinfer.weighting.beliefs import supported, weigh
 
 if TYPE_CHECKING:
@@ -47,4 +47,4 @@ def precision_for(
 
     if tolerance is not None:
         return float(tolerance), None
-    return DEFAULT_TOLERANCE, Sampling.usual(loci, int(seed), plain=classes == 1)
+    return TOLERANCE.default, Sampling.usual(loci, int(seed), plain=classes == 1)

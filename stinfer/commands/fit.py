@@ -13,14 +13,8 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import (
-    DEFAULT_SEED,
-    Classes,
-    Intervals,
-    Optimizer,
-    Weighting,
-)
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.flags import Classes, Intervals, Optimizer, Weighting
 from stinfer.output.contents import annotated_tree
 from stinfer.results import FitResult
 
@@ -30,16 +24,16 @@ def fit(
     species: TreeSource,
     genes: TreeSource,
     *,
-    weighting: Weighting = "auto",
-    classes: Classes = "auto",
-    model: str = "free",
+    weighting: Weighting = flags.WEIGHTING.default,
+    classes: Classes = flags.CLASSES.default,
+    model: str = flags.MODEL.default,
     fix: str | Sequence[str] = (),
     tie: str | Sequence[str] = (),
-    intervals: Intervals = "auto",
+    intervals: Intervals = flags.INTERVALS.default,
     support: bool = False,
     outliers: bool = False,
-    optimizer: Optimizer = "lbfgs",
-    seed: int = DEFAULT_SEED,
+    optimizer: Optimizer = flags.OPTIMIZER.default,
+    seed: int = flags.SEED.default,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
@@ -53,23 +47,7 @@ def fit(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer fit`.
     """
-    validate(
-        "fit",
-        weighting=weighting,
-        classes=classes,
-        model=model,
-        fix=fix,
-        tie=tie,
-        intervals=intervals,
-        support=support,
-        outliers=outliers,
-        optimizer=optimizer,
-        seed=seed,
-        tolerance=tolerance,
-        threads=threads,
-    )
     weighting = io.wanted_weighting(weighting, classes)
-    seed = int(seed)
     rule = LengthModel.parse(model, fix, tie)
     if support and rule != LengthModel():
         raise InputError(

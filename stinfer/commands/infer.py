@@ -12,14 +12,8 @@ from stinfer.commands.estimation_settings import classes_for, method_for, precis
 from stinfer.commands.task import Job, Made, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import (
-    DEFAULT_SEED,
-    Classes,
-    Intervals,
-    Optimizer,
-    Weighting,
-)
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.flags import Classes, Intervals, Optimizer, Weighting
 from stinfer.output.contents import annotated_tree
 from stinfer.results import InferResult, RootPosition
 from stinfer.search.problem import read_problem
@@ -31,13 +25,13 @@ def infer(
     *,
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
-    weighting: Weighting = "auto",
-    classes: Classes = "auto",
-    intervals: Intervals = "auto",
-    bootstrap: int = 0,
+    weighting: Weighting = flags.WEIGHTING.default,
+    classes: Classes = flags.CLASSES.default,
+    intervals: Intervals = flags.INTERVALS.default,
+    bootstrap: int = flags.BOOTSTRAP.default,
     outliers: bool = False,
-    optimizer: Optimizer = "lbfgs",
-    seed: int = DEFAULT_SEED,
+    optimizer: Optimizer = flags.OPTIMIZER.default,
+    seed: int = flags.SEED.default,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
@@ -51,18 +45,6 @@ def infer(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer infer`.
     """
-    validate(
-        "infer",
-        weighting=weighting,
-        classes=classes,
-        intervals=intervals,
-        bootstrap=bootstrap,
-        outliers=outliers,
-        optimizer=optimizer,
-        seed=seed,
-        tolerance=tolerance,
-        threads=threads,
-    )
     weighting = io.wanted_weighting(weighting, classes)
     problem = read_problem(
         genes,
@@ -85,7 +67,7 @@ def infer(
             optimizer=optimizer,
             tolerance=precision,
             sampling=sampling,
-            seed=int(seed),
+            seed=seed,
             threads=threads,
             progress=progress,
         )
@@ -96,7 +78,7 @@ def infer(
                 classes=classes_for(problem.loci, classes),
                 intervals=method_for(intervals),
                 optimizer=optimizer,
-                bootstrap=int(bootstrap),
+                bootstrap=bootstrap,
                 seed=settings.seed,
                 tolerance=precision,
                 sampling=sampling,

@@ -34,7 +34,7 @@ def read_design(
 
 
 def _for_each(species: Sequence[str], samples: int) -> dict[str, int]:
-    if int(samples) * len(species) > MAX_SAMPLES:
+    if samples * len(species) > MAX_SAMPLES:
         raise InputError(
             f"--samples {samples} for {len(species):,} species is past the limit of "
             f"{MAX_SAMPLES:,} samples in all. Give fewer."

@@ -1,6 +1,5 @@
 """The likelihood as a function of branch lengths, for use from Python."""
 
-import math
 import threading
 from dataclasses import dataclass
 from typing import Unpack
@@ -12,11 +11,14 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.estimation_settings import weighed
+from stinfer.commands.prob import new_engine
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import MAX_LENGTH, Flags, Floats, Progress
-from stinfer.options.flags import DEFAULT_TOLERANCE, Weighting
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.commands import COMMANDS
+from stinfer.options.flags import Weighting
+from stinfer.options.validation import validate
 from stinfer.results.parts import Rooting
 from stinfer.wording import clade_name
 
@@ -43,36 +45,22 @@ class Likelihood:
         species: TreeSource,
         genes: TreeSource,
         *,
-        weighting: Weighting = "none",
-        root_length: float = math.inf,
-        tolerance: float = DEFAULT_TOLERANCE,
+        weighting: Weighting = flags.PROB_WEIGHTING.default,
+        root_length: float = flags.ROOT_LENGTH.default,
+        tolerance: float = flags.TOLERANCE.default,
         threads: int | None = None,
         progress: Progress | None = None,
         **options: Unpack[InputOptions],
     ) -> None:
-        validate(
-            "prob",
-            weighting=weighting,
-            root_length=root_length,
-            tolerance=tolerance,
-            threads=threads,
-        )
+        given = {"root_length": root_length, "tolerance": tolerance, "threads": threads}
+        validate(COMMANDS["prob"].options, {"weighting": weighting, **given})
         self._data = data = weighed(
             io.load(species, genes, estimating=False, weighting=weighting, **options)
         )
         messages.warn(data.warnings)
-        from stinfer.likelihood.engine import Engine
-
         self._sources = data.species_source, io.source_name(genes)
         with messages.blaming(*self._sources):
-            self._engine = Engine(
-                data.tree,
-                data.loci,
-                tolerance=float(tolerance),
-                threads=threads,
-                root_length=float(root_length),
-                progress=progress,
-            )
+            self._engine = new_engine(data, root_length, tolerance, threads, progress)
         self._nodes = [node for node in records.branches(data.tree) if self._engine.informed[node]]
         clades = records.clades(data.tree)
         self._branches = tuple(clades[node] for node in self._nodes)

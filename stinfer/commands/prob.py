@@ -1,8 +1,7 @@
 """`stinfer prob`."""
 
-import math
 import os
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from stinfer import io
 from stinfer.commands import messages
@@ -10,13 +9,13 @@ from stinfer.commands.describe import records
 from stinfer.commands.estimation_settings import weighed, weighting_of
 from stinfer.commands.task import Job, Made, command
 from stinfer.io import InputOptions, TreeSource
-from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_TOLERANCE, Weighting
-from stinfer.options.ranges import validate
-from stinfer.results import (
-    Locus,
-    ProbResult,
-)
+from stinfer.model import Dataset, Progress
+from stinfer.options import flags
+from stinfer.options.flags import Weighting
+from stinfer.results import Locus, ProbResult
+
+if TYPE_CHECKING:
+    from stinfer.likelihood.engine import Engine
 
 
 @command(ProbResult)
@@ -24,9 +23,9 @@ def prob(
     species: TreeSource,
     genes: TreeSource,
     *,
-    weighting: Weighting = "none",
-    root_length: float = math.inf,
-    tolerance: float = DEFAULT_TOLERANCE,
+    weighting: Weighting = flags.PROB_WEIGHTING.default,
+    root_length: float = flags.ROOT_LENGTH.default,
+    tolerance: float = flags.TOLERANCE.default,
     threads: int | None = None,
     memory: str | int | None = None,
     scheduler: str | None = None,
@@ -39,23 +38,11 @@ def prob(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer prob`.
     """
-    validate(
-        "prob", weighting=weighting, root_length=root_length, tolerance=tolerance, threads=threads
-    )
     data = weighed(io.load(species, genes, estimating=False, weighting=weighting, **options))
 
     def compute() -> tuple[ProbResult, Made]:
-        from stinfer.likelihood.engine import Engine
-
         with messages.blaming(data.species_source, io.source_name(genes)):
-            engine = Engine(
-                data.tree,
-                data.loci,
-                tolerance=float(tolerance),
-                threads=threads,
-                root_length=float(root_length),
-                progress=progress,
-            )
+            engine = new_engine(data, root_length, tolerance, threads, progress)
             found = engine.evaluate(data.tree.lengths)
         warnings = messages.over_budget(data.loci, found.lower_bound)
         loci = records.loci(data.loci, found, engine.concordant)
@@ -63,8 +50,8 @@ def prob(
             log_likelihood=float(found.log_likelihood),
             gene_roots=data.gene_roots,
             weighting=weighting_of(data.loci),
-            root_length=float(root_length),
-            tolerance=float(tolerance),
+            root_length=root_length,
+            tolerance=tolerance,
             notes=data.notes,
             warnings=data.warnings + warnings,
             loci=tuple(Locus(**fields) for fields in loci),
@@ -72,10 +59,27 @@ def prob(
         return result, {}
 
     def vet() -> None:
-        from stinfer.likelihood.engine import Engine
-
         with messages.blaming(data.species_source, io.source_name(genes)):
-            engine = Engine(data.tree, data.loci, root_length=float(root_length), progress=progress)
+            engine = new_engine(data, root_length, tolerance, threads, progress)
             engine.anchor(data.tree.lengths)  # refuses a missing length that matters
 
     return Job(compute=compute, warnings=data.warnings, vet=vet)
+
+
+def new_engine(
+    data: Dataset,
+    root_length: float,
+    tolerance: float,
+    threads: int | None,
+    progress: Progress | None,
+) -> "Engine":
+    from stinfer.likelihood.engine import Engine
+
+    return Engine(
+        data.tree,
+        data.loci,
+        tolerance=float(tolerance),
+        threads=threads,
+        root_length=float(root_length),
+        progress=progress,
+    )

@@ -15,7 +15,8 @@ from stinfer.config.steps import Step, read_configuration
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings
 from stinfer.model import Progress
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.validation import validate
 from stinfer.output.changes import changed_inputs, files_only
 from stinfer.output.prefix import Output
 from stinfer.results import Provenance, RunResult
@@ -36,17 +37,13 @@ def run(
 
     Keywords that are given take the place of the file's own, in every step.
     """
-    validate("run", threads=threads, memory=memory, scheduler=scheduler, redo=redo)
+    given = validate(
+        flags.RUNNING, {"threads": threads, "memory": memory, "scheduler": scheduler, "redo": redo}
+    )
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"The configuration must be a path, not a {type(config).__name__}.")
     path = os.path.expanduser(config)
-    given = {
-        "threads": threads,
-        "memory": memory,
-        "scheduler": scheduler,
-        "prefix": None if prefix is None else os.fspath(prefix),
-        "redo": redo or None,
-    }
+    given |= {"prefix": None if prefix is None else os.fspath(prefix), "redo": redo or None}
     read = read_configuration(path, {key: one for key, one in given.items() if one is not None})
     tasks = preflight(read, progress)
     if read.found.problems:

@@ -11,8 +11,7 @@ from stinfer.errors import InputError
 from stinfer.io import TreeSource
 from stinfer.limits import MAX_NODES
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED
-from stinfer.options.ranges import validate
+from stinfer.options import flags
 from stinfer.results import SimulateResult
 
 
@@ -25,7 +24,7 @@ def simulate(
     counts: Counts | None = None,
     outgroup: str | Sequence[str] | None = None,
     root_polytomy: bool = False,
-    seed: int = DEFAULT_SEED,
+    seed: int = flags.SEED.default,
     prefix: str | os.PathLike[str] | None = None,
     redo: bool = False,
     progress: Progress | None = None,
@@ -34,12 +33,11 @@ def simulate(
 
     Each species has one sample, unless `samples` or `counts` says otherwise.
     """
-    validate("simulate", loci=loci, samples=samples, seed=seed)
     if samples is not None and counts is not None:
         raise InputError(EITHER)
     tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
     tips = int(numbers.sum())
-    if int(loci) * (2 * tips - 1) > MAX_NODES:
+    if loci * (2 * tips - 1) > MAX_NODES:
         raise InputError(
             f"--loci {loci} with {tips:,} samples is past the limit of {MAX_NODES:,} gene-tree "
             "nodes. Give fewer, or run it several times with different values of --seed."
@@ -47,11 +45,11 @@ def simulate(
     from stinfer import simulation
 
     with messages.blaming(io.source_name(species)):
-        drawn = simulation.simulate(tree, numbers, int(loci), int(seed))
+        drawn = simulation.simulate(tree, numbers, loci, seed)
 
     def compute() -> tuple[SimulateResult, Made]:
         result = SimulateResult(
-            seed=int(seed),
+            seed=seed,
             tree=io.newick(tree, tree.lengths),
             warnings=warnings,
             counts=dict(zip(tree.names, numbers.tolist(), strict=True)),

@@ -20,7 +20,7 @@ from stinfer.memory import in_bytes, shortage
 from stinfer.model import Loci, Progress
 from stinfer.options import flags
 from stinfer.options.commands import COMMANDS
-from stinfer.options.ranges import validate
+from stinfer.options.validation import validate
 from stinfer.output import rerun
 from stinfer.output.changes import changes, files_only
 from stinfer.output.contents import SUFFIXES
@@ -97,8 +97,6 @@ class Task:
         self.progress: Progress = given.get("progress") or (lambda _: None)
         self.redo = bool(given.get("redo"))
         self.output: Output | None = None
-        if flags.SCHEDULER in COMMANDS[self.name].options:
-            validate(self.name, memory=given["memory"], scheduler=given["scheduler"])
         if "prefix" in recipe.defaults and given["prefix"] is not None:
             self.output = Output(SUFFIXES[recipe.kind], given["prefix"], self.redo, self.inputs)
 
@@ -125,8 +123,12 @@ class Task:
         ), False
 
     def _read(self, inherited: dict[str, Any], instead: dict[str, Any]) -> None:
+        given = self.arguments | inherited | instead
+        if self.name != "check":  # which returns its problems, and does not raise them
+            options = {name: value for name, value in given.items() if name != "progress"}
+            given |= validate(COMMANDS[self.name].options, options)
         with recording(checksums := Checksums(self.streams)):
-            self.job = self._recipe.read(**self.arguments | inherited | instead)
+            self.job = self._recipe.read(**given)
         self._revised = checksums.revised
         if self.job.problems:
             return
@@ -236,7 +238,7 @@ class Task:
 def command(
     kind: type[Outcome],
 ) -> Callable[[Callable[Arguments, Job[Outcome]]], Callable[Arguments, Outcome]]:
-    """`prefix`, `redo`, `memory` and `scheduler` are seen to here, not in the function's body."""
+    """The body gets validated arguments, and need not see to the prefix, memory or scheduler."""
 
     def publish(read: Callable[Arguments, Job[Outcome]]) -> Callable[Arguments, Outcome]:
         recipe = RECIPES[read.__name__] = Recipe(kind, read)

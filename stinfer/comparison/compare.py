@@ -14,7 +14,7 @@ from stinfer.comparison.polytomy import BranchTest, polytomy_tests
 from stinfer.comparison.repeats import unify_repeats
 from stinfer.comparison.topology_tests import REPLICATES, TopologyTests, topology_tests
 from stinfer.errors import InputError
-from stinfer.fitting.lengths import FIT_PARTS, ClassCountScore, Fit, Optimizer, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, ClassCountScore, Fit, fit_lengths
 from stinfer.fitting.models import FREE, LengthModel
 from stinfer.fitting.parameters import parameters_of
 from stinfer.io.candidates import Candidate
@@ -22,6 +22,7 @@ from stinfer.io.findings import show, some_names
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress
+from stinfer.options.flags import Optimizer
 from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
 

@@ -117,7 +117,7 @@ class _StepReader:
             step.places[key] = self.document.place(given[key][0])
             step.faulty.add(key)
             with _placed(self.document, given[key][0]):
-                value = values.convert(given[key][1], options[key], step.command, self.document)
+                value = values.convert(given[key][1], options[key], self.document)
                 if value is not None:
                     step.arguments[key] = self._located(key, value, options[key].is_input)
                 words = value if isinstance(value, list) else [value]
@@ -145,7 +145,7 @@ class _StepReader:
             if (command := _ANY_OPTION.get(key)) and key not in taken:
                 with _placed(self.document, name):
                     lenient = "compare" if key in _OPTIONS["compare"] else command
-                    values.convert(node, _OPTIONS[lenient][key], lenient, self.document)
+                    values.convert(node, _OPTIONS[lenient][key], self.document)
                 if _OPTIONS[command][key] not in flags.MACHINES:
                     place = self.document.place(name)
                     self.document.found.warnings.append(f"{place}: no step takes {key}.")

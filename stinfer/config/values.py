@@ -14,11 +14,8 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 from stinfer import limits
 from stinfer.config.document import Document
 from stinfer.errors import InputError
-from stinfer.io import InputOptions
-from stinfer.io import options as input_options
 from stinfer.io.findings import show
 from stinfer.options.flags import Option
-from stinfer.options.ranges import validate
 from stinfer.results import InputChecksum
 from stinfer.wording import split_names
 
@@ -45,17 +42,12 @@ def text(node: Node, key: str) -> str:
     return value
 
 
-def convert(node: Node, option: Option, command: str, document: Document) -> Any:
+def convert(node: Node, option: Option, document: Document) -> Any:
     """The checked value, or None for the default. Raises InputError, which names no place."""
     if is_null(node) and node.value:
         return None
     value = _by_kind(node, option, document)
-    if option.name in InputOptions.__annotations__:
-        # What two options demand of each other is checked when the step's input is read.
-        needed = {"outgroup": "any", "replicates": option.name == "burn_in"}
-        input_options.validate({**needed, option.name: value})
-    elif option.kind not in ("path", "paths"):
-        validate(command, **{option.name: value})
+    option.checked(value)  # what two options ask of each other is checked as the step is read
     return value
 
 

@@ -24,18 +24,16 @@ from stinfer.likelihood.engine import LikelihoodValues
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
 from stinfer.model import Dataset, Flags, Floats, Progress, Status
+from stinfer.options.flags import Optimizer
 
 __all__ = [
     "FIT_PARTS",
     "ClassCountScore",
     "Fit",
     "IntervalMethod",
-    "Optimizer",
     "Status",
     "fit_lengths",
 ]
-
-Optimizer = Literal["lbfgs", "bayes"]
 
 _STALLED = "The fit did not converge: the lengths are the best found, and not a maximum."
 _SAMPLED = (

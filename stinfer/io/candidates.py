@@ -9,12 +9,13 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.names import Names
-from stinfer.io.options import InputOptions, Weighting, validate
+from stinfer.io.options import InputOptions, input_options
 from stinfer.io.reader import read_all
 from stinfer.io.sources import TreeSource, source_name
 from stinfer.io.species import species_tree
 from stinfer.io.trees import Header, read_trees
 from stinfer.model import Dataset, SpeciesTree
+from stinfer.options.flags import Weighting
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ def load_candidates(
         return candidates[0].tree if candidates else None
 
     reading = read_all(
-        species, genes, True, validate(options), read_first, collapse_zeros, weighting
+        species, genes, True, input_options(options), read_first, collapse_zeros, weighting
     )
     loci, _ = reading.usable(True)
     if not candidates:

@@ -11,10 +11,11 @@ from stinfer.io.false_roots import warn_of_false_roots
 from stinfer.io.findings import Findings, loci, some_names
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.matching import Matching
-from stinfer.io.options import InputOptions, Weighting
+from stinfer.io.options import InputOptions
 from stinfer.io.supports import read_supports
 from stinfer.io.trees import Trees, locus_names
 from stinfer.model import Flags, Floats, Loci, Rooting
+from stinfer.options.flags import Weighting
 
 
 def build_loci(

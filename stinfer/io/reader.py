@@ -13,13 +13,14 @@ from stinfer.io.genes import build_loci, uninformative
 from stinfer.io.matcher import Known
 from stinfer.io.matching import Matching, match_tips
 from stinfer.io.names import Names
-from stinfer.io.options import InputOptions, Weighting, validate
+from stinfer.io.options import InputOptions, input_options
 from stinfer.io.repeats import warn_of_repeats
 from stinfer.io.replicates import consensus_texts
 from stinfer.io.sources import TreeSource, source_name, texts
 from stinfer.io.species import find_outgroup, pruned, read_species_tree
 from stinfer.io.trees import Trees, parse_trees
 from stinfer.model import Dataset, Loci, Rooting, SpeciesTree
+from stinfer.options.flags import Weighting
 from stinfer.wording import count
 
 _TreeReader = Callable[[TreeSource, InputOptions, Findings], SpeciesTree | None]
@@ -96,7 +97,7 @@ def load(
         species,
         genes,
         estimating,
-        validate(options),
+        input_options(options),
         collapse_zeros=collapse_zeros,
         weighting=weighting,
     )
@@ -116,7 +117,12 @@ def load_genes(
 ) -> GeneSet:
     """Read gene trees for estimation. The map, the pattern or the tips name the species."""
     reading = read_all(
-        None, genes, True, validate(options), collapse_zeros=collapse_zeros, weighting=weighting
+        None,
+        genes,
+        True,
+        input_options(options),
+        collapse_zeros=collapse_zeros,
+        weighting=weighting,
     )
     return reading.gene_set()
 
@@ -129,7 +135,7 @@ def read_species(
 ) -> SpeciesTree:
     """Read a species tree alone. Warnings are issued as `StinferWarning`."""
     found = Findings()
-    options = validate({"outgroup": outgroup, "root_polytomy": root_polytomy})
+    options = input_options({"outgroup": outgroup, "root_polytomy": root_polytomy})
     tree = read_species_tree(species, options, found)
     if tree is None or found.problems:
         raise found.error()

@@ -10,7 +10,7 @@ from stinfer.errors import InputError
 from stinfer.io.findings import show
 from stinfer.io.genes import uninformative
 from stinfer.io.matching import Matching, Sample
-from stinfer.io.options import InputOptions, validate
+from stinfer.io.options import InputOptions, input_options
 from stinfer.io.reader import Reading, read_all
 from stinfer.io.sources import TreeSource
 from stinfer.model import Loci
@@ -99,7 +99,7 @@ def check(
 ) -> InputSummary:
     """Read everything and compute nothing. Problems are returned, not raised."""
     try:
-        return summarise(read_all(species, genes, True, validate(options)))
+        return summarise(read_all(species, genes, True, input_options(options)))
     except InputError as error:
         return InputSummary(error.problems)
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from stinfer.io.findings import Findings, loci, show
 from stinfer.io.forest import Forest, unknown
-from stinfer.io.options import InputOptions, Weighting
+from stinfer.io.options import InputOptions
 from stinfer.io.trees import Trees
 from stinfer.model import Floats, Longs
+from stinfer.options.flags import Weighting
 from stinfer.wording import some
 
 # Annotations that hold a support, the most trusted first. B is NHX's and pp1 is ASTRAL's.

@@ -1,10 +1,13 @@
-"""Each option's name, kind and help."""
+"""Each option's name, kind, help, default and allowed values."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, get_args
+import math
+import sys
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal, get_args
 
-DEFAULT_TOLERANCE = 1e-8
-DEFAULT_SEED = 1
+from stinfer.errors import InputError
+from stinfer.limits import MAX_LOCI, MAX_REPLICATES, MAX_SEED
+from stinfer.options import checks
 
 Kind = Literal["path", "paths", "names", "text", "texts", "integer", "number", "switch"]
 
@@ -14,15 +17,26 @@ Intervals = Literal["auto", "sampling", "profile", "sandwich", "none"]
 Optimizer = Literal["lbfgs", "bayes"]
 Weighting = Literal["auto", "support", "none"]
 
+# A path is left to its reader.
+_CHECKS: dict[Kind, checks.Check] = {
+    "names": checks.names,
+    "text": checks.text,
+    "texts": checks.texts,
+    "switch": checks.switch,
+}
+
 
 @dataclass(frozen=True)
 class Option:
     name: str
     kind: Kind
     metavar: str
-    help: str
+    help: str  # with {} for the default
     short: str = ""
+    _: KW_ONLY
+    default: Any = None  # Ellipsis for a number that must be given
     choices: tuple[str, ...] = ()
+    check: checks.Check | None = None  # where the kind and the choices do not say enough
     positional: bool = False
 
     @property
@@ -33,6 +47,18 @@ class Option:
     def is_input(self) -> bool:
         return self.kind in ("path", "paths") and self.name != "prefix"
 
+    def checked(self, value: object) -> Any:
+        """The value in its plain form, or an InputError that says what is allowed."""
+        check = (
+            checks.one_of(self.choices) if self.choices else self.check or _CHECKS.get(self.kind)
+        )
+        if check is None or (value is None and self.default is None):
+            return value
+        try:
+            return check(value)
+        except ValueError as wanted:
+            raise InputError(f"{self.flag} cannot be {repr(value)[:80]}: give {wanted}.") from None
+
 
 SPECIES = Option("species", "path", "SPECIES", "species tree, lengths in coalescent units", "-s")
 TOPOLOGY = replace(SPECIES, help="species tree; it needs no lengths")
@@ -42,17 +68,31 @@ GENES = Option(
 CANDIDATES = replace(
     SPECIES, kind="paths", help="candidate species trees: files of one or more; may be repeated"
 )
-SAMPLES = Option("samples", "integer", "N", "the number of samples of every species")
-LOCI = Option("loci", "integer", "N", "the number of gene trees to draw")
+SAMPLES = Option(
+    "samples",
+    "integer",
+    "N",
+    "the number of samples of every species",
+    check=checks.whole_number(1),
+)
+LOCI = Option(
+    "loci",
+    "integer",
+    "N",
+    "the number of gene trees to draw",
+    default=...,
+    check=checks.whole_number(1, MAX_LOCI),
+)
 COUNTS = Option("counts", "path", "FILE", "a species and its number of samples on each line")
 
 NAMES = (
-    Option("map", "path", "FILE", "the species of each sample", "-m"),
+    Option("map", "path", "FILE", "the species of each sample", "-m", check=checks.sample_map),
     Option(
         "species_pattern",
         "text",
         "REGEX",
         "a tip's species, or with --map its sample, is this pattern's first group or whole match",
+        check=checks.pattern,
     ),
     Option("drop_unknown", "switch", "", "prune tips that belong to no species"),
 )
@@ -71,7 +111,7 @@ ROOTS = (
         "text",
         "",
         "use gene roots as written, root on the outgroup, or sum over rootings",
-        choices=("given", "outgroup", "unknown"),
+        choices=get_args(GeneRoots),
     ),
     ROOT_POLYTOMY,
 )
@@ -82,15 +122,29 @@ COLLAPSING = (
         "number",
         "X",
         "collapse gene branches with support below X, given as 0.7 or as 70",
+        check=checks.number(0, 100, "a number from 0 to 100"),
     ),
-    Option("collapse_length", "number", "X", "collapse gene branches shorter than X"),
+    Option(
+        "collapse_length",
+        "number",
+        "X",
+        "collapse gene branches shorter than X",
+        check=checks.number(0, sys.float_info.max, "a finite number, 0 or more"),
+    ),
     Option(
         "support_field",
         "text",
         "FIELD",
         "which support to use: a position in 88.4/97, or an annotation's name",
+        check=checks.support_field,
     ),
-    Option("support_scale", "integer", "1|100", "the value of full support in the gene trees"),
+    Option(
+        "support_scale",
+        "integer",
+        "1|100",
+        "the value of full support in the gene trees",
+        check=checks.one_of((1, 100)),
+    ),
 )
 
 REPLICATES = (
@@ -102,7 +156,11 @@ REPLICATES = (
         "locus",
     ),
     Option(
-        "burn_in", "number", "X", "the share of each file to skip (default: 0.25 of MCMC samples)"
+        "burn_in",
+        "number",
+        "X",
+        "the share of each file to skip (default: 0.25 of MCMC samples)",
+        check=checks.number(0, math.nextafter(1, 0), "a share from 0 to below 1, such as 0.25"),
     ),
 )
 
@@ -117,23 +175,29 @@ CLASSES = Option(
     "classes",
     "integer",
     "auto|N",
-    "locus classes, which absorb gene-tree error (default: auto, 1 to 3 by BIC)",
+    "locus classes, which absorb gene-tree error (default: {}, 1 to 3 by BIC)",
+    default="auto",
+    check=checks.classes,
 )
 WEIGHTING = Option(
     "weighting",
     "text",
     "",
-    "how far each gene branch is believed (default: auto, by what the trees carry; none under "
+    "how far each gene branch is believed (default: {}, by what the trees carry; none under "
     "--classes 1)",
+    default="auto",
     choices=get_args(Weighting),
 )
 CHECK_WEIGHTING = replace(WEIGHTING, help="the weighting that the gene trees must allow")
-PROB_WEIGHTING = replace(WEIGHTING, help="how far each gene branch is believed (default: none)")
+PROB_WEIGHTING = replace(
+    WEIGHTING, help="how far each gene branch is believed (default: {})", default="none"
+)
 MODEL = Option(
     "model",
     "text",
     "MODEL",
     "lengths are free (default), fixed as given, scaled by one factor, equal or ultrametric",
+    default="free",
 )
 MODELS = replace(
     MODEL,
@@ -147,8 +211,11 @@ EXCEPTIONS = (
         "texts",
         "A,B[=T]",
         "hold the branch above the ancestor of A and B at T, or as given; may be repeated",
+        default=(),
     ),
-    Option("tie", "texts", "A,B+C,D", "give these branches one length; may be repeated"),
+    Option(
+        "tie", "texts", "A,B+C,D", "give these branches one length; may be repeated", default=()
+    ),
 )
 
 SEARCH = (
@@ -160,11 +227,19 @@ INTERVALS = Option(
     "intervals",
     "text",
     "",
-    "how 95% intervals are found (default: auto, the only one to allow for gene-tree error)",
+    "how 95% intervals are found (default: {}, the only one to allow for gene-tree error)",
+    default="auto",
     choices=get_args(Intervals),
 )
 SUPPORT = Option("support", "switch", "", "weigh each branch against its two rivals")
-BOOTSTRAP = Option("bootstrap", "integer", "N", "repeat the search on N resamples of the loci")
+BOOTSTRAP = Option(
+    "bootstrap",
+    "integer",
+    "N",
+    "repeat the search on N resamples of the loci",
+    default=0,
+    check=checks.whole_number(0, MAX_REPLICATES),
+)
 POLYTOMY_TEST = Option("polytomy_test", "switch", "", "test every branch against a length of 0")
 OUTLIERS = Option("outliers", "switch", "", "find loci that are improbable, by simulation; slow")
 
@@ -172,7 +247,8 @@ OPTIMIZER = Option(
     "optimizer",
     "text",
     "",
-    "bayes adds a global search of class scales and few lengths (default: lbfgs)",
+    "bayes adds a global search of class scales and few lengths (default: {})",
+    default="lbfgs",
     choices=get_args(Optimizer),
 )
 ROOT_LENGTH = Option(
@@ -180,25 +256,42 @@ ROOT_LENGTH = Option(
     "number",
     "T",
     "all lineages must coalesce within T above the root (default: no limit)",
+    default=math.inf,
+    check=checks.root_length,
 )
 TOLERANCE = Option(
     "tolerance",
     "number",
     "X",
-    f"error allowed in a locus's log-probability; 0 drops nothing (default: {DEFAULT_TOLERANCE})",
+    "error allowed in a locus's log-probability; 0 drops nothing (default: {})",
+    default=1e-8,
+    check=checks.number(0, 1, "a number from 0 to 1, such as 1e-8"),
 )
-FIT_TOLERANCE = replace(
-    TOLERANCE,
-    help="error allowed in a locus's log-probability; 0 drops nothing (default: the command "
-    "chooses)",
+FIT_TOLERANCE = replace(TOLERANCE, help=TOLERANCE.help.format("the command chooses"), default=None)
+SEED = Option(
+    "seed",
+    "integer",
+    "N",
+    "fixes every random choice (default: {})",
+    default=1,
+    check=checks.whole_number(0, MAX_SEED),
 )
-SEED = Option("seed", "integer", "N", f"fixes every random choice (default: {DEFAULT_SEED})")
-THREADS = Option("threads", "integer", "N", "cores to use (default: all available)")
+THREADS = Option(
+    "threads", "integer", "N", "cores to use (default: all available)", check=checks.whole_number(1)
+)
 MEMORY = Option(
-    "memory", "text", "SIZE", "the most to use, such as 8G (default: what the job is allowed)"
+    "memory",
+    "text",
+    "SIZE",
+    "the most to use, such as 8G (default: what the job is allowed)",
+    check=checks.memory,
 )
 SCHEDULER = Option(
-    "scheduler", "text", "ADDRESS", "compute on a Dask cluster, such as tcp://node1:8786"
+    "scheduler",
+    "text",
+    "ADDRESS",
+    "compute on a Dask cluster, such as tcp://node1:8786",
+    check=checks.address,
 )
 
 MACHINES = (THREADS, MEMORY, SCHEDULER)

@@ -10,10 +10,11 @@ from scipy.special import softmax
 from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, Optimizer, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, fit_lengths
 from stinfer.io.findings import some_names
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
+from stinfer.options.flags import Optimizer
 from stinfer.search.bootstrap import frequencies, replicate_trees
 from stinfer.search.find import find_tree
 from stinfer.search.moves import clades

@@ -11,9 +11,10 @@ from stinfer.errors import InputError
 from stinfer.io import GeneSet, InputOptions, TreeSource, source_name
 from stinfer.io.constraints import read_constraints
 from stinfer.io.findings import Findings, some_names
-from stinfer.io.options import Weighting, validate
+from stinfer.io.options import input_options
 from stinfer.io.reader import Reading, read_all, read_start
 from stinfer.model import SpeciesTree
+from stinfer.options.flags import Weighting
 from stinfer.search.moves import Clade, clades, compatible, members
 from stinfer.wording import count, some
 
@@ -37,7 +38,9 @@ def read_problem(
     weighting: Weighting = "none",
     **options: Unpack[InputOptions],
 ) -> Problem:
-    reading = read_all(start, genes, True, validate(options), read_start, collapse_zeros, weighting)
+    reading = read_all(
+        start, genes, True, input_options(options), read_start, collapse_zeros, weighting
+    )
     return pose(reading, constraint, source_name(genes))
 
 
