@@ -13,7 +13,8 @@ import numpy as np
 
 from stinfer import io
 from stinfer.comparison.compare import Comparison, compare
-from stinfer.fitting.models import LengthModel
+from stinfer.fitting.models import FREE, LengthModel
+from stinfer.fitting.settings import Settings
 from stinfer.simulation import simulate
 
 LOCI = 200
@@ -38,8 +39,9 @@ def run(
     data, candidates = io.load_candidates(
         species, "\n".join(genes), gene_roots=rooting, root_polytomy=True
     )
-    options = {"classes": 1, "replicates": 2000, "seed": int(rng.integers(2**32)), **options}
-    return compare(data, candidates, threads=1, **options)
+    settings = Settings(classes=options.pop("classes", 1), seed=int(rng.integers(2**32)), threads=1)
+    models = options.pop("models", [FREE])
+    return compare(data, candidates, models, settings, **{"replicates": 2000, **options})
 
 
 def resampling(found: Comparison) -> PValues:

@@ -13,6 +13,7 @@ from stinfer import InputError, StinferWarning, checkpoint, tasks
 from stinfer.fitting.classes import Guess
 from stinfer.fitting.lengths import FIT_PARTS
 from stinfer.fitting.rough_fit import RoughFit
+from stinfer.fitting.settings import Settings
 from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import SpeciesTree
@@ -120,7 +121,7 @@ def test_a_search_with_classes_resumes_from_any_piece(tmp_path, monkeypatch):
 
     def outcome():
         with checkpoint.keeping(tmp_path):
-            found = infer_tree(problem, classes="auto", bootstrap=2, threads=1)
+            found = infer_tree(problem, Settings(classes="auto", intervals="auto", threads=1), 2)
         assert len(found.fit.scales) > 1
         return checkpoint.name_of(found.fit, found.support, found.replicates), found.roots
 

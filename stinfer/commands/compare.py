@@ -6,9 +6,9 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.estimation_settings import classes_for, precision_for, weighed
-from stinfer.commands.length_checks import vet_models
+from stinfer.commands.estimation_settings import settings_for, weighed
 from stinfer.commands.task import Job, Made, command
+from stinfer.comparison.model_checks import check_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -43,6 +43,7 @@ def compare(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of the command.
     """
+    arguments = dict(locals())
     weighting = io.wanted_weighting(weighting, classes)
     rules = _length_models([model] if isinstance(model, str) else model)
     data, candidates = io.load_candidates(
@@ -52,38 +53,18 @@ def compare(
 
     def compute() -> tuple[CompareResult, Made]:
         from stinfer.commands.describe.comparison import describe_comparison
-        from stinfer.commands.describe.estimate import Settings
         from stinfer.comparison.compare import compare as weigh
 
-        precision, sampling = precision_for(data.loci, classes, tolerance, seed)
-        settings = Settings(
-            optimizer=optimizer,
-            tolerance=precision,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+        settings = settings_for(data.loci, arguments)
         with messages.blaming(data.species_source, io.source_name(genes)):
-            found = weigh(
-                data,
-                candidates,
-                rules,
-                classes=classes_for(data.loci, classes),
-                polytomy_test=polytomy_test,
-                optimizer=optimizer,
-                tolerance=precision,
-                sampling=sampling,
-                threads=threads,
-                seed=settings.seed,
-                progress=progress,
-            )
+            found = weigh(data, candidates, rules, settings, polytomy_test=polytomy_test)
             result = describe_comparison(data, candidates, found, settings)
         best = found.models[found.best].candidate.tree
         return result, {".nex": annotated_tree(result.best_fit, best)}
 
     def vet() -> None:
         with messages.blaming(data.species_source, io.source_name(genes)):
-            vet_models(data, candidates, rules, progress)
+            check_models(data, candidates, rules, progress)
 
     return Job(
         compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci

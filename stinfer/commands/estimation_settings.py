@@ -1,16 +1,15 @@
-"""What the commands make of `weighting`, `classes`, `intervals` and `tolerance`."""
+"""What the commands make of `weighting`, `classes` and `tolerance`."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from stinfer.io import GeneSet
 from stinfer.model import Dataset, Loci
-from stinfer.options.flags import TOLERANCE, Classes, Intervals
 from stinfer.weighting.beliefs import supported, weigh
 
 if TYPE_CHECKING:
-    from stinfer.fitting.intervals import IntervalMethod
-    from stinfer.likelihood.sampling import Sampling
+    from stinfer.fitting.settings import Settings
 
 Data = TypeVar("Data", bound=Dataset | GeneSet)
 
@@ -27,24 +26,16 @@ def weighting_of(loci: Loci) -> str:
     return "none" if loci.belief is None else "support"
 
 
-def classes_for(loci: Loci, classes: Classes) -> Classes:
-    """Weights do the work of classes at a third of the cost, unless they hardly bite."""
-    if classes == "auto" and loci.belief is not None:
-        return 1 if loci.belief[supported(loci)].mean() < 1 - _SLIGHT else classes
-    return classes
-
-
-def method_for(intervals: Intervals) -> "IntervalMethod | None":
-    """How the sampling error is found."""
-    return None if intervals == "none" else "auto" if intervals == "sampling" else intervals
-
-
-def precision_for(
-    loci: Loci, classes: Classes, tolerance: float | None, seed: int
-) -> "tuple[float, Sampling | None]":
-    """A tolerance that was given holds for every locus, so none is then sampled."""
+def settings_for(loci: Loci, arguments: Mapping[str, Any]) -> "Settings":
+    """From a command's arguments, with what they leave open chosen to suit the loci."""
+    from stinfer.fitting.settings import Settings
     from stinfer.likelihood.sampling import Sampling
 
-    if tolerance is not None:
-        return float(tolerance), None
-    return TOLERANCE.default, Sampling.usual(loci, int(seed), plain=classes == 1)
+    names = (field.name for field in fields(Settings))
+    given = {name: arguments[name] for name in names if arguments.get(name) is not None}
+    if "tolerance" not in given:  # one that is given holds for every locus, so none is sampled
+        given["sampling"] = Sampling.usual(loci, given["seed"], plain=given["classes"] == 1)
+    # Weights do the work of classes at a third of the cost, unless they hardly bite.
+    if given["classes"] == "auto" and loci.belief is not None:
+        given["classes"] = 1 if loci.belief[supported(loci)].mean() < 1 - _SLIGHT else "auto"
+    return Settings(**given)

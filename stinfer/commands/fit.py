@@ -6,9 +6,9 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.estimation_settings import classes_for, method_for, precision_for, weighed
-from stinfer.commands.length_checks import vet_models
+from stinfer.commands.estimation_settings import settings_for, weighed
 from stinfer.commands.task import Job, Made, command
+from stinfer.comparison.model_checks import check_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
@@ -47,6 +47,7 @@ def fit(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer fit`.
     """
+    arguments = dict(locals())
     weighting = io.wanted_weighting(weighting, classes)
     rule = LengthModel.parse(model, fix, tie)
     if support and rule != LengthModel():
@@ -62,53 +63,24 @@ def fit(
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
 
     def compute() -> tuple[FitResult, Made]:
-        from stinfer.commands.describe.estimate import Settings, describe
-        from stinfer.fitting.lengths import fit_lengths
+        from stinfer.commands.describe.estimate import describe
         from stinfer.search.outgroup import outgroup_warnings
         from stinfer.search.roots import root_warnings
         from stinfer.search.support import branch_support
 
-        precision, sampling = precision_for(data.loci, classes, tolerance, seed)
-        settings = Settings(
-            model=str(rule),
-            intervals=intervals,
-            optimizer=optimizer,
-            outliers=outliers,
-            tolerance=precision,
-            sampling=sampling,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+        settings = settings_for(data.loci, arguments | {"length_model": rule})
         with messages.blaming(data.species_source, io.source_name(genes)):
-            best = fit_lengths(
-                data,
-                classes=classes_for(data.loci, classes),
-                model=rule,
-                intervals=method_for(intervals),
-                optimizer=optimizer,
-                seed=seed,
-                tolerance=precision,
-                sampling=sampling,
-                threads=threads,
-                progress=progress,
-            )
-            doubts = root_warnings(
-                data, best, sampling=sampling, threads=threads, progress=progress
-            )
+            best = settings.fit(data)
+            doubts = root_warnings(data, best, settings)
             if options.get("outgroup") and not doubts:
                 doubts = outgroup_warnings(data, threads)
-            rivals = None
-            if support:
-                rivals = branch_support(
-                    data, best, seed=seed, sampling=sampling, threads=threads, progress=progress
-                )
+            rivals = branch_support(data, best, settings) if support else None
             result = describe(data, best, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 
     def vet() -> None:
         with messages.blaming(data.species_source, io.source_name(genes)):
-            vet_models(data, [data.tree], [rule], progress)
+            check_models(data, [data.tree], [rule], progress)
 
     return Job(
         compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci

@@ -8,7 +8,7 @@ import numpy as np
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
-from stinfer.commands.estimation_settings import classes_for, method_for, precision_for, weighed
+from stinfer.commands.estimation_settings import settings_for, weighed
 from stinfer.commands.task import Job, Made, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
@@ -45,6 +45,7 @@ def infer(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer infer`.
     """
+    arguments = dict(locals())
     weighting = io.wanted_weighting(weighting, classes)
     problem = read_problem(
         genes,
@@ -57,34 +58,13 @@ def infer(
     problem = weighed(problem)
 
     def compute() -> tuple[InferResult, Made]:
-        from stinfer.commands.describe.estimate import Settings, describe
+        from stinfer.commands.describe.estimate import describe
         from stinfer.search.infer import infer_tree
 
-        precision, sampling = precision_for(problem.loci, classes, tolerance, seed)
-        settings = Settings(
-            intervals=intervals,
-            outliers=outliers,
-            optimizer=optimizer,
-            tolerance=precision,
-            sampling=sampling,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+        settings = settings_for(problem.loci, arguments)
         source = io.source_name(genes)
         with messages.blaming(source, source):
-            found = infer_tree(
-                problem,
-                classes=classes_for(problem.loci, classes),
-                intervals=method_for(intervals),
-                optimizer=optimizer,
-                bootstrap=bootstrap,
-                seed=settings.seed,
-                tolerance=precision,
-                sampling=sampling,
-                threads=threads,
-                progress=progress,
-            )
+            found = infer_tree(problem, settings, bootstrap)
             fitted = describe(
                 found.data,
                 found.fit,

@@ -3,26 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy.special import softmax
 
 from stinfer.comparison.dispersion import dispersion_of_fit
+from stinfer.comparison.model_checks import check_models
 from stinfer.comparison.nesting import NestedTest, ratio_tests
 from stinfer.comparison.polytomy import BranchTest, polytomy_tests
 from stinfer.comparison.repeats import unify_repeats
 from stinfer.comparison.topology_tests import REPLICATES, TopologyTests, topology_tests
-from stinfer.errors import InputError
-from stinfer.fitting.lengths import FIT_PARTS, ClassCountScore, Fit, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, ClassCountScore, Fit
 from stinfer.fitting.models import FREE, LengthModel
-from stinfer.fitting.parameters import parameters_of
+from stinfer.fitting.settings import Settings
 from stinfer.io.candidates import Candidate
 from stinfer.io.findings import show, some_names
-from stinfer.likelihood.objective import Objective
-from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Floats, Progress
-from stinfer.options.flags import Optimizer
+from stinfer.options.flags import Classes
 from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
 
@@ -74,41 +71,28 @@ class Comparison:
 def compare(
     data: Dataset,
     candidates: Sequence[Candidate],
-    models: Sequence[LengthModel] = (FREE,),
+    models: Sequence[LengthModel],
+    settings: Settings,
     *,
-    classes: int | Literal["auto"] = "auto",
     polytomy_test: bool = False,
     replicates: int = REPLICATES,
-    optimizer: Optimizer = "lbfgs",
-    tolerance: float = 1e-8,
-    sampling: Sampling | None = None,
-    threads: int | None = None,
-    seed: int = 0,
-    progress: Progress | None = None,
 ) -> Comparison:
     """`data` and `candidates` are as `load_candidates` gives them."""
-    _check(data, candidates, models, progress)
+    classes, sampling = settings.classes, settings.sampling
+    threads, progress = settings.threads, settings.progress
+    picklable = replace(settings, progress=None)
+    check_models(data, candidates, models, progress)
     candidates, repeats = unify_repeats(candidates, models)
     pairs = [(candidate, model) for candidate in candidates for model in models]
     names = [f"{c.name} ({model})" if len(models) > 1 else c.name for c, model in pairs]
 
-    def fit_all(
-        chosen: list[_Pair], count: int | Literal["auto"], starts: Sequence[Fit] = ()
-    ) -> list[Fit]:
+    def fit_all(chosen: list[_Pair], count: Classes, starts: Sequence[Fit] = ()) -> list[Fit]:
         def fit_one(index: int, threads: int, progress: Progress) -> Fit:
-            return fit_lengths(
-                replace(data, tree=chosen[index][0].tree),
-                tolerance=tolerance,
-                sampling=sampling,
-                threads=threads,
-                progress=progress,
-                classes=count,
-                model=chosen[index][1],
-                intervals=None,
-                optimizer=optimizer,
-                seed=seed,
-                start=starts[index].lengths if starts else None,
+            (candidate, model), start = chosen[index], starts[index].lengths if starts else None
+            own = replace(
+                picklable, classes=count, length_model=model, threads=threads, progress=progress
             )
+            return own.fit(replace(data, tree=candidate.tree), start)
 
         source = [(c.tree, str(model)) for c, model in chosen], count, [f.lengths for f in starts]
         indices = range(len(chosen))
@@ -152,7 +136,7 @@ def compare(
             polytomy_tests(
                 replace(data, tree=c.tree),
                 fit,
-                tolerance=tolerance,
+                tolerance=settings.tolerance,
                 sampling=sampling,
                 threads=threads,
                 progress=progress,
@@ -174,7 +158,7 @@ def compare(
     say("Comparing: resampling loci")
     per_locus, weights = np.array([fit.evaluation.per_locus for fit in fits]), data.loci.weights
     errors = np.array([fit.evaluation.error for fit in fits])
-    tests = topology_tests(per_locus, weights, seed, replicates, errors)
+    tests = topology_tests(per_locus, weights, settings.seed, replicates, errors)
     compared = _tabulate(names, pairs, fits, per_locus, weights, tests, dispersion)
     best, noise = int(np.argmin([model.bic for model in compared])), float(errors.max())
     nested = ratio_tests(data, [candidate.tree for candidate, _ in pairs], fits)
@@ -195,31 +179,6 @@ def compare(
         notes=tuple(notes),
         warnings=(*warnings, *_warnings(compared, nested, by_branch, float(weights.sum()), noise)),
     )
-
-
-def _check(
-    data: Dataset,
-    candidates: Sequence[Candidate],
-    models: Sequence[LengthModel],
-    progress: Progress | None,
-) -> None:
-    """Raise every model's problems at once, and before any fit."""
-    problems = []
-    if not candidates or not models:
-        problems.append("Give at least one candidate tree and one length model")
-    for candidate in candidates:
-        if candidate.tree.names != data.tree.names:
-            raise ValueError(f"{candidate.name} does not number the species as the loci do")
-        informed = Objective(candidate.tree, data.loci, progress=progress).informed
-        for model in models:
-            try:
-                parameters_of(
-                    candidate.tree, informed, model, loose_root=data.gene_roots == "outgroup"
-                )
-            except InputError as error:
-                problems += [f"in {candidate.name}, {problem}" for problem in error.problems]
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
 
 
 def _tabulate(

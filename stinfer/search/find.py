@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from stinfer.checkpoint import remembered
 from stinfer.fitting.classes import Guess
 from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.rough_fit import RoughFit, rough_fit_classes
+from stinfer.fitting.settings import Settings
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.sampling import Sampling
@@ -38,16 +38,10 @@ class Found:
     rounds: int
 
 
-def find_tree(
-    problem: Problem,
-    classes: int | Literal["auto"],
-    sampling: Sampling | None,
-    rng: np.random.Generator,
-    threads: int | None,
-    progress: Progress | None,
-) -> Found:
+def find_tree(problem: Problem, settings: Settings, rng: np.random.Generator) -> Found:
     """Small problems are searched on exact states, as are all without `sampling`."""
-    loci = problem.loci
+    loci, classes, sampling = problem.loci, settings.classes, settings.sampling
+    threads, progress = settings.threads, settings.progress
 
     def rough_fit_on(tree: SpeciesTree, rough: Sampling | None) -> RoughFit | None:
         if classes == 1:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 from scipy.special import softmax
@@ -10,11 +9,10 @@ from scipy.special import softmax
 from stinfer.checkpoint import remembered
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.lengths import FIT_PARTS, Fit, IntervalMethod, fit_lengths
+from stinfer.fitting.lengths import FIT_PARTS, Fit
+from stinfer.fitting.settings import Settings
 from stinfer.io.findings import some_names
-from stinfer.likelihood.sampling import Sampling
-from stinfer.model import Dataset, Flags, Floats, Progress, SpeciesTree
-from stinfer.options.flags import Optimizer
+from stinfer.model import Dataset, Flags, Floats, SpeciesTree
 from stinfer.search.bootstrap import frequencies, replicate_trees
 from stinfer.search.find import find_tree
 from stinfer.search.moves import clades
@@ -56,40 +54,16 @@ class Inference:
 
 
 @one_blas_thread()
-def infer_tree(
-    problem: Problem,
-    *,
-    classes: int | Literal["auto"] = 1,
-    intervals: IntervalMethod | None = "auto",
-    optimizer: Optimizer = "lbfgs",
-    bootstrap: int = 0,
-    seed: int = 0,
-    tolerance: float = 1e-8,
-    sampling: Sampling | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Inference:
-    """Without `sampling`, every stage is exact within its tolerance, whatever that costs."""
+def infer_tree(problem: Problem, settings: Settings, bootstrap: int = 0) -> Inference:
+    seed, threads, progress = settings.seed, settings.threads, settings.progress
     loci, (own, *seeds) = problem.loci, np.random.SeedSequence(seed).spawn(1 + bootstrap)
-    found = find_tree(problem, classes, sampling, np.random.default_rng(own), threads, progress)
+    found = find_tree(problem, settings, np.random.default_rng(own))
     rootings, scorer, rough_fit = found.rootings, found.scorer, found.rough_fit
     tree = rootings[0].tree
     bare = replace(tree, lengths=np.full(len(tree.lengths), np.nan))
     data = Dataset(bare, loci, problem.gene_roots, problem.source, problem.notes, problem.warnings)
-    finish = partial(
-        fit_lengths,
-        data,
-        tolerance=tolerance,
-        sampling=sampling,
-        threads=threads,
-        progress=progress,
-        classes=classes,
-        intervals=intervals,
-        optimizer=optimizer,
-        seed=seed,
-        start=rough_fit.guesses[0].lengths if rough_fit else tree.lengths,
-        rough_fit=rough_fit,
-    )
+    start = rough_fit.guesses[0].lengths if rough_fit else tree.lengths
+    finish = partial(settings.fit, data, start, rough_fit)
     fit = remembered(finish, FIT_PARTS, Piece.FIT, tree, *scorer.context)
 
     alike = len(fit.scales) == len(rootings[0].classes.scales)
@@ -97,8 +71,7 @@ def infer_tree(
         # The final fit chose another count of classes, so the roots are scored under that.
         scorer = scorer.under(classes_of(fit))
         rootings = [scorer.fit(rooting.tree) for rooting in rootings]
-    weigh = partial(branch_support, data, fit, seed=seed, threads=threads, progress=progress)
-    weigh = partial(weigh, sampling=sampling, scorer=scorer if alike else None)
+    weigh = partial(branch_support, data, fit, settings, scorer if alike else None)
     support = remembered(weigh, (Support,), Piece.SUPPORT, tree, fit.lengths)
     forced = np.array([clade in problem.required for clade in clades(tree)])
     support = replace(support, support=np.where(forced, np.nan, support.support))

@@ -4,9 +4,9 @@ import heapq
 from collections.abc import Collection
 
 from stinfer.fitting.lengths import Fit
+from stinfer.fitting.settings import Settings
 from stinfer.io.findings import some_names
-from stinfer.likelihood.sampling import Sampling
-from stinfer.model import Dataset, Progress, SpeciesTree
+from stinfer.model import Dataset, SpeciesTree
 from stinfer.search.moves import Clade, clades, next_roots, rerooted
 from stinfer.search.scoring import (
     COARSE,
@@ -73,24 +73,17 @@ def beside(tree: SpeciesTree, node: int) -> str:
     return f"between {some_names(side)} and the other species"
 
 
-def root_warnings(
-    data: Dataset,
-    fit: Fit,
-    *,
-    sampling: Sampling | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> tuple[str, ...]:
+def root_warnings(data: Dataset, fit: Fit, settings: Settings) -> tuple[str, ...]:
     """Say so if the root is clearly worse than one next to it.
 
     Gene trees that were rooted on the outgroup only repeat the answer, and are not asked.
     """
-    tree = fitted_tree(data.tree, fit)
+    tree, threads, progress = fitted_tree(data.tree, fit), settings.threads, settings.progress
     if data.gene_roots == "outgroup" or len(tree.names) < 3:
         return ()
     if progress:
         progress("Trying the roots next to the given one")
-    rough, weights = sampling_after(data, fit, sampling, threads), data.loci.weights
+    rough, weights = sampling_after(data, fit, settings.sampling, threads), data.loci.weights
     scorer = Scorer(
         data.loci, ROUGH if rough else COARSE, threads, progress, classes_of(fit), rough
     )

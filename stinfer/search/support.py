@@ -8,9 +8,9 @@ from scipy.special import softmax
 from stinfer.comparison.rell import rell_support
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.lengths import Fit
+from stinfer.fitting.settings import Settings
 from stinfer.likelihood.kernels.topology_summary import samples_under
 from stinfer.likelihood.nni_scores import touched_branches
-from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Dataset, Flags, Floats, Longs, Progress, SpeciesTree
 from stinfer.search.moves import rerooted
 from stinfer.search.nni_gains import refine, score
@@ -36,19 +36,13 @@ class Support:
 
 @one_blas_thread()
 def branch_support(
-    data: Dataset,
-    fit: Fit,
-    *,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    sampling: Sampling | None = None,
-    scorer: Scorer | None = None,
+    data: Dataset, fit: Fit, settings: Settings, scorer: Scorer | None = None
 ) -> Support:
     """A rival refits its own branch and the four around it; at the root, it refits them all.
 
     `scorer` may know the fits of the rival roots already.
     """
+    threads, progress = settings.threads, settings.progress
     tree, say = fitted_tree(data.tree, fit), progress or (lambda _: None)
     node = np.arange(len(tree.children))
     hidden, five = data.tree.collapsed, touched_branches(tree)
@@ -63,7 +57,7 @@ def branch_support(
     say("Scoring the rival resolutions of each branch")
     changes = np.zeros((len(node), 3, len(data.loci)))
     below, weights = scored & ~at_root, data.loci.weights
-    sampling, rough = sampling_after(data, fit, sampling, threads), False
+    sampling, rough = sampling_after(data, fit, settings.sampling, threads), False
     if sampling and below.any():
         wider = replace(sampling, rough_width=2 * sampling.rough_width)
         objective = Scorer(data.loci, ROUGH, threads, progress, None, wider).objective(
@@ -87,7 +81,7 @@ def branch_support(
 
     support = np.full(len(node), np.nan)
     if scored.any():
-        won = rell_support(changes[scored], weights, seed, noise=NOISE)[:, 0]
+        won = rell_support(changes[scored], weights, settings.seed, noise=NOISE)[:, 0]
         # A few loci that agree win every resample, however little they say.
         support[scored] = np.minimum(won, softmax(changes[scored] @ weights, axis=1)[:, 0])
     support = np.where(_witnessed(data, five[::2, :3]), support, np.minimum(support, 1 / 3))

@@ -13,6 +13,7 @@ from stinfer.comparison import polytomy
 from stinfer.comparison.compare import compare
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
+from stinfer.fitting.settings import Settings
 
 TRIPLES = ["((a,b),c);", "((a,c),b);", "((b,c),a);"]
 STAR = "(a,b,c);"
@@ -22,12 +23,17 @@ def counted(shapes, counts):
     return "".join(f"[&W {n}] {shape}\n" for shape, n in zip(shapes, counts, strict=True))
 
 
-def run(species, genes, models=("free",), rooting="given", outgroup=None, **options):
+def run(
+    species, genes, models=("free",), rooting="given", outgroup=None, classes=1, threads=1, **tests
+):
     data, candidates = io.load_candidates(
         species, genes, gene_roots=rooting, outgroup=outgroup, root_polytomy=not outgroup
     )
-    options = {"classes": 1, "replicates": 500, "threads": 1, **options}
-    return compare(data, candidates, [LengthModel.parse(text) for text in models], **options)
+    models, settings = (
+        list(map(LengthModel.parse, models)),
+        Settings(classes=classes, threads=threads),
+    )
+    return compare(data, candidates, models, settings, replicates=500, **tests)
 
 
 def best_fit(major, rest):

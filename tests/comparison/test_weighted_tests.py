@@ -18,6 +18,8 @@ from stinfer import io
 from stinfer.comparison.compare import compare
 from stinfer.comparison.nesting import ratio_p_value
 from stinfer.comparison.topology_tests import topology_tests
+from stinfer.fitting.models import FREE
+from stinfer.fitting.settings import Settings
 from stinfer.likelihood.sampling import Sampling
 from stinfer.report.methods import methods
 
@@ -153,9 +155,10 @@ def test_sampled_tests_agree_with_exact_ones():
     genes = [trees.coalesce(rng, species, trees.samples_of(species, 3)) for _ in range(30)]
     again = "((f:1,e:1):0.5,(d:1,(c:1,(b:1,a:1):0.15):0.5):0.6);"
     data, candidates = io.load_candidates([shape, again], trees.write(*genes), gene_roots="given")
-    settings = {"classes": 1, "polytomy_test": True, "replicates": 100, "threads": 1}
-    exact = compare(data, candidates[:1], **settings)
-    drawn = compare(data, candidates, sampling=Sampling(0.0, 4.0, 4.0), **settings)
+    tests = {"polytomy_test": True, "replicates": 100}
+    exact = compare(data, candidates[:1], [FREE], Settings(threads=1), **tests)
+    sampled = Settings(sampling=Sampling(0.0, 4.0, 4.0), threads=1)
+    drawn = compare(data, candidates, [FREE], sampled, **tests)
     error = drawn.models[0].fit.evaluation.error
     assert error > 0.01
     assert [t.statistic for t in drawn.polytomy_tests[0][6:]] == pytest.approx(

@@ -8,9 +8,10 @@ import numpy as np
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
-from stinfer.commands.describe.estimate import Settings, describe
+from stinfer.commands.describe.estimate import describe
 from stinfer.commands.estimation_settings import weighting_of
 from stinfer.comparison.compare import Compared, Comparison
+from stinfer.fitting.settings import Settings
 from stinfer.model import Dataset
 from stinfer.results import ComparedModel, CompareResult, LocusLead, PolytomyTest, RatioTest
 
@@ -60,7 +61,7 @@ def describe_comparison(
         best_fit=describe(
             replace(data, tree=best.candidate.tree),
             replace(best.fit, class_scores=found.class_scores or best.fit.class_scores),
-            replace(settings, model=str(best.model)),
+            replace(settings, length_model=best.model),
         ),
     )
 

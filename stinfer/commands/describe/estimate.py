@@ -1,6 +1,5 @@
 """From a fit to its result, with the checks of the model that `fit` and `infer` share."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +14,8 @@ from stinfer.diagnostics.outliers import Outliers, find_outliers
 from stinfer.diagnostics.quartets import QuartetFit, outvoted, quartet_fit
 from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
 from stinfer.fitting.lengths import Fit
-from stinfer.likelihood.sampling import Sampling
-from stinfer.model import Dataset, Floats, Progress
+from stinfer.fitting.settings import Settings
+from stinfer.model import Dataset, Floats
 from stinfer.results import (
     Branch,
     BranchSum,
@@ -30,21 +29,6 @@ from stinfer.results.parts import Clade
 
 if TYPE_CHECKING:
     from stinfer.search.support import Support
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The options that a result records, or that its checks need."""
-
-    model: str = "free"
-    intervals: str = "none"
-    optimizer: str
-    outliers: bool = False
-    tolerance: float
-    sampling: Sampling | None = None
-    seed: int
-    threads: int | None
-    progress: Progress | None
 
 
 def describe(
@@ -94,7 +78,7 @@ def describe(
         converged=bool(fit.converged),
         evaluations=int(fit.evaluations),
         parameters=int(fit.parameters),
-        model=settings.model,
+        model=str(settings.length_model),
         factor=fit.factor,
         gene_roots=data.gene_roots,
         intervals=settings.intervals,

@@ -1,20 +1,20 @@
-"""Faults in lengths and length models, which `run` must find before its first step computes."""
+"""Faults in length models, all found before the first fit."""
 
 from collections.abc import Sequence
 
-from stinfer import io
 from stinfer.errors import InputError
-from stinfer.fitting.models import LengthModel
+from stinfer.fitting.models import FREE, LengthModel
+from stinfer.io import Candidate
 from stinfer.model import Dataset, Progress, SpeciesTree
 
 
-def vet_models(
+def check_models(
     data: Dataset,
-    trees: Sequence[io.Candidate | SpeciesTree],
-    rules: Sequence[LengthModel],
+    trees: Sequence[Candidate | SpeciesTree],
+    models: Sequence[LengthModel],
     progress: Progress | None,
 ) -> None:
-    if all(rule == LengthModel() for rule in rules):
+    if all(model == FREE for model in models):
         return
     from stinfer.fitting.parameters import parameters_of
     from stinfer.likelihood.objective import Objective
@@ -22,10 +22,10 @@ def vet_models(
     problems = []
     for one in trees:
         tree, place = (one, "") if isinstance(one, SpeciesTree) else (one.tree, f"in {one.name}, ")
-        matters = Objective(tree, data.loci, progress=progress).informed
-        for rule in rules:
+        informed = Objective(tree, data.loci, progress=progress).informed
+        for model in models:
             try:
-                parameters_of(tree, matters, rule, loose_root=data.gene_roots == "outgroup")
+                parameters_of(tree, informed, model, loose_root=data.gene_roots == "outgroup")
             except InputError as error:
                 problems += [place + problem for problem in error.problems]
     if problems:

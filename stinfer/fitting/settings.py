@@ -1,0 +1,46 @@
+"""The options of `fit`, `infer` and `compare`, as one record that is passed down to every fit."""
+
+from dataclasses import dataclass
+
+from stinfer.fitting.lengths import Fit, fit_lengths
+from stinfer.fitting.models import FREE, LengthModel
+from stinfer.fitting.rough_fit import RoughFit
+from stinfer.likelihood.sampling import Sampling
+from stinfer.model import Dataset, Floats, Progress
+from stinfer.options import flags
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A field with the name of an option takes its value, if the command has that option."""
+
+    classes: flags.Classes = 1
+    length_model: LengthModel = FREE
+    intervals: flags.Intervals = "none"
+    outliers: bool = False
+    optimizer: flags.Optimizer = flags.OPTIMIZER.default
+    tolerance: float = flags.TOLERANCE.default
+    sampling: Sampling | None = None  # None: exact within the tolerance, whatever that costs
+    seed: int = 0
+    threads: int | None = None
+    progress: Progress | None = None
+
+    def fit(
+        self, data: Dataset, start: Floats | None = None, rough_fit: RoughFit | None = None
+    ) -> Fit:
+        # `sampling` is `auto` without the allowance for gene-tree error, which is added later.
+        method = "auto" if self.intervals == "sampling" else self.intervals
+        return fit_lengths(
+            data,
+            tolerance=self.tolerance,
+            sampling=self.sampling,
+            threads=self.threads,
+            progress=self.progress,
+            classes=self.classes,
+            model=self.length_model,
+            intervals=None if method == "none" else method,
+            optimizer=self.optimizer,
+            seed=self.seed,
+            start=start,
+            rough_fit=rough_fit,
+        )
