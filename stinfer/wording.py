@@ -15,6 +15,11 @@ class Notice(str):
     """A line of progress that is news, to be shown at once and left on the screen."""
 
 
+COMPILE_NOTICE = Notice(
+    "Compiling the kernels, which can take half a minute (only the first run does this)"
+)
+
+
 def printable(line: str) -> str:
     """The line with anything that would act on a terminal spelt as an escape."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], line)

@@ -16,6 +16,7 @@ from oracles import trees
 from stinfer.cli import terminal
 from stinfer.io import InputOptions
 from stinfer.options.commands import COMMANDS
+from stinfer.wording import COMPILE_NOTICE
 from support import GENES, SPECIES, TESTS
 
 INPUTS = TESTS / "inputs"
@@ -213,9 +214,9 @@ def test_progress_is_throttled_but_compiling_is_not(monkeypatch):
     monkeypatch.setattr(terminal, "_IN_LOG", math.inf)
     log = io.StringIO()
     progress = terminal.Terminal(log).progress
-    for line in ("Planning", "Compiling kernels", "Fitting"):
+    for line in ("Planning", COMPILE_NOTICE, "Compiling a table", "Fitting"):
         progress(line)
-    assert log.getvalue() == "Compiling kernels\n"
+    assert log.getvalue() == f"{COMPILE_NOTICE}\n"
 
 
 def test_progress_on_a_screen_makes_way_for_messages(monkeypatch):

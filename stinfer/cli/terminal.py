@@ -22,8 +22,7 @@ class Terminal:
         self._shown = 0  # characters of progress now on the screen
 
     def progress(self, line: str) -> None:
-        # A long silence follows the start of compiling, so that line can neither wait nor vanish.
-        if isinstance(line, Notice) or line.startswith("Compiling"):
+        if isinstance(line, Notice):
             self._say(line)
             return
         now = time.monotonic()

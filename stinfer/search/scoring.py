@@ -21,6 +21,7 @@ from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Loci, Progress, SpeciesTree
 from stinfer.search.moves import Clade, clades
 from stinfer.stored_names import Piece
+from stinfer.wording import Notice
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ class Scorer:
         return other
 
     def _announce(self, stage: str, line: str) -> None:
-        if self._progress and line.startswith("Compiling"):
+        if self._progress and isinstance(line, Notice):
             self._progress(line)
         elif self._progress and stage:
             self._progress(f"{stage}; {line[0].lower()}{line[1:]}")

@@ -19,6 +19,7 @@ from numba.core import event
 from stinfer.likelihood.cache_files import Store
 from stinfer.likelihood.kernel_cache import COMPILING, KernelCache
 from stinfer.model import Progress
+from stinfer.wording import COMPILE_NOTICE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,9 +73,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         if self.once.acquire(blocking=False):
-            self.progress(
-                "Compiling the kernels, which can take half a minute (only the first run does this)"
-            )
+            self.progress(COMPILE_NOTICE)
 
     def on_end(self, _: object) -> None:
         pass
