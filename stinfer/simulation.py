@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stinfer.errors import InputError
+from stinfer.errors import InputError, MissingLength
 from stinfer.io.findings import some_names
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.names import fold
@@ -176,8 +176,10 @@ def simulate(tree: SpeciesTree, counts: Longs, loci: int, seed: int) -> Simulati
     if missing.any():
         raise InputError(
             *(
-                f"the branch above {some_names(tree.clade(node))} has no length, and the gene "
-                "trees depend on it. Give it one"
+                MissingLength(
+                    f"the branch above {some_names(tree.clade(node))} has no length, and the gene "
+                    "trees depend on it"
+                )
                 for node in np.flatnonzero(missing).tolist()
             )
         )

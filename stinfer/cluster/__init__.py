@@ -28,7 +28,8 @@ def connected(address: str | None) -> Iterator[None]:
     except ImportError as error:
         raise InputError(
             f"--scheduler needs Dask distributed, which could not be imported ({error}). In the "
-            'stinfer source folder, run: pip install ".[cluster]"'
+            'stinfer source folder, run: pip install ".[cluster]"',
+            option="scheduler",
         ) from error
     cluster = Cluster(address)
     token = _current.set(cluster)

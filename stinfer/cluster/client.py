@@ -48,9 +48,9 @@ class Cluster:
             self._client = _connect(address)
         except Exception as error:
             self._undo.close()
-            raise InputError(
-                f"--scheduler {address}: no Dask scheduler answers there ({error}). Give the "
-                "address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
+            raise self._error(
+                f"no Dask scheduler answers there ({error}). Give the address that "
+                "`dask scheduler` printed, such as tcp://127.0.0.1:8786."
             ) from error
         try:
             with self._explained():
@@ -180,7 +180,7 @@ class Cluster:
                 begun = time.monotonic()
             waited = time.monotonic() - begun
             if waited > _FOR_WORKERS:
-                raise InputError(f"--scheduler {self.address}: {self._lack(worker_list)}")
+                raise self._error(self._lack(worker_list))
             if waited > _BETWEEN_CHECKS and not said:
                 said = True
                 lack = (
@@ -208,9 +208,9 @@ class Cluster:
         worker_list: WorkerList = self._client.run_on_scheduler(read_worker_list)
         for name, size in worker_list.memory.items():
             if size < _LEAST_LIMIT:
-                raise InputError(
-                    f"--scheduler {self.address}: the worker at {name} has {size // 2**20} MiB of "
-                    f"memory. Give it a --memory-limit of at least {_LEAST_LIMIT // 2**20}MiB."
+                raise self._error(
+                    f"the worker at {name} has {size // 2**20} MiB of memory. Give it a "
+                    f"--memory-limit of at least {_LEAST_LIMIT // 2**20}MiB."
                 )
         return worker_list
 
@@ -221,9 +221,9 @@ class Cluster:
             self._wait_for_workers()
             self._client.run(exec, _IMPORT, {})
         except ImportError as error:
-            raise InputError(
-                f"--scheduler {self.address}: the scheduler or a worker cannot import stinfer "
-                f"({error}). Install the same version in the Python environment of each."
+            raise self._error(
+                f"the scheduler or a worker cannot import stinfer ({error}). Install the same "
+                "version in the Python environment of each."
             ) from error
         self.across(_nothing, _nothing, sum(self._worker_list.threads.values()))
 
@@ -232,19 +232,22 @@ class Cluster:
         try:
             yield
         except KilledWorker as error:
-            raise InputError(
-                f"--scheduler {self.address}: several workers died on the same task, most likely "
-                "for want of memory. See their logs, and raise their --memory-limit."
+            raise self._error(
+                "several workers died on the same task, most likely for want of memory. See "
+                "their logs, and raise their --memory-limit."
             ) from error
         except Exception as error:
             # What a closed client raises depends on the version of Dask.
             closed = self._client.status != "running" and not isinstance(error, InputError)
             if not (closed or isinstance(error, CancelledError | OSError)):
                 raise
-            raise InputError(
-                f"--scheduler {self.address}: the connection to the scheduler was lost. Start it "
-                "again, and repeat the command; with a prefix, finished work is kept."
+            raise self._error(
+                "the connection to the scheduler was lost. Start it again, and repeat the "
+                "command; with a prefix, finished work is kept."
             ) from error
+
+    def _error(self, problem: str) -> InputError:
+        return InputError(f"--scheduler {self.address}: {problem}", option="scheduler")
 
 
 def _connect(address: str) -> Any:

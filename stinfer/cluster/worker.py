@@ -88,7 +88,8 @@ def call(expected: str, work: Callable[..., Any], *arguments: Any) -> Any:
         if fingerprint() != expected:
             raise InputError(
                 f"the worker at {worker.address} has another version of stinfer. Install the same "
-                "one everywhere, and start the workers again."
+                "one everywhere, and start the workers again.",
+                option="scheduler",
             )
         machine = Machine(worker.state.nthreads, worker.memory_manager.memory_limit)
         with within_memory(machine.memory):

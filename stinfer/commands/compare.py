@@ -83,5 +83,5 @@ def _length_models(texts: Sequence[str]) -> list[LengthModel]:
             problems.append(f"--model {str(rule)!r} is given twice. Give it once.")
         rules.append(rule)
     if problems:
-        raise InputError(*problems)
+        raise InputError(*problems, option="model")
     return rules

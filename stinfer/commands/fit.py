@@ -54,7 +54,8 @@ def fit(
         raise InputError(
             f"--support refits the rivals of each branch freely, so it cannot weigh them against "
             f"a tree held to {str(rule)!r}. Leave out --support, or --model, --fix and --tie; "
-            "stinfer compare weighs trees under one length model."
+            "stinfer compare weighs trees under one length model.",
+            option="support",
         )
     data = io.load(
         species, genes, estimating=True, collapse_zeros=classes != 1, weighting=weighting, **options

@@ -29,7 +29,10 @@ def read_design(
         tree = io.read_species(species, outgroup=outgroup, root_polytomy=root_polytomy)
         if counts is None:
             counts = _for_each(tree.names, samples or 1)
-        numbers = io.read_counts(counts, tree)
+        try:
+            numbers = io.read_counts(counts, tree)
+        except InputError as error:
+            raise InputError(*error.problems, option="counts") from None
     return tree, numbers, tuple(warnings)
 
 
@@ -37,6 +40,7 @@ def _for_each(species: Sequence[str], samples: int) -> dict[str, int]:
     if samples * len(species) > MAX_SAMPLES:
         raise InputError(
             f"--samples {samples} for {len(species):,} species is past the limit of "
-            f"{MAX_SAMPLES:,} samples in all. Give fewer."
+            f"{MAX_SAMPLES:,} samples in all. Give fewer.",
+            option="samples",
         )
     return dict.fromkeys(species, samples)

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from stinfer.errors import InputError, StinferWarning
+from stinfer.errors import InputError, InputProblem, MissingLength, StinferWarning
+from stinfer.io.sources import StepName
 from stinfer.model import Flags, Floats, Loci, SpeciesTree
 from stinfer.wording import clade_name, count, some
 
@@ -72,10 +73,12 @@ def blaming(species: str, genes: str = "") -> Iterator[None]:
             raise
         placed = []
         for problem in error.problems:
-            place = genes if problem.startswith("locus ") else species
-            sentence = f"{problem.removesuffix('.')}."
-            if problem.startswith(("--", "in ")):  # it names its option, or its candidate
-                placed.append(sentence[0].upper() + sentence[1:])
-            else:
-                placed.append(f"{place}: {sentence}")
+            option, text = problem.option or "species", f"{problem.removesuffix('.')}."
+            if isinstance(problem, MissingLength) and isinstance(species, StepName):
+                text += " That step cannot estimate it, so give a tree that has it."
+            elif isinstance(problem, MissingLength):
+                text += " Give it one."
+            place = {"species": species, "genes": genes}.get(option)
+            text = f"{place}: {text}" if place else text[0].upper() + text[1:]
+            placed.append(InputProblem(text, option))
         raise InputError(*placed) from None

@@ -16,7 +16,7 @@ from stinfer.errors import InputError
 from stinfer.io import InputOptions
 from stinfer.io.checksums import Checksums, recording
 from stinfer.io.findings import Findings
-from stinfer.io.sources import texts, tree_text
+from stinfer.io.sources import parts, texts, tree_text
 from stinfer.model import Progress
 from stinfer.options.commands import COMMANDS
 from stinfer.output.changes import changed_inputs, files_only
@@ -49,10 +49,11 @@ def gathering(step: Step, found: Findings) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        for given in error.problems:
-            problem = as_keys(step_inputs.retold(given, step.arguments))
-            if not any(said.endswith(f": {problem}") for said in found.problems):
-                found.problems.append(f"{step.place_of(problem)}, step {step.name}: {problem}")
+        for problem in error.problems:
+            if problem not in found.placed:
+                found.placed.add(problem)
+                place = step.places.get(problem.option, step.place)
+                found.problems.append(f"{place}, step {step.name}: {as_keys(problem)}")
 
 
 def _preflight(
@@ -68,8 +69,7 @@ def _preflight(
     missing = any(wanted.step not in tasks for wanted in step_inputs.references(step.arguments))
     if missing or step.faulty & needed:
         # Reading it all would add false problems, but each file can still be opened.
-        replicates = step.arguments.get("replicates", False)
-        _open_each([step.arguments.get(key) for key in inputs], replicates, streams)
+        _open_each(step.arguments, inputs, streams)
         return None
     arguments = step_inputs.with_stand_ins(step.arguments, tasks)
     task = None
@@ -90,13 +90,14 @@ def _preflight(
     return task
 
 
-def _open_each(sources: list[Any], replicates: bool, streams: dict[str, bytes]) -> None:
-    items = (source if isinstance(source, list) else [source] for source in sources)
-    words = [item for group in items for item in group if isinstance(item, str)]
+def _open_each(arguments: Mapping[str, Any], inputs: list[str], streams: dict[str, bytes]) -> None:
     found = Findings()
-    with recording(Checksums(streams)):
-        for _ in texts(words, found, replicates) if words else ():
-            pass
+    for key in inputs:
+        words = [item for item in parts(arguments.get(key)) if isinstance(item, str)]
+        with recording(Checksums(streams)):
+            for _ in texts(words, found, arguments.get("replicates", False)) if words else ():
+                pass
+        found.attribute_to(key)
     if found.problems:
         raise found.error()
 
@@ -131,5 +132,6 @@ def _refuse_match(path: Path, patterns: list[str]) -> None:
         if Path(os.path.abspath(path)).match(os.path.abspath(os.path.expanduser(pattern))):
             raise InputError(
                 f"prefix: {path} would be read as input, since it matches {pattern}. Put the "
-                "results in another folder."
+                "results in another folder.",
+                option="prefix",
             )

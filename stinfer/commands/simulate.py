@@ -40,7 +40,8 @@ def simulate(
     if loci * (2 * tips - 1) > MAX_NODES:
         raise InputError(
             f"--loci {loci} with {tips:,} samples is past the limit of {MAX_NODES:,} gene-tree "
-            "nodes. Give fewer, or run it several times with different values of --seed."
+            "nodes. Give fewer, or run it several times with different values of --seed.",
+            option="loci",
         )
     from stinfer import simulation
 

@@ -3,7 +3,6 @@
 A stand-in has the names that the result will have, so a later step's input can be checked first.
 """
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io.findings import show
 from stinfer.io.names import Names
-from stinfer.io.sources import tree_text
+from stinfer.io.sources import StepName, StepTree
 from stinfer.io.write import quote
 from stinfer.results import CompareResult, FitResult, SimulateResult
 from stinfer.wording import clade_name, some
@@ -31,7 +30,7 @@ def with_results(arguments: Mapping[str, Any], results: Mapping[str, Any]) -> di
         result = results[wanted.step]
         if isinstance(result, SimulateResult):
             return result.map if key == "map" else "\n".join(result.genes)
-        return f"{quote(wanted.word)} {_fit(result).model_tree}"
+        return _named(wanted, _fit(result).model_tree)
 
     return _filled(arguments, made)
 
@@ -43,7 +42,7 @@ def with_stand_ins(arguments: Mapping[str, Any], tasks: Mapping[str, Task]) -> d
             return job.samples
         if key == "genes":
             return f"[&R] {_ladder(map(quote, job.samples))};"
-        return f"{quote(wanted.word)} {_any_tree(tasks[wanted.step], arguments.get('outgroup'))}"
+        return _named(wanted, _any_tree(tasks[wanted.step], arguments.get("outgroup")))
 
     return _filled(arguments, made)
 
@@ -104,22 +103,10 @@ def origins(arguments: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def retold(problem: str, arguments: Mapping[str, Any]) -> str:
-    """A problem with a tree that was handed over as text, in terms of the step that made it."""
-    trees = [arguments[key] for key in ("species", "start", "constraint") if key in arguments]
-    items = [item for one in trees for item in (one if isinstance(one, list) else [one])]
-    found = re.match(r"the tree text(?: at position (\d+))?(?:, line 1)?: ", problem)
-    if not found:
-        return problem
-    if found[1] and isinstance(arguments.get("species"), list):
-        items = items[int(found[1]) - 1 :][:1]
-    wanted = references({"trees": items})
-    others = [*items, *arguments.get("genes", ())]
-    if len(wanted) != 1 or (not found[1] and any(map(tree_text, others))):
-        return problem
-    remedy = "That step cannot estimate it, so give a tree that has it."
-    rest = problem[found.end() :].replace("Give it one.", remedy)
-    return f"the tree of the step {wanted[0].step}: {rest}"
+def _named(wanted: Reference, newick: str) -> StepTree:
+    tree = StepTree(f"{quote(wanted.word)} {newick}")
+    tree.name = StepName(f"the tree of the step {wanted.step}")
+    return tree
 
 
 def _fit(result: FitResult | CompareResult) -> FitResult:

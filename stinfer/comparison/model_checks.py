@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stinfer.errors import InputError
+from stinfer.errors import InputError, InputProblem
 from stinfer.fitting.models import FREE, LengthModel
 from stinfer.io import Candidate
 from stinfer.model import Dataset, Progress, SpeciesTree
@@ -19,14 +19,17 @@ def check_models(
     from stinfer.fitting.parameters import parameters_of
     from stinfer.likelihood.objective import Objective
 
-    problems = []
+    problems = list[str]()
     for one in trees:
-        tree, place = (one, "") if isinstance(one, SpeciesTree) else (one.tree, f"in {one.name}, ")
+        tree, name = (one, "") if isinstance(one, SpeciesTree) else (one.tree, one.name)
         informed = Objective(tree, data.loci, progress=progress).informed
         for model in models:
             try:
                 parameters_of(tree, informed, model, loose_root=data.gene_roots == "outgroup")
             except InputError as error:
-                problems += [place + problem for problem in error.problems]
+                problems += [
+                    InputProblem(f"in {name}, {problem}", "model") if name else problem
+                    for problem in error.problems
+                ]
     if problems:
         raise InputError(*dict.fromkeys(problems))

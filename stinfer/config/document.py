@@ -88,10 +88,11 @@ def _compose(text: str) -> Any:
 
     try:
         return yaml.compose(text, Loader)
-    except yaml.scanner.ScannerError as error:
-        if "Unicode character escape" not in str(error):
+    except yaml.scanner.ScannerError:
+        # libyaml refuses the escaped surrogates that spell a file name that is not Unicode.
+        if not re.search(r"(?i)\\u(0000)?d[89a-f]", text):
             raise
-        return yaml.compose(text, yaml.BaseLoader)  # a file name that is not Unicode
+        return yaml.compose(text, yaml.BaseLoader)
 
 
 def _size(node: Node, document: Document, sizes: dict[int, int]) -> int:

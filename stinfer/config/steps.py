@@ -54,15 +54,6 @@ class Step:
     movable: set[str] = field(default_factory=set)  # keys whose paths were written as relative
     shared_prefix: str | None = None  # to which the step's name was added
 
-    def place_of(self, problem: str) -> str:
-        """The line of the key, or of the file, that a problem starts with."""
-        for key, place in self.places.items():
-            value = self.arguments.get(key)
-            paths = (value if isinstance(value, list) else [value]) if key in _INPUTS else []
-            if problem.startswith((f"{key} ", f"{key}:", *(f"{path}:" for path in paths))):
-                return place
-        return self.place
-
 
 @dataclass
 class Configuration:

@@ -30,7 +30,8 @@ class GlobalSearch:
                 f"--optimizer bayes searches at most {MOST_PARAMETERS} parameters, and this model "
                 f"has {count}: a few dozen trials say almost nothing about so many. Use "
                 "--optimizer lbfgs, a model with fewer such as scaled or equal, or more classes, "
-                "whose scales it can search"
+                "whose scales it can search",
+                option="optimizer",
             )
         if count > MOST_PARAMETERS:
             self.notes = (

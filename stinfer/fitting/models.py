@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from stinfer.errors import InputError
+from stinfer.errors import InputError, InputProblem
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.names import Names
 from stinfer.model import MAX_LENGTH, SpeciesTree
@@ -55,9 +55,8 @@ class LengthModel:
                         f"or a clause such as 'fix {_EXAMPLES['fix']}' or 'tie {_EXAMPLES['tie']}'."
                     )
             except InputError as error:
-                problems.append(
-                    f"--{word} {show(rest)}: {error}. Write it like --{word} {_EXAMPLES[word]}."
-                )
+                cause = f"--{word} {show(rest)}: {error}. Write it like --{word} {_EXAMPLES[word]}."
+                problems.append(InputProblem(cause, word))
         if len(kinds) > 1:
             problems.append(f"A length model cannot be both {' and '.join(kinds)}. Choose one.")
         if problems:
@@ -88,6 +87,7 @@ class LengthModel:
                     f"--fix: {describe(tree, node)} is fixed at both {fixed[node]:g} and "
                     f"{value:g}. Keep one."
                 )
+        found.attribute_to("fix")
         groups: list[set[int]] = []
         for tie in self.tie:
             nodes = [_branch(tree, names, clade, "--tie", found) for clade in tie]
@@ -103,7 +103,7 @@ class LengthModel:
             group = group.union(*(other for other in groups if other & group))
             groups = [*(other for other in groups if not other & group), group]
         if found.problems:
-            raise InputError(*found.problems)
+            raise InputError(*found.problems, option="tie")
         names.warn_of_case(found)
         return Located(fixed, tuple(tuple(sorted(g)) for g in groups), tuple(found.warnings))
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stinfer.errors import InputProblem
 from stinfer.io import checksums
 from stinfer.io.findings import Findings, loci
 from stinfer.io.floor import MANY, NEAR_ZERO, leaves_a_gap, raised_floor
@@ -46,9 +47,8 @@ def _below(
     )
     lacking = int((inner & ~np.isfinite(values)).sum())
     if what == "length" and lacking == total > 0:
-        found.problems.append(
-            "--collapse-length: the gene trees have no branch lengths. Leave the option out."
-        )
+        problem = "--collapse-length: the gene trees have no branch lengths. Leave the option out."
+        found.problems.append(InputProblem(problem, "collapse_length"))
     elif lacking:
         found.warnings.append(
             f"--collapse-{what} did not apply to "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from stinfer import limits
-from stinfer.errors import InputError, StinferWarning
+from stinfer.errors import InputError, StinferWarning, about
 from stinfer.wording import count, some
 
 
@@ -14,6 +14,11 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    placed: set[str] = field(default_factory=set)  # problems as they were before a place was added
+
+    def attribute_to(self, option: str) -> None:
+        """Say that the problems so far are about this option, unless they have another."""
+        self.problems[:] = about(option, self.problems)
 
     def listed_problems(self) -> tuple[str, ...]:
         problems = list(dict.fromkeys(self.problems))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stinfer.errors import InputError
+from stinfer.errors import InputError, about
 from stinfer.io import checksums
 from stinfer.io.findings import Findings, loci, show, some_names
 from stinfer.io.maps import read_map
@@ -55,7 +55,7 @@ def match_tips(
                 return None
             matcher = _matcher(tips, known, options, found)
     except InputError as error:
-        found.problems += error.problems
+        found.problems += about("map", error.problems)
         return None
     claims = [matcher.claim(name) for name in tips.names]
     if known is None:
@@ -147,6 +147,7 @@ def _matcher(tips: _Tips, species: Names | None, options: InputOptions, found: F
     matcher = Matcher(options.get("species_pattern"))
     if (source := options.get("map")) is not None:
         matcher.use(read_map(source, Names([*map(matcher.sample, tips.names)]), species, found))
+        found.attribute_to("map")
     return matcher
 
 
@@ -166,7 +167,7 @@ def _tips_are_samples(tips: _Tips, tree: Known, options: InputOptions, found: Fi
         return False
     sample, of = next(iter(foreign.items()))
     # The outgroup is a species, so it is not at fault for being absent from such a tree.
-    found.problems[:] = [one for one in found.problems if not one.startswith("--outgroup:")]
+    found.problems[:] = [one for one in about("", found.problems) if one.option != "outgroup"]
     found.problems.append(
         f"{tree.source}: the {tree.role}'s tips are samples ({some_names(list(foreign), 3)}), and "
         f"not species: {matcher.by} gives {show(sample)} to {show(of)}. Give a tree with one tip "

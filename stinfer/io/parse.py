@@ -10,6 +10,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,22 +44,27 @@ class Nodes:
         return Forest(self.parent, tip, self.length, unknown(len(tip)))
 
 
-def unfit(body: str) -> str | None:
+class Fault(NamedTuple):
+    template: str  # the same for every fault of one kind
+    details: tuple[object, ...] = ()
+
+
+def unfit(body: str) -> Fault | None:
     """What keeps a tree out of a batch, where its brackets would spoil those of the rest."""
     opened, closed = body.count("("), body.count(")")
     if opened != closed:
-        stray = re.search(r"[(,]\s*['\"]", body)
-        if stray:
-            return "a quoted name is never closed. Add the closing quote."
+        if re.search(r"[(,]\s*['\"]", body):
+            return Fault("a quoted name is never closed. Add the closing quote.")
         cause = "it may be cut short" if opened > closed else "its start may be missing"
-        return (
-            f"unbalanced brackets: the tree opens {opened} and closes {closed}; {cause}. "
-            "Mend the tree, and quote any name that holds a bracket or a semicolon."
+        return Fault(
+            "unbalanced brackets: the tree opens {} and closes {}; {}. "
+            "Mend the tree, and quote any name that holds a bracket or a semicolon.",
+            (opened, closed, cause),
         )
     if len(body) > limits.MAX_TIPS and (
         max(body.count(",") + 1, opened // 2, body.count(":") // 6) > limits.MAX_TIPS
     ):
-        return f"the tree is past the limit of {limits.MAX_TIPS:,} tips. Give smaller trees."
+        return Fault(f"the tree is past the limit of {limits.MAX_TIPS:,} tips. Give smaller trees.")
     return None
 
 
@@ -69,7 +75,7 @@ class Batch:
         self, statements: Sequence[Statement], masks: Masks, labels: Labels, remarks: bool
     ) -> None:
         self._statements, self._masks, self._labels = statements, masks, labels
-        self.faults: dict[int, tuple[int, str]] = {}
+        self.faults: dict[int, tuple[int, Fault]] = {}
 
         text = "".join([statement.body + ";" for statement in statements])
         marks = np.frombuffer(text.encode().translate(None, _NOT_PUNCTUATION), np.uint8)
@@ -101,8 +107,8 @@ class Batch:
         parent = _parents(depth[last][kept], marks[last][kept])
         self.nodes = Nodes(parent, is_tip[kept], label[kept], remark[kept], length[kept])
 
-    def _fault(self, gaps: Iterable[int], message: str) -> None:
-        """Record a fault at each gap. `{}` in the message stands for the gap's text."""
+    def _fault(self, gaps: Iterable[int], template: str, *details: str) -> None:
+        """Record a fault at each gap. The gap's text fills the `{}` after those of the details."""
         for gap in gaps:
             tree = int(np.searchsorted(self._ends, gap))
             if tree not in self.faults:
@@ -110,7 +116,7 @@ class Batch:
                 text = self._gaps[gap]
                 passed = "".join(self._gaps[start:gap]) + text[: len(text) - len(text.lstrip())]
                 line = self._statements[tree].line + line_ends(passed)
-                self.faults[tree] = line, message.replace("{}", show(self._masks.label(text)))
+                self.faults[tree] = line, Fault(template, (*details, show(self._masks.label(text))))
 
     def _check_shape(self) -> None:
         marks, before, depth = self._marks, self._before, self._depth
@@ -169,8 +175,9 @@ class Batch:
             if wrong:
                 self._fault(
                     [first[node]],
-                    f"{whole},{bare(self._gaps[first[node]])} looks like a number with a decimal "
-                    "comma. Write decimal points, or put quotes around {} if it is a tip's name.",
+                    "{} looks like a number with a decimal comma. Write decimal points, or put "
+                    "quotes around {} if it is a tip's name.",
+                    f"{whole},{bare(self._gaps[first[node]])}",
                 )
 
     def _read_lengths(self) -> Floats:

@@ -138,6 +138,7 @@ def read_species(
     options = input_options({"outgroup": outgroup, "root_polytomy": root_polytomy})
     tree = read_species_tree(species, options, found)
     if tree is None or found.problems:
+        found.attribute_to("species")
         raise found.error()
     found.warn()
     return tree
@@ -183,9 +184,12 @@ def read_matched(
     if species is not None and (tree := read_tree(species, options, found)):
         role = "start tree" if read_tree is read_start else "species tree"
         reading.tree, known = tree, Known(tree.names, source_name(species), role)
+    found.attribute_to("start" if read_tree is read_start else "species")
     replicates = options.get("replicates")
     written = consensus_texts(genes, options, found) if replicates else texts(genes, found)
-    if (trees := parse_trees(written, found, remarks)) is None:
+    trees = parse_trees(written, found, remarks)
+    found.attribute_to("genes")
+    if trees is None:
         return reading
     path = os.fspath(species) if isinstance(species, str | os.PathLike) else None
     warn_of_repeats(trees, path, found)
@@ -195,6 +199,7 @@ def read_matched(
         found.problems += rest.problems
         return reading
     reading.trees, reading.matching = trees, match_tips(trees, known, options, found)
+    found.attribute_to("genes")
     if reading.matching is None or not (reading.matching.of_label >= 0).any():
         return reading
     # With a species tree, any trouble with the outgroup has been reported already.
@@ -228,6 +233,7 @@ def _note_absent_species(reading: Reading, known: Known, prune: bool) -> None:
             "--outgroup: no locus has a tip of the outgroup, so it roots nothing. Name a species "
             "of the gene trees."
         )
+        found.attribute_to("outgroup")
     reading.tree, reading.outgroup = pruned(reading.tree, present), outgroup
     reading.matching = replace(
         matching, species=reading.tree.names, of_label=number[matching.of_label]

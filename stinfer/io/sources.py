@@ -42,8 +42,20 @@ class Text:
     text: str
 
 
+class StepName(str):
+    """What messages call the tree of an earlier step. It has no lines for the user to look at."""
+
+
+class StepTree(str):
+    """Newick that one step of a configuration hands to another."""
+
+    name: StepName
+
+
 def source_name(source: TreeSource) -> str:
     """What to call a source of trees in a message. An iterator is not consumed."""
+    if isinstance(source, StepTree):
+        return source.name
     if isinstance(source, str) and _is_tree_text(source):
         return "the tree text"
     if isinstance(source, str | os.PathLike):
@@ -72,7 +84,8 @@ def texts(source: TreeSource, found: Findings, replicates: bool = False) -> Iter
                 name = "the DendroPy tree" + place
                 yield Text(name, "", tidy(_dendropy_newick(item), name))
             elif isinstance(item, str) and _is_tree_text(item):
-                yield Text("the tree text" + place, "", tidy(item, "the tree text" + place))
+                name = item.name if isinstance(item, StepTree) else "the tree text" + place
+                yield Text(name, "", tidy(item, name))
             elif isinstance(item, str | os.PathLike):
                 members = checksums.current().members[os.fsdecode(item)] = []
                 for text in _files(os.fsdecode(item), found, replicates):

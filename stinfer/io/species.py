@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stinfer.errors import InputProblem
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest
 from stinfer.io.names import Names, key
@@ -74,10 +75,12 @@ def find_outgroup(options: InputOptions, species: Names, found: Findings) -> lis
     unknown = [name for name, number in numbers.items() if number is None]
     for name in unknown:
         hint = species.hint(name) or f" The species are {some_names(species.names)}."
-        found.problems.append(f"--outgroup: {show(name)} is not a species.{hint}")
+        problem = f"--outgroup: {show(name)} is not a species.{hint}"
+        found.problems.append(InputProblem(problem, "outgroup"))
     outgroup = sorted({number for number in numbers.values() if number is not None})
     if outgroup and len(outgroup) == len(species.names):
-        found.problems.append("--outgroup names every species. Leave the ingroup out of it.")
+        problem = "--outgroup names every species. Leave the ingroup out of it."
+        found.problems.append(InputProblem(problem, "outgroup"))
         return []
     return [] if unknown else outgroup
 

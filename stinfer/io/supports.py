@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from stinfer.errors import InputProblem
 from stinfer.io.findings import Findings, loci, show
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.options import InputOptions
@@ -136,12 +137,10 @@ def _report_none(options: InputOptions, weighting: Weighting, found: Findings) -
     field = options.get("support_field")
     where = "" if field is None else f" under --support-field {field}"
     remedy = "name another field" if where else "say where they are with --support-field"
-    asking = ["--collapse-support"] * ("collapse_support" in options)
-    asking += ["--weighting support"] * (weighting == "support")
-    found.problems += [
-        f"{flag}: the gene trees have no supports{where}. Leave the option out, or {remedy}."
-        for flag in asking
-    ]
+    asking = [("--collapse-support", "collapse_support")] * ("collapse_support" in options)
+    asking += [("--weighting support", "weighting")] * (weighting == "support")
+    problem = f"the gene trees have no supports{where}. Leave the option out, or {remedy}."
+    found.problems += [InputProblem(f"{flag}: {problem}", option) for flag, option in asking]
     if where and not asking:
         found.warnings.append(f"The gene trees have no supports{where}, so none were used.")
 

@@ -13,8 +13,8 @@ from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest, join
 from stinfer.io.masking import Labels, Masks
-from stinfer.io.parse import Batch, Nodes, unfit
-from stinfer.io.sources import Text, TreeSource, texts
+from stinfer.io.parse import Batch, Fault, Nodes, unfit
+from stinfer.io.sources import StepName, Text, TreeSource, texts
 from stinfer.io.statements import Statement, find_statements
 from stinfer.model import Ints
 from stinfer.wording import count
@@ -38,7 +38,9 @@ class Header:
 
     @property
     def place(self) -> str:
-        return f"{self.source}, line {self.line}"
+        return (
+            self.source if isinstance(self.source, StepName) else f"{self.source}, line {self.line}"
+        )
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class _TreeReader:
     headers: list[Header] = field(default_factory=list)
     batches: list[Nodes] = field(default_factory=list)
     waiting: list[tuple[Statement, Header]] = field(default_factory=list)
-    places: dict[str, list[str]] = field(default_factory=dict)  # of each kind of fault
+    places: dict[str, list[str]] = field(default_factory=dict)  # of the faults, by their template
     characters: int = 0  # of the waiting trees
     nodes: int = 0
     trees: int = 0
@@ -119,13 +121,12 @@ class _TreeReader:
             if self.characters > _BATCH_CHARACTERS:
                 self._parse()
 
-    def _report(self, place: str, fault: str) -> None:
+    def _report(self, place: str, fault: Fault) -> None:
         """A fault that every tree has must not bury the other problems."""
-        remedy = re.sub(r"'.*'", "", fault.rpartition(". ")[2])
-        places = self.places.setdefault(remedy, [])
+        places = self.places.setdefault(fault.template, [])
         places.append(place)
         if len(places) <= limits.MAX_REPEATS:
-            self.found.problems.append(f"{place}: {fault}")
+            self.found.problems.append(f"{place}: {fault.template.format(*fault.details)}")
 
     def _header(self, statement: Statement, source: str, default: str) -> Header:
         weight, mark = 1.0, ""

@@ -11,7 +11,7 @@ import numpy as np
 
 from stinfer import cluster
 from stinfer.cluster.worker import Key, Machine, Shelf, in_order, living
-from stinfer.errors import InputError
+from stinfer.errors import InputError, MissingLength
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.table import MAX_ENTRIES, LTable, entry_count
 from stinfer.likelihood.kernels.topology_summary import informs, samples_under, summarise_topologies
@@ -168,7 +168,7 @@ class Engine:
         names = ", ".join(clade if len(clade) <= 6 else (*clade[:4], "...", clade[-1]))
         branch = f"the branch above {names}" + (f" ({len(clade)} species)" * (len(clade) > 6))
         if math.isnan(length):
-            return f"{branch} has no length, and the result depends on it. Give it one"
+            return MissingLength(f"{branch} has no length, and the result depends on it")
         return f"{branch} has length {length:g}; it must be from 0 to {MAX_LENGTH:g}"
 
     def plan(self, anchor: Floats, tolerance: float, budget: float, *, final: bool = False) -> None:

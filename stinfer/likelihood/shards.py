@@ -161,7 +161,8 @@ class Planner:
                 raise InputError(
                     f"locus {self._loci.names[chosen[done]]} is too tangled for --tolerance 0: its "
                     f"exact probability takes over {tasks[done]['budget']:,.0f} steps, the work "
-                    "budget. Give a tolerance above 0, such as the default 1e-8"
+                    "budget. Give a tolerance above 0, such as the default 1e-8",
+                    option="genes",
                 )
             if tasks[done]["tolerance"] == 0:
                 tasks[done]["tolerance"], tasks[done]["budget"] = allowed[done], budget
@@ -203,7 +204,8 @@ class Planner:
         if not shard:
             raise InputError(
                 f"locus {self._loci.names[chosen[0]]} is too large and tangled even for a lower "
-                "bound on its probability. Check its names, or leave it out"
+                "bound on its probability. Check its names, or leave it out",
+                option="genes",
             )
         beam = 1
         # Once a beam holds all that matters, its work stops growing.

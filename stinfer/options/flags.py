@@ -57,7 +57,8 @@ class Option:
         try:
             return check(value)
         except ValueError as wanted:
-            raise InputError(f"{self.flag} cannot be {repr(value)[:80]}: give {wanted}.") from None
+            problem = f"{self.flag} cannot be {repr(value)[:80]}: give {wanted}."
+            raise InputError(problem, option=self.name) from None
 
 
 SPECIES = Option("species", "path", "SPECIES", "species tree, lengths in coalescent units", "-s")

@@ -4,8 +4,15 @@ import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from stinfer.errors import InputError
+from stinfer.errors import InputError, InputProblem
 from stinfer.options.flags import Option
+
+_CLASHES = {
+    "gene_roots": "--gene-roots outgroup needs --outgroup, to name the outgroup species.",
+    "burn_in": "--burn-in skips the first trees of each locus, so it needs --replicates.",
+    "replicates": "--replicates makes its own supports, from the frequencies of clades. Leave out "
+    "--support-field and --support-scale.",
+}
 
 
 def validate(options: Iterable[Option], given: Mapping[str, object]) -> dict[str, Any]:
@@ -23,15 +30,12 @@ def validate(options: Iterable[Option], given: Mapping[str, object]) -> dict[str
         except InputError as error:
             problems += error.problems
     chosen = {name for name, value in valid.items() if value is not None}
-    if valid.get("gene_roots") == "outgroup" and given.get("outgroup") is None:
-        problems.append("--gene-roots outgroup needs --outgroup, to name the outgroup species.")
-    if "burn_in" in chosen and not given.get("replicates"):
-        problems.append("--burn-in skips the first trees of each locus, so it needs --replicates.")
-    if valid.get("replicates") and chosen & {"support_field", "support_scale"}:
-        problems.append(
-            "--replicates makes its own supports, from the frequencies of clades. Leave out "
-            "--support-field and --support-scale."
-        )
+    clashes = {
+        "gene_roots": valid.get("gene_roots") == "outgroup" and given.get("outgroup") is None,
+        "burn_in": "burn_in" in chosen and not given.get("replicates"),
+        "replicates": valid.get("replicates") and chosen & {"support_field", "support_scale"},
+    }
+    problems += [InputProblem(_CLASHES[name], name) for name, clash in clashes.items() if clash]
     if problems:
         raise InputError(*problems)
     return valid

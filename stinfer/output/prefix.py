@@ -35,7 +35,8 @@ class Output:
         if os.path.basename(prefix) in ("", ".", "..") or "\0" in prefix:
             raise InputError(
                 f"--prefix {prefix!r} does not end in a name for the files. "
-                "Give one such as results/run1."
+                "Give one such as results/run1.",
+                option="prefix",
             )
         *others, last = suffixes
         self.paths = {suffix: Path(prefix + suffix) for suffix in (*others, rerun.SUFFIX, last)}
@@ -153,7 +154,8 @@ class Output:
         if self._folder.is_dir() and any(os.path.samestat(self._folder.stat(), s) for s in inputs):
             raise InputError(
                 f"--prefix {self.prefix} is in the input folder {self._folder}, where results "
-                "would overwrite gene trees or be read as them. Choose a prefix outside it."
+                "would overwrite gene trees or be read as them. Choose a prefix outside it.",
+                option="prefix",
             )
 
     def _check_replaceable(self) -> None:
@@ -176,7 +178,8 @@ class Output:
             raise InputError(
                 f"--prefix {self.prefix}: cannot write in {self._folder} "
                 f"({error.strerror or error}). Make room there, or choose a place where you can "
-                "write."
+                "write.",
+                option="prefix",
             ) from error
 
 

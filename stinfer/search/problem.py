@@ -48,8 +48,10 @@ def pose(reading: Reading, constraint: TreeSource | None, source: str) -> Proble
     """Raises InputError for all that a search refuses before it computes a likelihood."""
     given, tree, found = reading.gene_set(), reading.tree, Findings()
     required = _required(given, constraint, found)
+    found.attribute_to("constraint")
     if not found.problems:
         _check_information(given, required, reading.options, source, found)
+        found.attribute_to("genes")
     if found.problems:
         raise found.error()
     if tree and not all(compatible(one, other) for one in clades(tree) for other in required):
