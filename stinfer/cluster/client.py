@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 from dask import config
 from distributed import Client, KilledWorker, wait
 
-from stinfer.cluster.worker import Failed, Machine, Shelf, call, fingerprint
+from stinfer.cluster.worker import Failed, Machine, WorkerCache, call, fingerprint
 from stinfer.cluster.worker_list import WorkerList, read_worker_list
 from stinfer.errors import InputError, StinferWarning
 from stinfer.memory import LEAST_MEMORY
@@ -37,7 +37,7 @@ _BETWEEN_CHECKS = 2
 class Cluster:
     def __init__(self, address: str) -> None:
         self.address = address
-        self._shelves: WeakKeyDictionary[Any, dict[str, Any]] = WeakKeyDictionary()
+        self._caches: WeakKeyDictionary[Any, dict[str, Any]] = WeakKeyDictionary()
         self._lock = threading.Lock()
         # Dask would log, with tracebacks, what is reported here as one error.
         log, self._undo = logging.getLogger("distributed"), ExitStack()
@@ -54,21 +54,21 @@ class Cluster:
             ) from error
         try:
             with self._explained():
-                self._greet()
+                self._check_installations()
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._shelves.clear()
+        self._caches.clear()
         with suppress(Exception):
             self._client.close(timeout=_TO_CONNECT)
         self._undo.close()
 
     def across(self, data: Any, work: Callable[..., list[Any]], count: int) -> list[Any]:
-        """Share out `range(count)`, and call `work(machine, shelf, indices)` on each worker.
+        """Share out `range(count)`, and call `work(machine, cache, indices)` on each worker.
 
-        While the workers stay the same, each gets the same indices and the same shelf of `data`.
+        While the workers stay the same, each gets the same indices and the same cache of `data`.
         """
         results, failures = dict[int, Any](), list[Failed]()
         left = list(range(count))
@@ -100,17 +100,17 @@ class Cluster:
     def _answers(
         self, data: Any, work: Callable[..., list[Any]], shares: dict[str, list[int]]
     ) -> dict[str, Any]:
-        """By worker. One that has paused gives none, and loses its shelf to free its memory."""
-        shelves = {name: self._shelf(data, name) for name in shares}
+        """By worker. One that has paused gives none, and loses its cache to free its memory."""
+        caches = {name: self._cache(data, name) for name in shares}
         futures = {
-            name: self._submit(work, shelves[name], indices, near=name)
+            name: self._submit(work, caches[name], indices, near=name)
             for name, indices in shares.items()
         }
         while futures and not self._finished(list(futures.values()), "ALL_COMPLETED"):
-            for name in [name for name in futures if self._stuck(futures[name], shelves[name])]:
-                del futures[name], shelves[name]
+            for name in [name for name in futures if self._stuck(futures[name], caches[name])]:
+                del futures[name], caches[name]
                 with self._lock:
-                    self._shelves[data].pop(name, None)
+                    self._caches[data].pop(name, None)
         return dict(zip(futures, self._client.gather(list(futures.values())), strict=True))
 
     def each(
@@ -119,18 +119,18 @@ class Cluster:
         """Run `work(task)` on a thread each, and call `done(index, result)` as each finishes."""
         waiting, running = deque(enumerate(tasks)), dict[Any, int]()
         with self._explained():
-            shelf = self._client.submit(partial(Shelf, work), key=_key("work"))
+            cache = self._client.submit(partial(WorkerCache, work), key=_key("work"))
         while waiting or running:
             with self._explained():
                 while waiting and len(running) < 2 * sum(self._workers().values()):
                     index, task = waiting.popleft()
-                    running[self._submit(_one_task, shelf, Shelf(task))] = index
+                    running[self._submit(_one_task, cache, WorkerCache(task))] = index
                 if not (finished := self._finished(list(running), "FIRST_COMPLETED")):
-                    for index in [running[one] for one in running if self._stuck(one, shelf)]:
+                    for index in [running[one] for one in running if self._stuck(one, cache)]:
                         waiting.appendleft((index, tasks[index]))
-                    running = {one: running[one] for one in running if not self._stuck(one, shelf)}
-                    if self._stuck(shelf):
-                        shelf = self._client.submit(partial(Shelf, work), key=_key("work"))
+                    running = {one: running[one] for one in running if not self._stuck(one, cache)}
+                    if self._stuck(cache):
+                        cache = self._client.submit(partial(WorkerCache, work), key=_key("work"))
                 answers = self._client.gather(finished)
             for future, answer in zip(finished, answers, strict=True):
                 if isinstance(answer, Failed):
@@ -142,15 +142,15 @@ class Cluster:
         task = partial(call, fingerprint(), work)
         return self._client.submit(task, *arguments, key=_key("task"), **_preferring(near))
 
-    def _shelf(self, data: Any, worker: str) -> Any:
+    def _cache(self, data: Any, worker: str) -> Any:
         with self._lock:
-            shelves = self._shelves.setdefault(data, {})
-            if worker not in shelves:
+            caches = self._caches.setdefault(data, {})
+            if worker not in caches:
                 # Unlike scattered data, the result of a task outlives its worker.
-                shelves[worker] = self._client.submit(
-                    partial(Shelf, data), key=_key("loci"), **_preferring(worker)
+                caches[worker] = self._client.submit(
+                    partial(WorkerCache, data), key=_key("loci"), **_preferring(worker)
                 )
-            return shelves[worker]
+            return caches[worker]
 
     def _finished(self, futures: list[Any], when: str) -> list[Any]:
         """The futures that are done; none if a while passes first."""
@@ -214,7 +214,7 @@ class Cluster:
                 )
         return worker_list
 
-    def _greet(self) -> None:
+    def _check_installations(self) -> None:
         """Find a process that cannot compute, before a task that it cannot read brings it down."""
         try:
             self._client.run_on_scheduler(exec, _IMPORT, {})
@@ -279,10 +279,10 @@ def _preferring(worker: str | None) -> dict[str, Any]:
     return {"workers": [worker], "allow_other_workers": True} if worker else {}
 
 
-def _one_task(machine: Machine, work: Shelf, task: Shelf) -> Any:
+def _one_task(machine: Machine, work: WorkerCache, task: WorkerCache) -> Any:
     with within_memory(None, machine.threads):
         return work.data(task.data)
 
 
-def _nothing(machine: Machine, shelf: Shelf, indices: list[int]) -> list[int]:
+def _nothing(machine: Machine, cache: WorkerCache, indices: list[int]) -> list[int]:
     return indices

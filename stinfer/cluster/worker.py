@@ -22,7 +22,7 @@ def fingerprint() -> str:
     return hashlib.sha256("".join(sources).encode()).hexdigest()
 
 
-class Shelf:
+class WorkerCache:
     """Data that one worker holds, and what it has made from that.
 
     It is the value of a Dask future, so the worker frees it when the client has gone. What was
@@ -33,8 +33,8 @@ class Shelf:
         self.data = data
         self.made: dict[str, Any] = {}
 
-    def __reduce__(self) -> tuple[type["Shelf"], tuple[Any]]:
-        return Shelf, (self.data,)
+    def __reduce__(self) -> tuple[type["WorkerCache"], tuple[Any]]:
+        return WorkerCache, (self.data,)
 
 
 class Key:
@@ -50,7 +50,7 @@ _keys: WeakSet[Key] = WeakSet()
 _naming = threading.Lock()
 
 
-def living() -> frozenset[str]:
+def live_keys() -> frozenset[str]:
     with _naming:
         return frozenset(key.name for key in _keys)
 

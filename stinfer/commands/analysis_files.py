@@ -29,7 +29,7 @@ def main_step(tasks: Mapping[str, Task]) -> str | None:
     return next((name for one in commands for name in tasks if tasks[name].name == one), None)
 
 
-def overview_of(config: Configuration, tasks: Mapping[str, Task]) -> "Overview | None":
+def analysis_files(config: Configuration, tasks: Mapping[str, Task]) -> "AnalysisFiles | None":
     """None if a step has the prefix to itself, or if there is no prefix."""
     if config.prefix is None:
         return None
@@ -44,7 +44,7 @@ def overview_of(config: Configuration, tasks: Mapping[str, Task]) -> "Overview |
     copied = [one for one in offered if one not in _OWN and place(prefix + one) not in owned]
     inputs = [config.path, *(task.inputs for task in tasks.values())]
     redo = any(task.redo for task in tasks.values())
-    return Overview(Output([*copied, *_OWN], prefix, redo, inputs), config.steps, copied)
+    return AnalysisFiles(Output([*copied, *_OWN], prefix, redo, inputs), config.steps, copied)
 
 
 def place(path: str | os.PathLike[str]) -> str:
@@ -53,7 +53,7 @@ def place(path: str | os.PathLike[str]) -> str:
     return os.path.join(os.path.realpath(folder), name.casefold())
 
 
-class Overview:
+class AnalysisFiles:
     def __init__(self, output: Output, steps: list[Step], copied: list[str]) -> None:
         self.output, self._steps, self._copied = output, steps, copied
 
@@ -70,7 +70,7 @@ class Overview:
             gone = [f"it had a step of {earlier.command}"] if earlier else []
             self.output.check_free(changed[0] if changed else gone)
 
-    def hand_down(self, task: Task) -> None:
+    def adopt_result(self, task: Task) -> None:
         """Give a step the result that it left at the prefix when it was the only one."""
         output = task.output
         if not output or task.redo or output.taken or output.checkpoint.has_work:

@@ -44,21 +44,21 @@ def check(
         if species is not None and start is not None:
             read_start(start, valid, reading.found)
         if species is None or start is not None or constraint is not None:
-            _foresee_search(reading, constraint, io.source_name(genes))
+            _check_search_input(reading, constraint, io.source_name(genes))
         result = CheckResult(**vars(summarise(reading)))
     return Job(compute=lambda: (result, {}), problems=result.problems)
 
 
-def _foresee_search(reading: Reading, constraint: TreeSource | None, source: str) -> None:
+def _check_search_input(reading: Reading, constraint: TreeSource | None, source: str) -> None:
     """Add what `infer` would say, once it had collapsed the near-zero branches."""
-    from stinfer.search.problem import pose
+    from stinfer.search.problem import search_problem
 
     if (found := reading.found).problems:
         return
     collapsed = replace(reading, found=Findings())
     collapsed.build(True, collapse_zeros=True, weighting="none")
     try:
-        problem = pose(replace(collapsed, found=Findings()), constraint, source)
+        problem = search_problem(replace(collapsed, found=Findings()), constraint, source)
     except InputError as error:
         found.problems += error.problems
     else:

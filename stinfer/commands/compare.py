@@ -7,7 +7,7 @@ from typing import Unpack
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.estimation_settings import settings_for, weighed
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.comparison.model_checks import check_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
@@ -51,23 +51,27 @@ def compare(
     )
     data = weighed(data)
 
-    def compute() -> tuple[CompareResult, Made]:
+    def compute() -> tuple[CompareResult, ExtraFiles]:
         from stinfer.commands.describe.comparison import describe_comparison
         from stinfer.comparison.compare import compare as weigh
 
         settings = settings_for(data.loci, arguments)
-        with messages.blaming(data.species_source, io.source_name(genes)):
+        with messages.naming_files(data.species_source, io.source_name(genes)):
             found = weigh(data, candidates, rules, settings, polytomy_test=polytomy_test)
             result = describe_comparison(data, candidates, found, settings)
         best = found.models[found.best].candidate.tree
         return result, {".nex": annotated_tree(result.best_fit, best)}
 
-    def vet() -> None:
-        with messages.blaming(data.species_source, io.source_name(genes)):
+    def check_lengths() -> None:
+        with messages.naming_files(data.species_source, io.source_name(genes)):
             check_models(data, candidates, rules, progress)
 
     return Job(
-        compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci
+        compute=compute,
+        warnings=data.warnings,
+        check_lengths=check_lengths,
+        species=data.tree.names,
+        loci=data.loci,
     )
 
 

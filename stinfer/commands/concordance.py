@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.inputs import EITHER, Counts, read_design
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
 from stinfer.model import Progress
@@ -38,10 +38,10 @@ def concordance(
         raise InputError(EITHER)
     tree, numbers, warnings = read_design(species, samples, counts, outgroup, root_polytomy)
 
-    def compute() -> tuple[ConcordanceResult, Made]:
+    def compute() -> tuple[ConcordanceResult, ExtraFiles]:
         from stinfer.likelihood.monophyly import log_concordance
 
-        with messages.blaming(io.source_name(species)):
+        with messages.naming_files(io.source_name(species)):
             value = log_concordance(
                 tree, numbers, root_length=root_length, threads=threads, progress=progress
             )
@@ -54,10 +54,10 @@ def concordance(
         )
         return result, {}
 
-    def vet() -> None:
+    def check_lengths() -> None:
         from stinfer.simulation import simulate
 
-        with messages.blaming(io.source_name(species)):
+        with messages.naming_files(io.source_name(species)):
             simulate(tree, numbers, 1, 0)  # draws nothing, and needs the same lengths
 
-    return Job(compute=compute, warnings=warnings, vet=vet)
+    return Job(compute=compute, warnings=warnings, check_lengths=check_lengths)

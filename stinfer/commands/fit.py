@@ -7,7 +7,7 @@ from typing import Unpack
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.estimation_settings import settings_for, weighed
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.comparison.model_checks import check_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
@@ -63,14 +63,14 @@ def fit(
     data = weighed(data)
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
 
-    def compute() -> tuple[FitResult, Made]:
+    def compute() -> tuple[FitResult, ExtraFiles]:
         from stinfer.commands.describe.estimate import describe
         from stinfer.search.outgroup import outgroup_warnings
         from stinfer.search.roots import root_warnings
         from stinfer.search.support import branch_support
 
         settings = settings_for(data.loci, arguments | {"length_model": rule})
-        with messages.blaming(data.species_source, io.source_name(genes)):
+        with messages.naming_files(data.species_source, io.source_name(genes)):
             best = settings.fit(data)
             doubts = root_warnings(data, best, settings)
             if options.get("outgroup") and not doubts:
@@ -79,10 +79,14 @@ def fit(
             result = describe(data, best, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 
-    def vet() -> None:
-        with messages.blaming(data.species_source, io.source_name(genes)):
+    def check_lengths() -> None:
+        with messages.naming_files(data.species_source, io.source_name(genes)):
             check_models(data, [data.tree], [rule], progress)
 
     return Job(
-        compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci
+        compute=compute,
+        warnings=data.warnings,
+        check_lengths=check_lengths,
+        species=data.tree.names,
+        loci=data.loci,
     )

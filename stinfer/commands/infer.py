@@ -9,7 +9,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
 from stinfer.commands.estimation_settings import settings_for, weighed
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
 from stinfer.options import flags
@@ -57,13 +57,13 @@ def infer(
     )
     problem = weighed(problem)
 
-    def compute() -> tuple[InferResult, Made]:
+    def compute() -> tuple[InferResult, ExtraFiles]:
         from stinfer.commands.describe.estimate import describe
         from stinfer.search.infer import infer_tree
 
         settings = settings_for(problem.loci, arguments)
         source = io.source_name(genes)
-        with messages.blaming(source, source):
+        with messages.naming_files(source, source):
             found = infer_tree(problem, settings, bootstrap)
             fitted = describe(
                 found.data,

@@ -59,7 +59,7 @@ class Likelihood:
         )
         messages.warn(data.warnings)
         self._sources = data.species_source, io.source_name(genes)
-        with messages.blaming(*self._sources):
+        with messages.naming_files(*self._sources):
             self._engine = new_engine(data, root_length, tolerance, threads, progress)
         self._nodes = [node for node in records.branches(data.tree) if self._engine.informed[node]]
         clades = records.clades(data.tree)
@@ -94,7 +94,7 @@ class Likelihood:
     def evaluate(self, lengths: ArrayLike | None = None, *, gradient: bool = False) -> Evaluation:
         """The likelihood at these lengths, or at the species tree's own."""
         at = self._per_node(lengths)
-        with self._lock, messages.blaming(*self._sources):
+        with self._lock, messages.naming_files(*self._sources):
             found = self._engine.evaluate(at, gradient=gradient)
             evaluation = Evaluation(
                 log_likelihood=float(found.log_likelihood),

@@ -64,7 +64,7 @@ def collected() -> Iterator[list[str]]:
 
 
 @contextmanager
-def blaming(species: str, genes: str = "") -> Iterator[None]:
+def naming_files(species: str, genes: str = "") -> Iterator[None]:
     """Name the file in errors on a locus or a branch, from code that never sees files."""
     try:
         yield

@@ -10,7 +10,7 @@ from typing import Any
 
 from stinfer.commands import step_inputs
 from stinfer.commands.analysis_files import place
-from stinfer.commands.task import RECIPES, Task
+from stinfer.commands.task import BODIES, Task
 from stinfer.config.steps import Configuration, Step, as_keys
 from stinfer.errors import InputError
 from stinfer.io import InputOptions
@@ -23,9 +23,9 @@ from stinfer.output.changes import changed_inputs, files_only
 
 
 def new_task(step: Step, arguments: Mapping[str, Any], progress: Progress | None) -> Task:
-    import_module(f"stinfer.commands.{step.command}")  # which enters its recipe
+    import_module(f"stinfer.commands.{step.command}")  # which adds it to BODIES
     shown = {} if step.command == "check" else {"progress": None if step.quiet else progress}
-    return Task(RECIPES[step.command], {**arguments, **shown}, step.movable, step.shared_prefix)
+    return Task(BODIES[step.command], {**arguments, **shown}, step.movable, step.shared_prefix)
 
 
 def preflight(config: Configuration, progress: Progress | None) -> dict[str, Task]:
@@ -35,16 +35,16 @@ def preflight(config: Configuration, progress: Progress | None) -> dict[str, Tas
     streams: dict[str, bytes] = {}
     for step in steps:
         streams |= step.copies
-        with gathering(step, found):
+        with noting_problems(step, found):
             if task := _preflight(step, tasks, streams, found, progress):
                 tasks[step.name] = task
     pairs = [(step, tasks[step.name]) for step in steps if step.name in tasks]
-    _keep_apart(config.path, pairs, found)
+    _refuse_overwrites(config.path, pairs, found)
     return tasks
 
 
 @contextmanager
-def gathering(step: Step, found: Findings) -> Iterator[None]:
+def noting_problems(step: Step, found: Findings) -> Iterator[None]:
     """Note problems, each at the line of its key or its step, and only once for all steps."""
     try:
         yield
@@ -73,20 +73,20 @@ def _preflight(
         return None
     arguments = step_inputs.with_stand_ins(step.arguments, tasks)
     task = None
-    with gathering(step, found):
+    with noting_problems(step, found):
         task = new_task(step, arguments, progress)
     task = task or new_task(step, {**arguments, "prefix": None}, progress)
     task.read(streams, **step_inputs.unplaced_models(step.arguments, tasks))
     if task.job.problems:
         raise InputError(*task.job.problems)
     files = files_only(task.provenance).inputs
-    with gathering(step, found):
+    with noting_problems(step, found):
         if step.checksums is not None and (changed := changed_inputs(step.checksums, files)):
             raise InputError(
                 f"the input is not what it was when this file was saved: {'; '.join(changed)}. "
                 "Restore it, or remove checksums from the step to use it as it is."
             )
-        task.job.vet()
+        task.job.check_lengths()
     return task
 
 
@@ -102,7 +102,7 @@ def _open_each(arguments: Mapping[str, Any], inputs: list[str], streams: dict[st
         raise found.error()
 
 
-def _keep_apart(config: str, pairs: list[tuple[Step, Task]], found: Findings) -> None:
+def _refuse_overwrites(config: str, pairs: list[tuple[Step, Task]], found: Findings) -> None:
     """No step may write over the configuration, or over another step's input or results."""
     inputs = [config, *(task.inputs for _, task in pairs)]
     patterns = [
@@ -115,8 +115,8 @@ def _keep_apart(config: str, pairs: list[tuple[Step, Task]], found: Findings) ->
     owners: dict[str, str] = {}
     for step, task in pairs:
         if output := task.output:
-            with gathering(step, found), output.explained():
-                output.spare(inputs)
+            with noting_problems(step, found), output.explained():
+                output.protect_inputs(inputs)
                 for path in output.paths.values():
                     _refuse_match(path, patterns)
                     if owners.setdefault(place(path), step.name) != step.name:

@@ -7,7 +7,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.estimation_settings import weighed, weighting_of
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Dataset, Progress
 from stinfer.options import flags
@@ -40,8 +40,8 @@ def prob(
     """
     data = weighed(io.load(species, genes, estimating=False, weighting=weighting, **options))
 
-    def compute() -> tuple[ProbResult, Made]:
-        with messages.blaming(data.species_source, io.source_name(genes)):
+    def compute() -> tuple[ProbResult, ExtraFiles]:
+        with messages.naming_files(data.species_source, io.source_name(genes)):
             engine = new_engine(data, root_length, tolerance, threads, progress)
             found = engine.evaluate(data.tree.lengths)
         warnings = messages.over_budget(data.loci, found.lower_bound)
@@ -58,12 +58,12 @@ def prob(
         )
         return result, {}
 
-    def vet() -> None:
-        with messages.blaming(data.species_source, io.source_name(genes)):
+    def check_lengths() -> None:
+        with messages.naming_files(data.species_source, io.source_name(genes)):
             engine = new_engine(data, root_length, tolerance, threads, progress)
             engine.anchor(data.tree.lengths)  # refuses a missing length that matters
 
-    return Job(compute=compute, warnings=data.warnings, vet=vet)
+    return Job(compute=compute, warnings=data.warnings, check_lengths=check_lengths)
 
 
 def new_engine(

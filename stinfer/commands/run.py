@@ -8,8 +8,8 @@ from typing import Any
 
 from stinfer.cluster import connected
 from stinfer.commands import messages, step_inputs
-from stinfer.commands.analysis_files import Overview, main_step, overview_of
-from stinfer.commands.preflight import gathering, new_task, preflight
+from stinfer.commands.analysis_files import AnalysisFiles, analysis_files, main_step
+from stinfer.commands.preflight import new_task, noting_problems, preflight
 from stinfer.commands.task import Task
 from stinfer.config.steps import Step, read_configuration
 from stinfer.errors import InputError
@@ -48,7 +48,7 @@ def run(
     tasks = preflight(read, progress)
     if read.found.problems:
         raise read.found.error()
-    whole = overview_of(read, tasks)
+    whole = analysis_files(read, tasks)
     if all(step.quiet for step in read.steps):
         progress = None
     if not any(task.output for task in tasks.values()):
@@ -69,10 +69,10 @@ def run(
             cautions = step_inputs.cautions(step.command, step.arguments, results)
             messages.warn(cautions)
             warnings += cautions
-            with claims[step.name], gathering(step, failed := Findings()):
+            with claims[step.name], noting_problems(step, failed := Findings()):
                 task = tasks[step.name] = _with_results(step, tasks[step.name], results, progress)
                 if whole:
-                    whole.hand_down(task)
+                    whole.adopt_result(task)
                 title = f"Step {number} of {len(tasks)}, {step.name}"
                 if finished := _finished(task):
                     _say(progress, f"{title}: finished earlier; --redo computes it again")
@@ -108,7 +108,7 @@ def _say(progress: Progress | None, line: str) -> None:
         progress(Notice(line))
 
 
-def _plan(steps: list[Step], tasks: dict[str, Task], whole: Overview | None) -> None:
+def _plan(steps: list[Step], tasks: dict[str, Task], whole: AnalysisFiles | None) -> None:
     """Refuse what earlier runs or the scheduler rule out, and then mark the steps to be redone.
 
     A mark lasts until its step is finished, so a killed --redo goes on where it stopped.
@@ -120,7 +120,7 @@ def _plan(steps: list[Step], tasks: dict[str, Task], whole: Overview | None) -> 
     found, due = Findings(), list[Task]()
     for step in steps:
         task = tasks[step.name]
-        with gathering(step, found):
+        with noting_problems(step, found):
             partly = bool(step_inputs.references(step.arguments))
             if (task.redo and not continuing) or not _finished(task, partly=partly):
                 task.resumes(partly=partly)

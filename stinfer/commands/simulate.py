@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.inputs import EITHER, Counts, read_design
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
 from stinfer.limits import MAX_NODES
@@ -45,10 +45,10 @@ def simulate(
         )
     from stinfer import simulation
 
-    with messages.blaming(io.source_name(species)):
+    with messages.naming_files(io.source_name(species)):
         drawn = simulation.simulate(tree, numbers, loci, seed)
 
-    def compute() -> tuple[SimulateResult, Made]:
+    def compute() -> tuple[SimulateResult, ExtraFiles]:
         result = SimulateResult(
             seed=seed,
             tree=io.newick(tree, tree.lengths),

@@ -31,16 +31,16 @@ from stinfer.wording import Notice
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
-Made = Mapping[str, str]  # by suffix, the files that need more than the result to write them
+ExtraFiles = Mapping[str, str]  # by suffix, the files that need more than the result to write them
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job(Generic[Outcome]):
     """A command whose input has been read and found usable."""
 
-    compute: Callable[[], tuple[Outcome, Made]]
+    compute: Callable[[], tuple[Outcome, ExtraFiles]]
     warnings: tuple[str, ...] = ()  # on the input
-    vet: Callable[[], object] = lambda: None  # raises early what `compute` would raise of lengths
+    check_lengths: Callable[[], object] = lambda: None  # raises early what `compute` would
     problems: tuple[str, ...] = ()  # from `check`, which does not raise them
     # What a later step can expect of the result.
     species: tuple[str, ...] = ()
@@ -49,7 +49,7 @@ class Job(Generic[Outcome]):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CommandBody:
     kind: type[Any]
     read: Callable[..., Job[Any]]
 
@@ -63,7 +63,7 @@ class Recipe:
         return {key.name: key.default for key in keywords if key.default is not key.empty}
 
 
-RECIPES: dict[str, Recipe] = {}
+BODIES: dict[str, CommandBody] = {}
 
 
 class Task:
@@ -74,7 +74,7 @@ class Task:
 
     def __init__(
         self,
-        recipe: Recipe,
+        body: CommandBody,
         arguments: Mapping[str, Any],
         movable: Container[str] = (),
         shared_prefix: str | None = None,
@@ -84,9 +84,9 @@ class Task:
         `shared_prefix` is where a step left its result if it was once the only one.
         """
         self._movable = movable
-        self.name, self.kind, self._recipe = recipe.name, recipe.kind, recipe
-        self.arguments = given = {**recipe.defaults, **arguments}
-        self._defaults = provenance.resolve(self.name, recipe.defaults)
+        self.name, self.kind, self._body = body.name, body.kind, body
+        self.arguments = given = {**body.defaults, **arguments}
+        self._defaults = provenance.resolve(self.name, body.defaults)
         if "weighting" in self._defaults:
             self._defaults["weighting"] = "none"  # for a record that lacks the option
         self._given = {name for name, value in arguments.items() if value is not None}
@@ -97,20 +97,20 @@ class Task:
         self.progress: Progress = given.get("progress") or (lambda _: None)
         self.redo = bool(given.get("redo"))
         self.output: Output | None = None
-        if "prefix" in recipe.defaults and given["prefix"] is not None:
-            self.output = Output(SUFFIXES[recipe.kind], given["prefix"], self.redo, self.inputs)
+        if "prefix" in body.defaults and given["prefix"] is not None:
+            self.output = Output(SUFFIXES[body.kind], given["prefix"], self.redo, self.inputs)
 
     def read(self, streams: dict[str, bytes], **instead: Any) -> None:
         """Read the input, with `instead` for some arguments. `streams` keeps what pipes gave."""
         self.streams = streams
-        before, binding = self._predecessor()
+        before, binding = self._earlier_work()
         old = earlier_release.options_of(before) if before and before.command == self.name else {}
         inherited = {name: value for name, value in old.items() if name not in self._given}
         self._read(inherited, instead)
         if before and inherited and not binding and self.changes(before, partly=True):
             self._read({}, instead)  # it is another analysis, so it has today's defaults
 
-    def _predecessor(self) -> tuple[Provenance | None, bool]:
+    def _earlier_work(self) -> tuple[Provenance | None, bool]:
         """The work that this call may take up, and whether a change from it is refused."""
         if not self.output or flags.WEIGHTING not in COMMANDS[self.name].options:
             return None, False
@@ -128,7 +128,7 @@ class Task:
             options = {name: value for name, value in given.items() if name != "progress"}
             given |= validate(COMMANDS[self.name].options, options)
         with recording(checksums := Checksums(self.streams)):
-            self.job = self._recipe.read(**given)
+            self.job = self._body.read(**given)
         self._revised = checksums.revised
         if self.job.problems:
             return
@@ -161,7 +161,7 @@ class Task:
         """The prefix must be claimed. A `reserved` --redo stays pending even if this one fails."""
         messages.warn(self.job.warnings)
         with (
-            self._equipped() if "scheduler" in self.arguments else nullcontext(),
+            self._with_resources() if "scheduler" in self.arguments else nullcontext(),
             self._checkpointed(reserved) if self.output else nullcontext(),
         ):
             result, made = self.job.compute()
@@ -172,7 +172,7 @@ class Task:
                 self.output.write(result, {**made, **self.saved()})
         return result
 
-    def saved(self) -> Made:
+    def saved(self) -> ExtraFiles:
         """The configuration that repeats this call."""
         assert self.output
         step = self.saved_step(self.output.prefix, self.sources)
@@ -188,12 +188,12 @@ class Task:
             with self.output.explained():
                 self.output.checkpoint.clear()  # of a --redo that was given up before it began
         self._tell_inherited()
-        self.output.mend(result, self.saved())
+        self.output.restore_missing(result, self.saved())
         messages.warn(result.warnings)
         return result
 
     @contextmanager
-    def _equipped(self) -> Iterator[None]:
+    def _with_resources(self) -> Iterator[None]:
         messages.warn(shortage())  # first, as the imports may not survive it
         from stinfer.cluster import connected
         from stinfer.parallel import within_memory
@@ -241,13 +241,13 @@ def command(
     """The body gets validated arguments, and need not see to the prefix, memory or scheduler."""
 
     def publish(read: Callable[Arguments, Job[Outcome]]) -> Callable[Arguments, Outcome]:
-        recipe = RECIPES[read.__name__] = Recipe(kind, read)
+        body = BODIES[read.__name__] = CommandBody(kind, read)
         signature = inspect.signature(read)
 
         @functools.wraps(read)
         def public(*args: Any, **kwargs: Any) -> Any:
             arguments = signature.bind(*args, **kwargs).arguments
-            return _perform(Task(recipe, arguments.pop("options", {}) | arguments))
+            return _perform(Task(body, arguments.pop("options", {}) | arguments))
 
         public.__annotations__ = {**read.__annotations__, "return": kind}
         vars(public)["__signature__"] = signature.replace(return_annotation=kind)

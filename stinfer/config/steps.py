@@ -34,7 +34,7 @@ _INPUTS = {key for options in _OPTIONS.values() for key in options if options[ke
 _FILE_KEYS = ("steps", "format_version", "version")
 _STEP_KEYS = ("name", "checksums")
 # A step that gives one of a pair does not take the other from the top of the file.
-_RIVALS = (("samples", "counts"), ("map", "species_pattern"))
+_EXCLUSIVE = (("samples", "counts"), ("map", "species_pattern"))
 # What this release saved was computed with these, whatever the defaults are now.
 _UNWEIGHTED = "0.1.0"
 _OLD_DEFAULTS: dict[str, Any] = {"weighting": "none", "tolerance": 1e-8}
@@ -102,7 +102,7 @@ class _StepReader:
     def step(self, step: Step, own: Entries) -> Step:
         options = _OPTIONS[step.command]
         _check_keys(self.document, own, [*options, *_STEP_KEYS], step.command)
-        barred = {key for pair in _RIVALS if own.keys() & pair for key in pair}
+        barred = {key for pair in _EXCLUSIVE if own.keys() & pair for key in pair}
         given = {key: entry for key, entry in self.top.items() if key not in barred} | own
         for key in (key for key in given if key in options):
             step.places[key] = self.document.place(given[key][0])

@@ -49,7 +49,7 @@ class Fault(NamedTuple):
     details: tuple[object, ...] = ()
 
 
-def unfit(body: str) -> Fault | None:
+def whole_tree_fault(body: str) -> Fault | None:
     """What keeps a tree out of a batch, where its brackets would spoil those of the rest."""
     opened, closed = body.count("("), body.count(")")
     if opened != closed:

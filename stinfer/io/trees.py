@@ -13,7 +13,7 @@ from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest, join
 from stinfer.io.masking import Labels, Masks
-from stinfer.io.parse import Batch, Fault, Nodes, unfit
+from stinfer.io.parse import Batch, Fault, Nodes, whole_tree_fault
 from stinfer.io.sources import StepName, Text, TreeSource, texts
 from stinfer.io.statements import Statement, find_statements
 from stinfer.model import Ints
@@ -113,7 +113,7 @@ class _TreeReader:
             if default and len(statements) > 1:
                 default += f":{number}"
             header = self._header(statement, source.name, default)
-            if fault := unfit(statement.body):
+            if fault := whole_tree_fault(statement.body):
                 self._report(header.place, fault)
                 continue
             self.waiting.append((statement, header))

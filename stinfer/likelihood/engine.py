@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stinfer import cluster
-from stinfer.cluster.worker import Key, Machine, Shelf, in_order, living
+from stinfer.cluster.worker import Key, Machine, WorkerCache, in_order, live_keys
 from stinfer.errors import InputError, MissingLength
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.table import MAX_ENTRIES, LTable, entry_count
@@ -267,7 +267,7 @@ class Engine:
             if any(not planned.runs for planned in plans):
                 self.progress("Planning on the cluster")
             recipes = [planned.recipe for planned in plans]
-            order = (self._key, self._settings, recipes, living(), job, arguments)
+            order = (self._key, self._settings, recipes, live_keys(), job, arguments)
             return self._cluster.across(self.loci, partial(_on_worker, *order), count)
         with announcing(self.progress):
             work = job(self, plans, *arguments)
@@ -365,15 +365,15 @@ def _on_worker(
     job: Job[Result],
     arguments: tuple[Any, ...],
     machine: Machine,
-    shelf: Shelf,
+    cache: WorkerCache,
     runs: list[int],
 ) -> list[Result]:
     """A worker keeps a twin of each engine, and its own runs of each plan."""
-    made = shelf.made
+    made = cache.made
     for name in made.keys() - alive:
         del made[name]
     if key.name not in made:
-        made[key.name] = Engine(loci=shelf.data, threads=machine.threads, **settings)
+        made[key.name] = Engine(loci=cache.data, threads=machine.threads, **settings)
     engine: Engine = made[key.name]
     engine._memory = min(engine._memory, memory_size() // 4)
     plans = [made.setdefault(recipe.key.name, Planned(recipe, False)) for recipe in recipes]

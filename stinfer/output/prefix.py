@@ -44,7 +44,7 @@ class Output:
         self.recovered = False  # whether the files are those of a run that was killed writing them
         self._folder = Path(prefix).parent
         with self.explained():
-            self.spare(inputs)
+            self.protect_inputs(inputs)
             self._check_replaceable()
             # Missing folders are made only once the input is read, so try the nearest that exists.
             above = (self._folder, *self._folder.parents)
@@ -125,7 +125,7 @@ class Output:
             self.check_free()  # a program that takes no lock may have written there meanwhile
             self.checkpoint.publish()
 
-    def mend(self, result: Result, made: Mapping[str, str]) -> None:
+    def restore_missing(self, result: Result, made: Mapping[str, str]) -> None:
         """Write again those files of a finished result that are gone, where it has their data."""
         lost = (suffix for suffix, path in self.paths.items() if not os.path.lexists(path))
         files = {suffix: made.get(suffix) or contents(result, suffix) for suffix in lost}
@@ -140,7 +140,7 @@ class Output:
                 self.checkpoint.draft(encoded)
                 self.checkpoint.publish()
 
-    def spare(self, sources: Iterable[object]) -> None:
+    def protect_inputs(self, sources: Iterable[object]) -> None:
         """Refuse to put results over these inputs, or among them."""
         inputs = list(_identities(sources))
         for path in self.paths.values():

@@ -17,11 +17,11 @@ from stinfer.search.scoring import ScoredTree, Scorer
 from stinfer.stored_names import Piece
 
 # Losses of log-likelihood. A rival this near may win once all the lengths are refitted; one
-# this near is worth a kick; one this near may win with its neighbours refitted; one beyond
+# this near is worth a random move; one this near may win with its neighbours refitted; one beyond
 # this is not scored again until its surroundings change, and no regraft goes so far.
 _NEAR, _WEAK, _REFINED, _FAR = 0.5, 3.0, 8.0, 15.0
 _FEW = 12  # species
-_KICKS = 3  # that fail in a row
+_PERTURBATIONS = 3  # that fail in a row
 _RETRIES = 3  # single interchanges that the full likelihood may refuse in a round
 
 Name = tuple[Clade, Clade, Clade]  # of an interchange: the child that stays, X and P
@@ -75,7 +75,7 @@ class HillClimb:
             self._report(best, "looking beyond a local optimum")
             found = self._first_better(best, self._near_misses(best), begun + effort / 6)
             if found is best:
-                found = self._kick(best, begun + effort / 2)
+                found = self._perturb(best, begun + effort / 2)
             if found is best:
                 options = moves.regrafts(best.tree, self._crossing(best.tree), _FAR, single=few)
                 trees = (moves.regrafted(best.tree, node, target) for _, node, target in options)
@@ -165,16 +165,16 @@ class HillClimb:
         # With a new branch of zero, a rival is the current tree at a worse length.
         return (_applied(best.tree, [m], rivals) for m in near if rivals.lengths[m, INNER] > 0)
 
-    def _kick(self, best: ScoredTree, until: float) -> ScoredTree:
+    def _perturb(self, best: ScoredTree, until: float) -> ScoredTree:
         """Rearrange the weak branches at random, and hill-climb from there."""
         rivals = self._peaks[best.tree.children.tobytes()]
         weak = _ranked(rivals.gains, -_WEAK * self.scorer.unit)
-        for _ in range(_KICKS if weak else 0):
+        for _ in range(_PERTURBATIONS if weak else 0):
             if self.scorer.spent > until:
                 break
             chosen = _apart(best.tree, self._rng.permutation(weak).tolist())
-            kicked = self.scorer.fit(_applied(best.tree, chosen, rivals))
-            found = self._interchange(kicked, until + best.cost)
+            perturbed = self.scorer.fit(_applied(best.tree, chosen, rivals))
+            found = self._interchange(perturbed, until + best.cost)
             if self.scorer.better(found, best):
                 return found
         return best

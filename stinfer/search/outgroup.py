@@ -53,7 +53,7 @@ def _by_topologies(data: Dataset, threads: int | None) -> str:
         return ""
     scorer = Scorer(few if rooted else few.unrooted(), ROUGH, threads, None)
     with keeping(None):  # these loci are not those of the checkpoint
-        given = scorer.fit(_crown(tree, groups))
+        given = scorer.fit(_grouped(tree, groups))
         best = walk_root(scorer, given, (), 0.0)[0]
     gain, error = best.log_likelihood - given.log_likelihood, spread_of(best, given, few.weights)
     if gain <= max(_BIAS * few.weights.sum() + _ERRORS * error, 5.0):
@@ -79,7 +79,7 @@ def _groups(tree: SpeciesTree) -> list[int]:
     return groups
 
 
-def _crown(tree: SpeciesTree, groups: list[int]) -> SpeciesTree:
+def _grouped(tree: SpeciesTree, groups: list[int]) -> SpeciesTree:
     """The tree with each group as a tip, named by its node."""
     forks = [tree.root]
     for fork in forks:

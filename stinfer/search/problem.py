@@ -41,10 +41,10 @@ def read_problem(
     reading = read_all(
         start, genes, True, input_options(options), read_start, collapse_zeros, weighting
     )
-    return pose(reading, constraint, source_name(genes))
+    return search_problem(reading, constraint, source_name(genes))
 
 
-def pose(reading: Reading, constraint: TreeSource | None, source: str) -> Problem:
+def search_problem(reading: Reading, constraint: TreeSource | None, source: str) -> Problem:
     """Raises InputError for all that a search refuses before it computes a likelihood."""
     given, tree, found = reading.gene_set(), reading.tree, Findings()
     required = _required(given, constraint, found)

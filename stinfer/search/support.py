@@ -84,7 +84,7 @@ def branch_support(
         won = rell_support(changes[scored], weights, settings.seed, noise=NOISE)[:, 0]
         # A few loci that agree win every resample, however little they say.
         support[scored] = np.minimum(won, softmax(changes[scored] @ weights, axis=1)[:, 0])
-    support = np.where(_witnessed(data, five[::2, :3]), support, np.minimum(support, 1 / 3))
+    support = np.where(_sampled_together(data, five[::2, :3]), support, np.minimum(support, 1 / 3))
     totals = np.where(scored[:, None], fit.evaluation.log_likelihood + changes @ weights, np.nan)
 
     def rival_clade(move: int) -> tuple[str, ...]:
@@ -97,7 +97,7 @@ def branch_support(
     return Support(support, totals, rivals, (_ROUGH,) * rough)
 
 
-def _witnessed(data: Dataset, groups: Longs) -> Flags:
+def _sampled_together(data: Dataset, groups: Longs) -> Flags:
     """By node: whether some locus has all three groups that its resolutions rearrange."""
     seen = np.zeros(len(groups), bool)
     for run, under in samples_under(data.tree, data.loci):
