@@ -47,6 +47,14 @@ def test_library_prints_nothing(capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_bad_options_are_listed_together_and_survive_pickling():
+    with pytest.raises(stinfer.InputError) as caught:
+        stinfer.fit(SPECIES, GENES, seed=-1, memory="1K", collapse_length=-1)
+    problems = pickle.loads(pickle.dumps(caught.value)).problems
+    assert problems == caught.value.problems
+    assert {problem.option for problem in problems} == {"seed", "memory", "collapse_length"}
+
+
 def test_misspelt_keyword_is_refused():
     with pytest.raises(stinfer.InputError, match=r"out_group.*outgroup"):
         stinfer.prob(SPECIES, GENES, out_group="elk")

@@ -53,6 +53,15 @@ def test_keywords_are_the_long_flags(name):
     assert flags - {"json", "quiet"} == keywords - {"options", "progress"}
 
 
+@pytest.mark.parametrize("name", COMMANDS)
+def test_keywords_have_their_options_defaults(name):
+    keywords = inspect.signature(getattr(stinfer, name)).parameters
+    for option in set(COMMANDS[name].options) - set(COMMANDS[name].required):
+        if option.name in keywords:
+            default = False if option.kind == "switch" else option.default
+            assert keywords[option.name].default == default, option.name
+
+
 @pytest.mark.parametrize(
     ("line", "call"),
     [

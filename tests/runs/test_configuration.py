@@ -139,7 +139,16 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for 
         (TOP + "steps:\n- infer\n- fit: {species: infered}", ["line 5", "mean inferred?"]),
         (
             TOP + "steps: [fit, simulate: {species: fitted, loci: 1, samples: 2}]",
-            ["of the step fit"],
+            ["the tree of the step fit: ", "That step cannot estimate it"],
+        ),
+        (TOP + "map: absent.txt\nsteps: [fit]", ["line 3, step fit: absent.txt"]),
+        (TOP + "constraint: (fox,yak);\nsteps: [infer]", ["line 3, step infer", "'yak'"]),
+        (TOP + "start: absent.tre\nsteps: [infer]", ["line 3, step infer: absent.tre"]),
+        (TOP + "counts: absent.txt\nsteps: [concordance]", ["line 3, step concordance: absent"]),
+        (TOP + "burn_in: 0.1\nsteps: [fit]", ["line 3, step fit: burn_in skips"]),
+        (
+            TOP + "fix: fox,yak=1\ntie: elk+yak\nsteps: [fit]",
+            ["3, step fit: fix", "4, step fit: tie"],
         ),
         (TOP, ["no steps"]),
         ("genes: g.tre\nsteps: [fit]", ["line 2", "needs the key species"]),
