@@ -1,6 +1,6 @@
 """Reading trees, maps and counts as users have them, and writing what other programs can read.
 
-Gene trees pass through the modules in this order: `sources` and `text` (bytes to text),
+Gene trees pass through the modules in this order: `sources`, `text` and `nexml` (bytes to text),
 `masking` and `statements` (text to single trees), `parse` and `trees` (trees to arrays),
 `matching` (tips to species) and `genes` (pruning, collapsing, rooting). `reader` drives them.
 With `replicates`, each locus's trees are first replaced by their `consensus`. `repeats`, `floor`,

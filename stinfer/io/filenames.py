@@ -22,7 +22,8 @@ BY_PRODUCTS = {
     *("phyml_stats", "phyml_boot_stats", "phyml_rand_trees", "phyml_trace", "phyml_lk"),
 }
 # The suffixes that are no part of a locus's name.
-_SUFFIXES = {*FINAL, *PLAIN, *BOOTSTRAP, *BY_PRODUCTS, "csv", "nex", "nexus", "nxs", "tsv", "txt"}
+_SUFFIXES = {*FINAL, *PLAIN, *BOOTSTRAP, *BY_PRODUCTS}
+_SUFFIXES |= {"csv", "nex", "nexml", "nexus", "nxs", "tsv", "txt", "xml"}
 _SUMMARY = re.compile(r"(?i)(.+?)(?:\.trees)?[._-](?:con|mcc|consensus|maxcred|annotated)")
 _RUN = re.compile(r"(?i)(.+?)[._-](?:run|chain)[._-]?[0-9]+")
 

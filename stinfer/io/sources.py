@@ -6,10 +6,11 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 from stinfer.errors import InputError
 from stinfer.io import checksums
+from stinfer.io.dendropy_trees import dendropy_newick
 from stinfer.io.filenames import (
     BOOTSTRAP,
     BY_PRODUCTS,
@@ -21,8 +22,8 @@ from stinfer.io.filenames import (
     preferred,
 )
 from stinfer.io.findings import Findings
+from stinfer.io.nexml import holds_nexml_trees
 from stinfer.io.text import STDIN, read_text, tidy
-from stinfer.io.write import quote
 from stinfer.wording import count, some
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def texts(source: TreeSource, found: Findings, replicates: bool = False) -> Iter
         try:
             if _is_dendropy(item, "Tree"):
                 name = "the DendroPy tree" + place
-                yield Text(name, "", tidy(_dendropy_newick(item), name))
+                yield Text(name, "", tidy(dendropy_newick(item), name))
             elif isinstance(item, str) and _is_tree_text(item):
                 name = item.name if isinstance(item, StepTree) else "the tree text" + place
                 yield Text(name, "", tidy(item, name))
@@ -115,7 +116,7 @@ def rereadable(source: object, depth: int = 2) -> object:
 def tree_text(part: object) -> str | None:
     """The text of a part that is not a path."""
     if _is_dendropy(part, "Tree"):
-        return _dendropy_newick(part)
+        return dendropy_newick(part)
     return part if isinstance(part, str) and _is_tree_text(part) else None
 
 
@@ -137,7 +138,7 @@ def _is_dendropy(source: object, kind: str) -> bool:
 
 
 def _is_tree_text(source: str) -> bool:
-    looks = "\n" in source or ";" in source or re.match(r"\s*(?:[(\[].*,|\Z)", source) is not None
+    looks = "\n" in source or ";" in source or bool(re.match(r"\s*(?:[(\[].*,|<.*>|\Z)", source))
     return looks and not os.path.exists(source)
 
 
@@ -216,6 +217,8 @@ def _is_by_product(file: FileName, beside: list[str], replicates: bool) -> bool:
 
 
 def _holds_tree(text: str) -> bool:
+    if holds_nexml_trees(text):
+        return True
     if text.lstrip()[:6].upper() == "#NEXUS":
         return re.search(r"(?i)begin\s+trees", text) is not None
     return re.search(r"\([^(),\n]*,[^()\n]*\)", text) is not None and (
@@ -227,32 +230,3 @@ def _natural(name: str) -> tuple[list[str | int], str]:
     """Sorts `locus2` before `locus10`."""
     pieces = re.split(r"([0-9]+)", name)
     return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], name
-
-
-def _dendropy_newick(tree: Any) -> str:
-    """DendroPy's own writer recurses, and respells names."""
-    out = [quote(str(tree.label)) + " "] if tree.label else []
-    if tree.is_rooted is not None:
-        out.append("[&R]" if tree.is_rooted else "[&U]")
-    if tree.weight is not None:
-        out.append(f"[&W {tree.weight}]")
-    stack = [";", tree.seed_node]
-    while stack:
-        node = stack.pop()
-        if isinstance(node, str):
-            out.append(node)
-            continue
-        label = node.label if node.taxon is None else node.taxon.label
-        text = "" if label is None else quote(str(label))
-        remarks = [*node.comments, *(f"&{item.name}={item.value}" for item in node.annotations)]
-        text += "".join("[" + re.sub(r"[\[\]]", "", str(remark)) + "]" for remark in remarks)
-        if node.edge.length is not None:
-            text += f":{node.edge.length}"
-        if children := node.child_nodes():
-            stack.append(")" + text)
-            for child in reversed(children):
-                stack += [child, ","]
-            stack[-1] = "("
-        else:
-            out.append(text)
-    return "".join(out)

@@ -17,7 +17,7 @@ _OTHER_FORMATS = {
     r"CLUSTAL": "a Clustal alignment",
     r"##fileformat=VCF": "variant calls (VCF)",
     r"(?i:<!doctype html|<html)": "a web page",
-    r"<\?xml|<phyloxml|<nex": "XML",
+    r"<\?xml|<phyloxml|<nex": "XML other than NeXML",
     r"\{\s*\"": "JSON",
 }
 _NEXUS = re.compile(r"\s*#nexus\b", re.I)
@@ -63,8 +63,8 @@ def find_statements(source: Text, masks: Masks, found: Findings) -> list[Stateme
     for pattern, what in _OTHER_FORMATS.items():
         if re.match(pattern, text[:2000].lstrip()):
             raise InputError(
-                f"{source.name}: this file holds {what}, not trees. Give trees in Newick or "
-                "NEXUS, such as IQ-TREE or RAxML estimates from an alignment."
+                f"{source.name}: this file holds {what}, not trees. Give trees in Newick, NEXUS "
+                "or NeXML, such as IQ-TREE or RAxML estimates from an alignment."
             )
     if '"' in text:
         text = _QUOTED_CELL.sub(lambda row: f"{row[1] or ''}\t" + row[2].replace('""', '"'), text)

@@ -3,8 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from stinfer.errors import InputError
 from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest, join
 from stinfer.io.masking import Labels, Masks
+from stinfer.io.nexml import is_nexml, nexml_as_newick
 from stinfer.io.parse import Batch, Fault, Nodes, whole_tree_fault
 from stinfer.io.sources import StepName, Text, TreeSource, texts
 from stinfer.io.statements import Statement, find_statements
@@ -60,7 +61,7 @@ def read_trees(source: TreeSource, found: Findings, remarks: bool = False) -> Tr
 def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False) -> Trees | None:
     reader = _TreeReader(found, remarks)
     reader.labels.number("")
-    for text in sources:
+    for text in _without_nexml(sources, found):
         try:
             reader.check_size(text)
         except InputError as error:
@@ -71,6 +72,18 @@ def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False)
         except InputError as error:
             found.problems += error.problems
     return reader.finish()
+
+
+def _without_nexml(sources: Iterable[Text], found: Findings) -> Iterator[Text]:
+    for one in sources:
+        try:
+            yield (
+                replace(one, text=nexml_as_newick(one.text, one.name))
+                if is_nexml(one.text)
+                else one
+            )
+        except InputError as error:
+            found.problems += error.problems
 
 
 @dataclass
