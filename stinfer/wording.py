@@ -15,13 +15,18 @@ class Notice(str):
     """A line of progress that is news, to be shown at once and left on the screen."""
 
 
+COMPILE_NOTICE = Notice(
+    "Compiling the kernels, which can take half a minute (only the first run does this)"
+)
+
+
 def printable(line: str) -> str:
     """The line with anything that would act on a terminal spelt as an escape."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], line)
 
 
-def count(number: int, one: str, many: str) -> str:
-    return f"{number:,} {one if number == 1 else many}"
+def count(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def some(names: Sequence[str], most: int = 5) -> str:

@@ -16,6 +16,7 @@ from oracles import trees
 from stinfer.cli import terminal
 from stinfer.io import InputOptions
 from stinfer.options.commands import COMMANDS
+from stinfer.wording import COMPILE_NOTICE
 from support import GENES, SPECIES, TESTS
 
 INPUTS = TESTS / "inputs"
@@ -50,6 +51,15 @@ def test_keywords_are_the_long_flags(name):
         keywords |= set(get_type_hints(InputOptions))
     flags = {option.name for option in COMMANDS[name].options}
     assert flags - {"json", "quiet"} == keywords - {"options", "progress"}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_keywords_have_their_options_defaults(name):
+    keywords = inspect.signature(getattr(stinfer, name)).parameters
+    for option in set(COMMANDS[name].options) - set(COMMANDS[name].required):
+        if option.name in keywords:
+            default = False if option.kind == "switch" else option.default
+            assert keywords[option.name].default == default, option.name
 
 
 @pytest.mark.parametrize(
@@ -213,9 +223,9 @@ def test_progress_is_throttled_but_compiling_is_not(monkeypatch):
     monkeypatch.setattr(terminal, "_IN_LOG", math.inf)
     log = io.StringIO()
     progress = terminal.Terminal(log).progress
-    for line in ("Planning", "Compiling kernels", "Fitting"):
+    for line in ("Planning", COMPILE_NOTICE, "Compiling a table", "Fitting"):
         progress(line)
-    assert log.getvalue() == "Compiling kernels\n"
+    assert log.getvalue() == f"{COMPILE_NOTICE}\n"
 
 
 def test_progress_on_a_screen_makes_way_for_messages(monkeypatch):

@@ -8,11 +8,11 @@ from stinfer.commands.task import Job, command
 from stinfer.errors import InputError
 from stinfer.io import InputOptions, TreeSource
 from stinfer.io.findings import Findings
-from stinfer.io.options import validate
+from stinfer.io.options import input_options
 from stinfer.io.reader import Reading, read_matched, read_start
 from stinfer.io.species import read_species_tree
 from stinfer.io.summary import summarise
-from stinfer.options import ranges
+from stinfer.options import flags
 from stinfer.options.flags import Weighting
 from stinfer.results import CheckResult
 
@@ -24,7 +24,7 @@ def check(
     *,
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
-    weighting: Weighting = "auto",
+    weighting: Weighting = flags.CHECK_WEIGHTING.default,
     **options: Unpack[InputOptions],
 ) -> Job[CheckResult]:
     """Read everything, compute nothing, and say how the input was understood.
@@ -33,8 +33,8 @@ def check(
     or with a start or a constraint, they include all that `infer` would refuse in the input.
     """
     try:
-        ranges.validate("check", weighting=weighting)
-        valid = validate(options)
+        flags.CHECK_WEIGHTING.checked(weighting)
+        valid = input_options(options)
     except InputError as error:
         result = CheckResult(error.problems)
     else:
@@ -44,21 +44,21 @@ def check(
         if species is not None and start is not None:
             read_start(start, valid, reading.found)
         if species is None or start is not None or constraint is not None:
-            _foresee_search(reading, constraint, io.source_name(genes))
+            _check_search_input(reading, constraint, io.source_name(genes))
         result = CheckResult(**vars(summarise(reading)))
     return Job(compute=lambda: (result, {}), problems=result.problems)
 
 
-def _foresee_search(reading: Reading, constraint: TreeSource | None, source: str) -> None:
+def _check_search_input(reading: Reading, constraint: TreeSource | None, source: str) -> None:
     """Add what `infer` would say, once it had collapsed the near-zero branches."""
-    from stinfer.search.problem import pose
+    from stinfer.search.problem import search_problem
 
     if (found := reading.found).problems:
         return
     collapsed = replace(reading, found=Findings())
     collapsed.build(True, collapse_zeros=True, weighting="none")
     try:
-        problem = pose(replace(collapsed, found=Findings()), constraint, source)
+        problem = search_problem(replace(collapsed, found=Findings()), constraint, source)
     except InputError as error:
         found.problems += error.problems
     else:

@@ -6,15 +6,15 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.estimation_settings import classes_for, precision_for, weighed
-from stinfer.commands.length_checks import vet_models
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.estimation_settings import settings_for, weighed
+from stinfer.commands.task import ExtraFiles, Job, command
+from stinfer.comparison.model_checks import check_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import DEFAULT_SEED, Classes, Optimizer, Weighting
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.flags import Classes, Optimizer, Weighting
 from stinfer.output.contents import annotated_tree
 from stinfer.results import CompareResult
 
@@ -24,12 +24,12 @@ def compare(
     species: TreeSource,
     genes: TreeSource,
     *,
-    weighting: Weighting = "auto",
-    classes: Classes = "auto",
-    model: str | Sequence[str] = "free",
+    weighting: Weighting = flags.WEIGHTING.default,
+    classes: Classes = flags.CLASSES.default,
+    model: str | Sequence[str] = flags.MODEL.default,
     polytomy_test: bool = False,
-    optimizer: Optimizer = "lbfgs",
-    seed: int = DEFAULT_SEED,
+    optimizer: Optimizer = flags.OPTIMIZER.default,
+    seed: int = flags.SEED.default,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
@@ -43,17 +43,7 @@ def compare(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of the command.
     """
-    validate(
-        "compare",
-        weighting=weighting,
-        classes=classes,
-        model=model,
-        polytomy_test=polytomy_test,
-        optimizer=optimizer,
-        seed=seed,
-        tolerance=tolerance,
-        threads=threads,
-    )
+    arguments = dict(locals())
     weighting = io.wanted_weighting(weighting, classes)
     rules = _length_models([model] if isinstance(model, str) else model)
     data, candidates = io.load_candidates(
@@ -61,43 +51,27 @@ def compare(
     )
     data = weighed(data)
 
-    def compute() -> tuple[CompareResult, Made]:
+    def compute() -> tuple[CompareResult, ExtraFiles]:
         from stinfer.commands.describe.comparison import describe_comparison
-        from stinfer.commands.describe.estimate import Settings
         from stinfer.comparison.compare import compare as weigh
 
-        precision, sampling = precision_for(data.loci, classes, tolerance, seed)
-        settings = Settings(
-            optimizer=optimizer,
-            tolerance=precision,
-            seed=int(seed),
-            threads=threads,
-            progress=progress,
-        )
-        with messages.blaming(data.species_source, io.source_name(genes)):
-            found = weigh(
-                data,
-                candidates,
-                rules,
-                classes=classes_for(data.loci, classes),
-                polytomy_test=polytomy_test,
-                optimizer=optimizer,
-                tolerance=precision,
-                sampling=sampling,
-                threads=threads,
-                seed=settings.seed,
-                progress=progress,
-            )
+        settings = settings_for(data.loci, arguments)
+        with messages.naming_files(data.species_source, io.source_name(genes)):
+            found = weigh(data, candidates, rules, settings, polytomy_test=polytomy_test)
             result = describe_comparison(data, candidates, found, settings)
         best = found.models[found.best].candidate.tree
         return result, {".nex": annotated_tree(result.best_fit, best)}
 
-    def vet() -> None:
-        with messages.blaming(data.species_source, io.source_name(genes)):
-            vet_models(data, candidates, rules, progress)
+    def check_lengths() -> None:
+        with messages.naming_files(data.species_source, io.source_name(genes)):
+            check_models(data, candidates, rules, progress)
 
     return Job(
-        compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci
+        compute=compute,
+        warnings=data.warnings,
+        check_lengths=check_lengths,
+        species=data.tree.names,
+        loci=data.loci,
     )
 
 
@@ -113,5 +87,5 @@ def _length_models(texts: Sequence[str]) -> list[LengthModel]:
             problems.append(f"--model {str(rule)!r} is given twice. Give it once.")
         rules.append(rule)
     if problems:
-        raise InputError(*problems)
+        raise InputError(*problems, option="model")
     return rules

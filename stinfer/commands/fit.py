@@ -6,21 +6,15 @@ from typing import Unpack
 
 from stinfer import io
 from stinfer.commands import messages
-from stinfer.commands.estimation_settings import classes_for, method_for, precision_for, weighed
-from stinfer.commands.length_checks import vet_models
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.estimation_settings import settings_for, weighed
+from stinfer.commands.task import ExtraFiles, Job, command
+from stinfer.comparison.model_checks import check_models
 from stinfer.errors import InputError
 from stinfer.fitting.models import LengthModel
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import (
-    DEFAULT_SEED,
-    Classes,
-    Intervals,
-    Optimizer,
-    Weighting,
-)
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.flags import Classes, Intervals, Optimizer, Weighting
 from stinfer.output.contents import annotated_tree
 from stinfer.results import FitResult
 
@@ -30,16 +24,16 @@ def fit(
     species: TreeSource,
     genes: TreeSource,
     *,
-    weighting: Weighting = "auto",
-    classes: Classes = "auto",
-    model: str = "free",
+    weighting: Weighting = flags.WEIGHTING.default,
+    classes: Classes = flags.CLASSES.default,
+    model: str = flags.MODEL.default,
     fix: str | Sequence[str] = (),
     tie: str | Sequence[str] = (),
-    intervals: Intervals = "auto",
+    intervals: Intervals = flags.INTERVALS.default,
     support: bool = False,
     outliers: bool = False,
-    optimizer: Optimizer = "lbfgs",
-    seed: int = DEFAULT_SEED,
+    optimizer: Optimizer = flags.OPTIMIZER.default,
+    seed: int = flags.SEED.default,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
@@ -53,29 +47,15 @@ def fit(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer fit`.
     """
-    validate(
-        "fit",
-        weighting=weighting,
-        classes=classes,
-        model=model,
-        fix=fix,
-        tie=tie,
-        intervals=intervals,
-        support=support,
-        outliers=outliers,
-        optimizer=optimizer,
-        seed=seed,
-        tolerance=tolerance,
-        threads=threads,
-    )
+    arguments = dict(locals())
     weighting = io.wanted_weighting(weighting, classes)
-    seed = int(seed)
     rule = LengthModel.parse(model, fix, tie)
     if support and rule != LengthModel():
         raise InputError(
             f"--support refits the rivals of each branch freely, so it cannot weigh them against "
             f"a tree held to {str(rule)!r}. Leave out --support, or --model, --fix and --tie; "
-            "stinfer compare weighs trees under one length model."
+            "stinfer compare weighs trees under one length model.",
+            option="support",
         )
     data = io.load(
         species, genes, estimating=True, collapse_zeros=classes != 1, weighting=weighting, **options
@@ -83,55 +63,30 @@ def fit(
     data = weighed(data)
     rule.locate(data.tree)  # a misnamed branch need not wait for the engine
 
-    def compute() -> tuple[FitResult, Made]:
-        from stinfer.commands.describe.estimate import Settings, describe
-        from stinfer.fitting.lengths import fit_lengths
+    def compute() -> tuple[FitResult, ExtraFiles]:
+        from stinfer.commands.describe.estimate import describe
         from stinfer.search.outgroup import outgroup_warnings
         from stinfer.search.roots import root_warnings
         from stinfer.search.support import branch_support
 
-        precision, sampling = precision_for(data.loci, classes, tolerance, seed)
-        settings = Settings(
-            model=str(rule),
-            intervals=intervals,
-            optimizer=optimizer,
-            outliers=outliers,
-            tolerance=precision,
-            sampling=sampling,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
-        with messages.blaming(data.species_source, io.source_name(genes)):
-            best = fit_lengths(
-                data,
-                classes=classes_for(data.loci, classes),
-                model=rule,
-                intervals=method_for(intervals),
-                optimizer=optimizer,
-                seed=seed,
-                tolerance=precision,
-                sampling=sampling,
-                threads=threads,
-                progress=progress,
-            )
-            doubts = root_warnings(
-                data, best, sampling=sampling, threads=threads, progress=progress
-            )
+        settings = settings_for(data.loci, arguments | {"length_model": rule})
+        with messages.naming_files(data.species_source, io.source_name(genes)):
+            best = settings.fit(data)
+            doubts = root_warnings(data, best, settings)
             if options.get("outgroup") and not doubts:
                 doubts = outgroup_warnings(data, threads)
-            rivals = None
-            if support:
-                rivals = branch_support(
-                    data, best, seed=seed, sampling=sampling, threads=threads, progress=progress
-                )
+            rivals = branch_support(data, best, settings) if support else None
             result = describe(data, best, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 
-    def vet() -> None:
-        with messages.blaming(data.species_source, io.source_name(genes)):
-            vet_models(data, [data.tree], [rule], progress)
+    def check_lengths() -> None:
+        with messages.naming_files(data.species_source, io.source_name(genes)):
+            check_models(data, [data.tree], [rule], progress)
 
     return Job(
-        compute=compute, warnings=data.warnings, vet=vet, species=data.tree.names, loci=data.loci
+        compute=compute,
+        warnings=data.warnings,
+        check_lengths=check_lengths,
+        species=data.tree.names,
+        loci=data.loci,
     )

@@ -8,18 +8,12 @@ import numpy as np
 from stinfer import io
 from stinfer.commands import messages
 from stinfer.commands.describe.records import known
-from stinfer.commands.estimation_settings import classes_for, method_for, precision_for, weighed
-from stinfer.commands.task import Job, Made, command
+from stinfer.commands.estimation_settings import settings_for, weighed
+from stinfer.commands.task import ExtraFiles, Job, command
 from stinfer.io import InputOptions, TreeSource
 from stinfer.model import Progress
-from stinfer.options.flags import (
-    DEFAULT_SEED,
-    Classes,
-    Intervals,
-    Optimizer,
-    Weighting,
-)
-from stinfer.options.ranges import validate
+from stinfer.options import flags
+from stinfer.options.flags import Classes, Intervals, Optimizer, Weighting
 from stinfer.output.contents import annotated_tree
 from stinfer.results import InferResult, RootPosition
 from stinfer.search.problem import read_problem
@@ -31,13 +25,13 @@ def infer(
     *,
     start: TreeSource | None = None,
     constraint: TreeSource | None = None,
-    weighting: Weighting = "auto",
-    classes: Classes = "auto",
-    intervals: Intervals = "auto",
-    bootstrap: int = 0,
+    weighting: Weighting = flags.WEIGHTING.default,
+    classes: Classes = flags.CLASSES.default,
+    intervals: Intervals = flags.INTERVALS.default,
+    bootstrap: int = flags.BOOTSTRAP.default,
     outliers: bool = False,
-    optimizer: Optimizer = "lbfgs",
-    seed: int = DEFAULT_SEED,
+    optimizer: Optimizer = flags.OPTIMIZER.default,
+    seed: int = flags.SEED.default,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
@@ -51,18 +45,7 @@ def infer(
 
     Trees are paths, Newick text or DendroPy trees. Keywords are the long flags of `stinfer infer`.
     """
-    validate(
-        "infer",
-        weighting=weighting,
-        classes=classes,
-        intervals=intervals,
-        bootstrap=bootstrap,
-        outliers=outliers,
-        optimizer=optimizer,
-        seed=seed,
-        tolerance=tolerance,
-        threads=threads,
-    )
+    arguments = dict(locals())
     weighting = io.wanted_weighting(weighting, classes)
     problem = read_problem(
         genes,
@@ -74,35 +57,14 @@ def infer(
     )
     problem = weighed(problem)
 
-    def compute() -> tuple[InferResult, Made]:
-        from stinfer.commands.describe.estimate import Settings, describe
+    def compute() -> tuple[InferResult, ExtraFiles]:
+        from stinfer.commands.describe.estimate import describe
         from stinfer.search.infer import infer_tree
 
-        precision, sampling = precision_for(problem.loci, classes, tolerance, seed)
-        settings = Settings(
-            intervals=intervals,
-            outliers=outliers,
-            optimizer=optimizer,
-            tolerance=precision,
-            sampling=sampling,
-            seed=int(seed),
-            threads=threads,
-            progress=progress,
-        )
+        settings = settings_for(problem.loci, arguments)
         source = io.source_name(genes)
-        with messages.blaming(source, source):
-            found = infer_tree(
-                problem,
-                classes=classes_for(problem.loci, classes),
-                intervals=method_for(intervals),
-                optimizer=optimizer,
-                bootstrap=int(bootstrap),
-                seed=settings.seed,
-                tolerance=precision,
-                sampling=sampling,
-                threads=threads,
-                progress=progress,
-            )
+        with messages.naming_files(source, source):
+            found = infer_tree(problem, settings, bootstrap)
             fitted = describe(
                 found.data,
                 found.fit,

@@ -7,7 +7,7 @@ from stinfer import io
 from stinfer.commands import messages
 from stinfer.errors import InputError
 from stinfer.io import TreeSource
-from stinfer.io.limits import MAX_SAMPLES
+from stinfer.limits import MAX_SAMPLES
 from stinfer.model import Longs, SpeciesTree
 
 Counts = str | os.PathLike[str] | Mapping[str, int]
@@ -29,14 +29,18 @@ def read_design(
         tree = io.read_species(species, outgroup=outgroup, root_polytomy=root_polytomy)
         if counts is None:
             counts = _for_each(tree.names, samples or 1)
-        numbers = io.read_counts(counts, tree)
+        try:
+            numbers = io.read_counts(counts, tree)
+        except InputError as error:
+            raise InputError(*error.problems, option="counts") from None
     return tree, numbers, tuple(warnings)
 
 
 def _for_each(species: Sequence[str], samples: int) -> dict[str, int]:
-    if int(samples) * len(species) > MAX_SAMPLES:
+    if samples * len(species) > MAX_SAMPLES:
         raise InputError(
             f"--samples {samples} for {len(species):,} species is past the limit of "
-            f"{MAX_SAMPLES:,} samples in all. Give fewer."
+            f"{MAX_SAMPLES:,} samples in all. Give fewer.",
+            option="samples",
         )
     return dict.fromkeys(species, samples)

@@ -10,22 +10,22 @@ from typing import Any
 
 from stinfer.commands import step_inputs
 from stinfer.commands.analysis_files import place
-from stinfer.commands.task import RECIPES, Task
+from stinfer.commands.task import BODIES, Task
 from stinfer.config.steps import Configuration, Step, as_keys
 from stinfer.errors import InputError
 from stinfer.io import InputOptions
 from stinfer.io.checksums import Checksums, recording
 from stinfer.io.findings import Findings
-from stinfer.io.sources import texts, tree_text
+from stinfer.io.sources import parts, texts, tree_text
 from stinfer.model import Progress
 from stinfer.options.commands import COMMANDS
 from stinfer.output.changes import changed_inputs, files_only
 
 
 def new_task(step: Step, arguments: Mapping[str, Any], progress: Progress | None) -> Task:
-    import_module(f"stinfer.commands.{step.command}")  # which enters its recipe
+    import_module(f"stinfer.commands.{step.command}")  # which adds it to BODIES
     shown = {} if step.command == "check" else {"progress": None if step.quiet else progress}
-    return Task(RECIPES[step.command], {**arguments, **shown}, step.movable, step.shared_prefix)
+    return Task(BODIES[step.command], {**arguments, **shown}, step.movable, step.shared_prefix)
 
 
 def preflight(config: Configuration, progress: Progress | None) -> dict[str, Task]:
@@ -35,24 +35,25 @@ def preflight(config: Configuration, progress: Progress | None) -> dict[str, Tas
     streams: dict[str, bytes] = {}
     for step in steps:
         streams |= step.copies
-        with gathering(step, found):
+        with noting_problems(step, found):
             if task := _preflight(step, tasks, streams, found, progress):
                 tasks[step.name] = task
     pairs = [(step, tasks[step.name]) for step in steps if step.name in tasks]
-    _keep_apart(config.path, pairs, found)
+    _refuse_overwrites(config.path, pairs, found)
     return tasks
 
 
 @contextmanager
-def gathering(step: Step, found: Findings) -> Iterator[None]:
+def noting_problems(step: Step, found: Findings) -> Iterator[None]:
     """Note problems, each at the line of its key or its step, and only once for all steps."""
     try:
         yield
     except InputError as error:
-        for given in error.problems:
-            problem = as_keys(step_inputs.retold(given, step.arguments))
-            if not any(said.endswith(f": {problem}") for said in found.problems):
-                found.problems.append(f"{step.place_of(problem)}, step {step.name}: {problem}")
+        for problem in error.problems:
+            if problem not in found.placed:
+                found.placed.add(problem)
+                place = step.places.get(problem.option, step.place)
+                found.problems.append(f"{place}, step {step.name}: {as_keys(problem)}")
 
 
 def _preflight(
@@ -68,40 +69,40 @@ def _preflight(
     missing = any(wanted.step not in tasks for wanted in step_inputs.references(step.arguments))
     if missing or step.faulty & needed:
         # Reading it all would add false problems, but each file can still be opened.
-        replicates = step.arguments.get("replicates", False)
-        _open_each([step.arguments.get(key) for key in inputs], replicates, streams)
+        _open_each(step.arguments, inputs, streams)
         return None
     arguments = step_inputs.with_stand_ins(step.arguments, tasks)
     task = None
-    with gathering(step, found):
+    with noting_problems(step, found):
         task = new_task(step, arguments, progress)
     task = task or new_task(step, {**arguments, "prefix": None}, progress)
     task.read(streams, **step_inputs.unplaced_models(step.arguments, tasks))
     if task.job.problems:
         raise InputError(*task.job.problems)
     files = files_only(task.provenance).inputs
-    with gathering(step, found):
+    with noting_problems(step, found):
         if step.checksums is not None and (changed := changed_inputs(step.checksums, files)):
             raise InputError(
                 f"the input is not what it was when this file was saved: {'; '.join(changed)}. "
                 "Restore it, or remove checksums from the step to use it as it is."
             )
-        task.job.vet()
+        task.job.check_lengths()
     return task
 
 
-def _open_each(sources: list[Any], replicates: bool, streams: dict[str, bytes]) -> None:
-    items = (source if isinstance(source, list) else [source] for source in sources)
-    words = [item for group in items for item in group if isinstance(item, str)]
+def _open_each(arguments: Mapping[str, Any], inputs: list[str], streams: dict[str, bytes]) -> None:
     found = Findings()
-    with recording(Checksums(streams)):
-        for _ in texts(words, found, replicates) if words else ():
-            pass
+    for key in inputs:
+        words = [item for item in parts(arguments.get(key)) if isinstance(item, str)]
+        with recording(Checksums(streams)):
+            for _ in texts(words, found, arguments.get("replicates", False)) if words else ():
+                pass
+        found.attribute_to(key)
     if found.problems:
         raise found.error()
 
 
-def _keep_apart(config: str, pairs: list[tuple[Step, Task]], found: Findings) -> None:
+def _refuse_overwrites(config: str, pairs: list[tuple[Step, Task]], found: Findings) -> None:
     """No step may write over the configuration, or over another step's input or results."""
     inputs = [config, *(task.inputs for _, task in pairs)]
     patterns = [
@@ -114,8 +115,8 @@ def _keep_apart(config: str, pairs: list[tuple[Step, Task]], found: Findings) ->
     owners: dict[str, str] = {}
     for step, task in pairs:
         if output := task.output:
-            with gathering(step, found), output.explained():
-                output.spare(inputs)
+            with noting_problems(step, found), output.explained():
+                output.protect_inputs(inputs)
                 for path in output.paths.values():
                     _refuse_match(path, patterns)
                     if owners.setdefault(place(path), step.name) != step.name:
@@ -131,5 +132,6 @@ def _refuse_match(path: Path, patterns: list[str]) -> None:
         if Path(os.path.abspath(path)).match(os.path.abspath(os.path.expanduser(pattern))):
             raise InputError(
                 f"prefix: {path} would be read as input, since it matches {pattern}. Put the "
-                "results in another folder."
+                "results in another folder.",
+                option="prefix",
             )

@@ -34,7 +34,7 @@ _INPUTS = {key for options in _OPTIONS.values() for key in options if options[ke
 _FILE_KEYS = ("steps", "format_version", "version")
 _STEP_KEYS = ("name", "checksums")
 # A step that gives one of a pair does not take the other from the top of the file.
-_RIVALS = (("samples", "counts"), ("map", "species_pattern"))
+_EXCLUSIVE = (("samples", "counts"), ("map", "species_pattern"))
 # What this release saved was computed with these, whatever the defaults are now.
 _UNWEIGHTED = "0.1.0"
 _OLD_DEFAULTS: dict[str, Any] = {"weighting": "none", "tolerance": 1e-8}
@@ -53,15 +53,6 @@ class Step:
     copies: dict[str, bytes] = field(default_factory=dict)  # of streams, by path
     movable: set[str] = field(default_factory=set)  # keys whose paths were written as relative
     shared_prefix: str | None = None  # to which the step's name was added
-
-    def place_of(self, problem: str) -> str:
-        """The line of the key, or of the file, that a problem starts with."""
-        for key, place in self.places.items():
-            value = self.arguments.get(key)
-            paths = (value if isinstance(value, list) else [value]) if key in _INPUTS else []
-            if problem.startswith((f"{key} ", f"{key}:", *(f"{path}:" for path in paths))):
-                return place
-        return self.place
 
 
 @dataclass
@@ -111,13 +102,13 @@ class _StepReader:
     def step(self, step: Step, own: Entries) -> Step:
         options = _OPTIONS[step.command]
         _check_keys(self.document, own, [*options, *_STEP_KEYS], step.command)
-        barred = {key for pair in _RIVALS if own.keys() & pair for key in pair}
+        barred = {key for pair in _EXCLUSIVE if own.keys() & pair for key in pair}
         given = {key: entry for key, entry in self.top.items() if key not in barred} | own
         for key in (key for key in given if key in options):
             step.places[key] = self.document.place(given[key][0])
             step.faulty.add(key)
             with _placed(self.document, given[key][0]):
-                value = values.convert(given[key][1], options[key], step.command, self.document)
+                value = values.convert(given[key][1], options[key], self.document)
                 if value is not None:
                     step.arguments[key] = self._located(key, value, options[key].is_input)
                 words = value if isinstance(value, list) else [value]
@@ -145,7 +136,7 @@ class _StepReader:
             if (command := _ANY_OPTION.get(key)) and key not in taken:
                 with _placed(self.document, name):
                     lenient = "compare" if key in _OPTIONS["compare"] else command
-                    values.convert(node, _OPTIONS[lenient][key], lenient, self.document)
+                    values.convert(node, _OPTIONS[lenient][key], self.document)
                 if _OPTIONS[command][key] not in flags.MACHINES:
                     place = self.document.place(name)
                     self.document.found.warnings.append(f"{place}: no step takes {key}.")

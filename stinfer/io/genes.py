@@ -1,7 +1,6 @@
 """From gene trees as written to loci: pruned, collapsed and rooted."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -12,12 +11,11 @@ from stinfer.io.false_roots import warn_of_false_roots
 from stinfer.io.findings import Findings, loci, some_names
 from stinfer.io.forest import Forest, unknown
 from stinfer.io.matching import Matching
-from stinfer.io.options import InputOptions, Weighting
+from stinfer.io.options import InputOptions
 from stinfer.io.supports import read_supports
 from stinfer.io.trees import Trees, locus_names
-from stinfer.model import Flags, Floats, GeneRoots, Loci
-
-Rooting = GeneRoots | Literal["mixed"]
+from stinfer.model import Flags, Floats, Loci, Rooting
+from stinfer.options.flags import Weighting
 
 
 def build_loci(

@@ -8,18 +8,20 @@ from typing import Unpack
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.io.findings import Findings, count, some_names
-from stinfer.io.genes import Rooting, build_loci, uninformative
+from stinfer.io.findings import Findings, some_names
+from stinfer.io.genes import build_loci, uninformative
 from stinfer.io.matcher import Known
 from stinfer.io.matching import Matching, match_tips
 from stinfer.io.names import Names
-from stinfer.io.options import InputOptions, Weighting, validate
+from stinfer.io.options import InputOptions, input_options
 from stinfer.io.repeats import warn_of_repeats
 from stinfer.io.replicates import consensus_texts
 from stinfer.io.sources import TreeSource, source_name, texts
 from stinfer.io.species import find_outgroup, pruned, read_species_tree
 from stinfer.io.trees import Trees, parse_trees
-from stinfer.model import Dataset, Loci, SpeciesTree
+from stinfer.model import Dataset, Loci, Rooting, SpeciesTree
+from stinfer.options.flags import Weighting
+from stinfer.wording import count
 
 _TreeReader = Callable[[TreeSource, InputOptions, Findings], SpeciesTree | None]
 
@@ -95,7 +97,7 @@ def load(
         species,
         genes,
         estimating,
-        validate(options),
+        input_options(options),
         collapse_zeros=collapse_zeros,
         weighting=weighting,
     )
@@ -115,7 +117,12 @@ def load_genes(
 ) -> GeneSet:
     """Read gene trees for estimation. The map, the pattern or the tips name the species."""
     reading = read_all(
-        None, genes, True, validate(options), collapse_zeros=collapse_zeros, weighting=weighting
+        None,
+        genes,
+        True,
+        input_options(options),
+        collapse_zeros=collapse_zeros,
+        weighting=weighting,
     )
     return reading.gene_set()
 
@@ -128,9 +135,10 @@ def read_species(
 ) -> SpeciesTree:
     """Read a species tree alone. Warnings are issued as `StinferWarning`."""
     found = Findings()
-    options = validate({"outgroup": outgroup, "root_polytomy": root_polytomy})
+    options = input_options({"outgroup": outgroup, "root_polytomy": root_polytomy})
     tree = read_species_tree(species, options, found)
     if tree is None or found.problems:
+        found.attribute_to("species")
         raise found.error()
     found.warn()
     return tree
@@ -176,9 +184,12 @@ def read_matched(
     if species is not None and (tree := read_tree(species, options, found)):
         role = "start tree" if read_tree is read_start else "species tree"
         reading.tree, known = tree, Known(tree.names, source_name(species), role)
+    found.attribute_to("start" if read_tree is read_start else "species")
     replicates = options.get("replicates")
     written = consensus_texts(genes, options, found) if replicates else texts(genes, found)
-    if (trees := parse_trees(written, found, remarks)) is None:
+    trees = parse_trees(written, found, remarks)
+    found.attribute_to("genes")
+    if trees is None:
         return reading
     path = os.fspath(species) if isinstance(species, str | os.PathLike) else None
     warn_of_repeats(trees, path, found)
@@ -188,6 +199,7 @@ def read_matched(
         found.problems += rest.problems
         return reading
     reading.trees, reading.matching = trees, match_tips(trees, known, options, found)
+    found.attribute_to("genes")
     if reading.matching is None or not (reading.matching.of_label >= 0).any():
         return reading
     # With a species tree, any trouble with the outgroup has been reported already.
@@ -221,6 +233,7 @@ def _note_absent_species(reading: Reading, known: Known, prune: bool) -> None:
             "--outgroup: no locus has a tip of the outgroup, so it roots nothing. Name a species "
             "of the gene trees."
         )
+        found.attribute_to("outgroup")
     reading.tree, reading.outgroup = pruned(reading.tree, present), outgroup
     reading.matching = replace(
         matching, species=reading.tree.names, of_label=number[matching.of_label]

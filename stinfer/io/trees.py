@@ -3,20 +3,22 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stinfer import limits
 from stinfer.errors import InputError
-from stinfer.io import limits
-from stinfer.io.findings import Findings, count, show, some_names
+from stinfer.io.findings import Findings, show, some_names
 from stinfer.io.forest import Forest, join
 from stinfer.io.masking import Labels, Masks
-from stinfer.io.parse import Batch, Nodes, unfit
-from stinfer.io.sources import Text, TreeSource, texts
+from stinfer.io.nexml import is_nexml, nexml_as_newick
+from stinfer.io.parse import Batch, Fault, Nodes, whole_tree_fault
+from stinfer.io.sources import StepName, Text, TreeSource, texts
 from stinfer.io.statements import Statement, find_statements
 from stinfer.model import Ints
+from stinfer.wording import count
 
 # Large enough to spread NumPy's overhead, and small enough to stay in the processor's cache.
 _BATCH_CHARACTERS = 400_000
@@ -37,7 +39,9 @@ class Header:
 
     @property
     def place(self) -> str:
-        return f"{self.source}, line {self.line}"
+        return (
+            self.source if isinstance(self.source, StepName) else f"{self.source}, line {self.line}"
+        )
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def read_trees(source: TreeSource, found: Findings, remarks: bool = False) -> Tr
 def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False) -> Trees | None:
     reader = _TreeReader(found, remarks)
     reader.labels.number("")
-    for text in sources:
+    for text in _without_nexml(sources, found):
         try:
             reader.check_size(text)
         except InputError as error:
@@ -70,6 +74,18 @@ def parse_trees(sources: Iterable[Text], found: Findings, remarks: bool = False)
     return reader.finish()
 
 
+def _without_nexml(sources: Iterable[Text], found: Findings) -> Iterator[Text]:
+    for one in sources:
+        try:
+            yield (
+                replace(one, text=nexml_as_newick(one.text, one.name))
+                if is_nexml(one.text)
+                else one
+            )
+        except InputError as error:
+            found.problems += error.problems
+
+
 @dataclass
 class _TreeReader:
     found: Findings
@@ -79,7 +95,7 @@ class _TreeReader:
     headers: list[Header] = field(default_factory=list)
     batches: list[Nodes] = field(default_factory=list)
     waiting: list[tuple[Statement, Header]] = field(default_factory=list)
-    places: dict[str, list[str]] = field(default_factory=dict)  # of each kind of fault
+    places: dict[str, list[str]] = field(default_factory=dict)  # of the faults, by their template
     characters: int = 0  # of the waiting trees
     nodes: int = 0
     trees: int = 0
@@ -110,7 +126,7 @@ class _TreeReader:
             if default and len(statements) > 1:
                 default += f":{number}"
             header = self._header(statement, source.name, default)
-            if fault := unfit(statement.body):
+            if fault := whole_tree_fault(statement.body):
                 self._report(header.place, fault)
                 continue
             self.waiting.append((statement, header))
@@ -118,13 +134,12 @@ class _TreeReader:
             if self.characters > _BATCH_CHARACTERS:
                 self._parse()
 
-    def _report(self, place: str, fault: str) -> None:
+    def _report(self, place: str, fault: Fault) -> None:
         """A fault that every tree has must not bury the other problems."""
-        remedy = re.sub(r"'.*'", "", fault.rpartition(". ")[2])
-        places = self.places.setdefault(remedy, [])
+        places = self.places.setdefault(fault.template, [])
         places.append(place)
         if len(places) <= limits.MAX_REPEATS:
-            self.found.problems.append(f"{place}: {fault}")
+            self.found.problems.append(f"{place}: {fault.template.format(*fault.details)}")
 
     def _header(self, statement: Statement, source: str, default: str) -> Header:
         weight, mark = 1.0, ""

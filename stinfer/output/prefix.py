@@ -35,7 +35,8 @@ class Output:
         if os.path.basename(prefix) in ("", ".", "..") or "\0" in prefix:
             raise InputError(
                 f"--prefix {prefix!r} does not end in a name for the files. "
-                "Give one such as results/run1."
+                "Give one such as results/run1.",
+                option="prefix",
             )
         *others, last = suffixes
         self.paths = {suffix: Path(prefix + suffix) for suffix in (*others, rerun.SUFFIX, last)}
@@ -43,7 +44,7 @@ class Output:
         self.recovered = False  # whether the files are those of a run that was killed writing them
         self._folder = Path(prefix).parent
         with self.explained():
-            self.spare(inputs)
+            self.protect_inputs(inputs)
             self._check_replaceable()
             # Missing folders are made only once the input is read, so try the nearest that exists.
             above = (self._folder, *self._folder.parents)
@@ -124,7 +125,7 @@ class Output:
             self.check_free()  # a program that takes no lock may have written there meanwhile
             self.checkpoint.publish()
 
-    def mend(self, result: Result, made: Mapping[str, str]) -> None:
+    def restore_missing(self, result: Result, made: Mapping[str, str]) -> None:
         """Write again those files of a finished result that are gone, where it has their data."""
         lost = (suffix for suffix, path in self.paths.items() if not os.path.lexists(path))
         files = {suffix: made.get(suffix) or contents(result, suffix) for suffix in lost}
@@ -139,7 +140,7 @@ class Output:
                 self.checkpoint.draft(encoded)
                 self.checkpoint.publish()
 
-    def spare(self, sources: Iterable[object]) -> None:
+    def protect_inputs(self, sources: Iterable[object]) -> None:
         """Refuse to put results over these inputs, or among them."""
         inputs = list(_identities(sources))
         for path in self.paths.values():
@@ -153,7 +154,8 @@ class Output:
         if self._folder.is_dir() and any(os.path.samestat(self._folder.stat(), s) for s in inputs):
             raise InputError(
                 f"--prefix {self.prefix} is in the input folder {self._folder}, where results "
-                "would overwrite gene trees or be read as them. Choose a prefix outside it."
+                "would overwrite gene trees or be read as them. Choose a prefix outside it.",
+                option="prefix",
             )
 
     def _check_replaceable(self) -> None:
@@ -176,7 +178,8 @@ class Output:
             raise InputError(
                 f"--prefix {self.prefix}: cannot write in {self._folder} "
                 f"({error.strerror or error}). Make room there, or choose a place where you can "
-                "write."
+                "write.",
+                option="prefix",
             ) from error
 
 

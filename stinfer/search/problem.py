@@ -10,11 +10,13 @@ from scipy.sparse.csgraph import connected_components
 from stinfer.errors import InputError
 from stinfer.io import GeneSet, InputOptions, TreeSource, source_name
 from stinfer.io.constraints import read_constraints
-from stinfer.io.findings import Findings, count, some, some_names
-from stinfer.io.options import Weighting, validate
+from stinfer.io.findings import Findings, some_names
+from stinfer.io.options import input_options
 from stinfer.io.reader import Reading, read_all, read_start
 from stinfer.model import SpeciesTree
+from stinfer.options.flags import Weighting
 from stinfer.search.moves import Clade, clades, compatible, members
+from stinfer.wording import count, some
 
 _FEW_LOCI = 5
 _ASSIGNING = {"species_pattern": "--species-pattern", "map": "the map"}
@@ -36,16 +38,20 @@ def read_problem(
     weighting: Weighting = "none",
     **options: Unpack[InputOptions],
 ) -> Problem:
-    reading = read_all(start, genes, True, validate(options), read_start, collapse_zeros, weighting)
-    return pose(reading, constraint, source_name(genes))
+    reading = read_all(
+        start, genes, True, input_options(options), read_start, collapse_zeros, weighting
+    )
+    return search_problem(reading, constraint, source_name(genes))
 
 
-def pose(reading: Reading, constraint: TreeSource | None, source: str) -> Problem:
+def search_problem(reading: Reading, constraint: TreeSource | None, source: str) -> Problem:
     """Raises InputError for all that a search refuses before it computes a likelihood."""
     given, tree, found = reading.gene_set(), reading.tree, Findings()
     required = _required(given, constraint, found)
+    found.attribute_to("constraint")
     if not found.problems:
         _check_information(given, required, reading.options, source, found)
+        found.attribute_to("genes")
     if found.problems:
         raise found.error()
     if tree and not all(compatible(one, other) for one in clades(tree) for other in required):
