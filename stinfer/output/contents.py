@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,37 +9,19 @@ import numpy as np
 from stinfer import io
 from stinfer.model import SpeciesTree
 from stinfer.report import files as report
+from stinfer.report.tables import branches, loci, models
+from stinfer.report.tables.table import file_row
 from stinfer.results import (
-    Branch,
     CompareResult,
     ConcordanceResult,
     FitResult,
     InferResult,
-    Locus,
     ProbResult,
     Result,
     SimulateResult,
 )
 
 TREE_DIGITS = 6
-
-_MODEL_COLUMNS = (
-    "name",
-    "candidate",
-    "model",
-    "log_likelihood",
-    "parameters",
-    "aic",
-    "bic",
-    "aic_weight",
-    "bic_weight",
-    "p_kh",
-    "p_sh",
-    "p_au",
-    "converged",
-    "tree",
-    "log_likelihood_error",
-)
 
 _ESTIMATE = (".tre", ".nex", ".branches.tsv", ".loci.tsv", *report.SUFFIXES)
 
@@ -69,12 +50,11 @@ def contents(result: Result, suffix: str) -> str | bytes | None:
         case ".bootstrap.tre", InferResult():
             return _lines(result.bootstrap_trees) or None
         case ".branches.tsv", FitResult():
-            return _table([_branch_row(branch) for branch in result.branches], ["clade"])
+            return _table([file_row(branches.FILE, one) for one in result.branches], ["clade"])
         case ".loci.tsv", FitResult() | ProbResult():
-            return _table([_locus_row(locus) for locus in result.loci], ["name"])
+            return _table(loci.file_rows(result.loci), ["name"])
         case ".models.tsv", CompareResult():
-            rows = ([getattr(model, key) for key in _MODEL_COLUMNS] for model in result.models)
-            return io.tsv(_MODEL_COLUMNS, rows)
+            return _table([file_row(models.FILE, model) for model in result.models], ["name"])
         case ".loci.tsv", CompareResult():
             return _table(_compared_loci(result), ["name"])
         case _, CompareResult():
@@ -92,55 +72,18 @@ def annotated_tree(result: FitResult, tree: SpeciesTree) -> str:
     annotations: list[dict[str, Any] | None] = [None] * len(lengths)
     nodes = np.flatnonzero(~tree.collapsed[: tree.root])
     for node, branch in zip(nodes, result.branches, strict=True):
-        row = _branch_row(branch) | {"interval": branch.interval}
+        row = file_row(branches.FILE, branch) | {"interval": branch.interval}
         del row["clade"], row["length"], row["rival_1"], row["rival_2"]
         lengths[node], annotations[node] = np.nan if branch.length is None else branch.length, row
     return io.nexus(tree, lengths, digits=TREE_DIGITS, annotations=annotations)
 
 
-def _branch_row(branch: Branch) -> dict[str, Any]:
-    quartets, resolutions = branch.quartets, branch.resolutions or ()
-    return {
-        "clade": ",".join(branch.clade),
-        "length": branch.length,
-        "std_error": branch.std_error,
-        **_spread(("low", "high"), branch.interval),
-        "status": branch.status,
-        "support": branch.support,
-        "bootstrap": branch.bootstrap,
-        **_spread(
-            ("log_likelihood", "rival_1_log_likelihood", "rival_2_log_likelihood"),
-            [resolution.log_likelihood for resolution in resolutions],
-        ),
-        "gcf": branch.gcf,
-        "decisive_loci": branch.decisive_loci,
-        **_spread(("q1", "q2", "q3"), quartets.observed if quartets else None),
-        **_spread(
-            ("expected_q1", "expected_q2", "expected_q3"), quartets.expected if quartets else None
-        ),
-        "p_minor": quartets.p_minor if quartets else None,
-        "p_minor_holm": quartets.p_minor_holm if quartets else None,
-        **_spread(("rival_1", "rival_2"), [",".join(rival.clade) for rival in resolutions[1:]]),
-        **_spread(("sampling_low", "sampling_high"), branch.sampling_interval),
-    }
-
-
-def _locus_row(locus: Locus) -> dict[str, Any]:
-    row = {field.name: getattr(locus, field.name) for field in fields(locus)}
-    shares = row.pop("class_probabilities", ())
-    return row | {f"class_{index}": share for index, share in enumerate(shares, 1)}
-
-
 def _compared_loci(result: CompareResult) -> list[dict[str, Any]]:
-    rows = [_locus_row(locus) for locus in result.best_fit.loci]
+    rows = loci.file_rows(result.best_fit.loci)
     for model in result.models:
         for row, value in zip(rows, model.log_probabilities, strict=True):
             row[f"log_probability:{model.name}"] = value
     return rows
-
-
-def _spread(columns: Sequence[str], values: Sequence[object] | None) -> dict[str, object]:
-    return dict(zip(columns, values, strict=True)) if values else dict.fromkeys(columns)
 
 
 def _table(rows: Sequence[Mapping[str, object]], bare: Sequence[str]) -> str:

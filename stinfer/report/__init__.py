@@ -1,1 +1,1 @@
-"""The report and the pictures of the tree, each made from a result alone."""
+"""Every way of showing a result: in a terminal, a notebook, a page, a figure or a table file."""

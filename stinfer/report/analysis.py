@@ -3,16 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stinfer.report.cautions import cautions
+from stinfer.report.cautions import cautions, outcome
+from stinfer.report.facts import fit_of
 from stinfer.report.listings import listing
 from stinfer.report.methods import methods
 from stinfer.report.provenance import provenance
 from stinfer.report.rendering import render
 from stinfer.report.sections import heading, sections
 from stinfer.results import CompareResult, FitResult, RunResult
-from stinfer.results.html.estimate import SIGNIFICANT
-from stinfer.results.text.branches import WEAK, weak
-from stinfer.wording import count, some
+from stinfer.wording import count
 
 _TITLE = "An analysis under the multispecies coalescent"
 
@@ -50,30 +49,10 @@ def analysis_page(run: RunResult, origins: Mapping[str, Sequence[str]]) -> str:
 
 def _estimate(result: FitResult | CompareResult, at: str) -> dict[str, Any]:
     head = heading(result)
-    found = _verdict(result) if isinstance(result, CompareResult) else _firmness(result)
     return head | {
-        "outcome": " ".join([f"{head['title']}.", *found]),
+        "outcome": " ".join([f"{head['title']}.", *outcome(result)]),
         "sections": sections(result, alone=False, at=at),
         "methods": methods(result),
-        "cautions": cautions(result.best_fit if isinstance(result, CompareResult) else result),
+        "cautions": cautions(fit_of(result)),
         "comparison": f"{at}models" if isinstance(result, CompareResult) else "",
     }
-
-
-def _firmness(fit: FitResult) -> list[str]:
-    if not (weighed := [branch for branch in fit.branches if branch.support is not None]):
-        return []
-    firm = sum(not weak(branch) for branch in weighed)
-    return [
-        f"Support is {WEAK} or more on {firm:,} of {count(len(weighed), 'branch', 'branches')}."
-    ]
-
-
-def _verdict(result: CompareResult) -> list[str]:
-    if len(result.models) == 1:
-        return []
-    found = [f"The best by BIC is {result.best}."]
-    if tested := [(one.name, one.p_au) for one in result.models if one.p_au is not None]:
-        rejected = some([name for name, p in tested if p <= SIGNIFICANT]) or "none"
-        found.append(f"At the {SIGNIFICANT:.0%} level, the AU test rejects {rejected}.")
-    return found

@@ -1,12 +1,12 @@
-"""What a reader should know before trusting the tree, beyond the run's own warnings."""
+"""What a reader should know first: the outcome, and the cautions beyond the run's own warnings."""
 
 from collections.abc import Callable
 
-from stinfer.results import Branch, FitResult
-from stinfer.results.html.estimate import uneven
-from stinfer.results.outline import numbered
-from stinfer.results.text.branches import WEAK, weak
-from stinfer.wording import count, some
+from stinfer.report.outline import numbered
+from stinfer.report.rounding import SIGNIFICANT, WEAK
+from stinfer.report.tables.branches import uneven, weak
+from stinfer.results import Branch, CompareResult, FitResult
+from stinfer.wording import clade_name, count, some
 
 _MISFIT = 0.1  # a gap in the share of discordant quartets that would sway a reader
 
@@ -36,12 +36,12 @@ _SIGNS: tuple[tuple[Callable[[Branch], bool], str, str], ...] = (
     (
         lambda branch: branch.status == "sum_only",
         "known only as part of a sum",
-        "The notes under the branch table give the total.",
+        "The notes on the branches give the total.",
     ),
     (
         lambda branch: branch.status == "not_estimable",
         "not estimable",
-        "The notes under the branch table say why.",
+        "The notes on the branches say why.",
     ),
     (
         uneven,
@@ -58,20 +58,46 @@ _SIGNS: tuple[tuple[Callable[[Branch], bool], str, str], ...] = (
 )
 
 
-def cautions(result: FitResult) -> list[str]:
+def cautions(result: FitResult, *, by_clade: bool = False) -> list[str]:
+    """Branches are named by their numbers in the tables, or else `by_clade`."""
     found = []
     if not result.converged:
         found.append("The fit did not converge, so the lengths may not be the likeliest.")
     if not result.sums and all(branch.length is None for branch in result.branches):
-        found.append("No length could be estimated, so the figure shows only a topology.")
+        found.append("No length could be estimated, so the tree is only a topology.")
     branches = numbered(result.branches)
     for applies, state, meaning in _SIGNS:
-        if which := [f"#{index}" for index, branch in branches.items() if applies(branch)]:
+        if which := {index: branch for index, branch in branches.items() if applies(branch)}:
             subject = count(len(which), "branch is", "branches are")
-            found.append(f"{subject} {state} ({some(which, 12)}). {meaning}")
+            clades = some([f"[{clade_name(branch.clade)}]" for branch in which.values()], 3)
+            names = clades if by_clade else some([f"#{index}" for index in which], 12)
+            found.append(f"{subject} {state} ({names}). {meaning}")
     if outliers := sum(bool(locus.outlier) for locus in result.loci):
         found.append(
             f"{count(outliers, 'locus is', 'loci are')} less probable than the fitted model "
             "explains. Look for paralogs, contamination or a poor alignment."
         )
+    return found
+
+
+def outcome(result: FitResult | CompareResult) -> list[str]:
+    return _verdict(result) if isinstance(result, CompareResult) else _firmness(result)
+
+
+def _firmness(fit: FitResult) -> list[str]:
+    if not (weighed := [branch for branch in fit.branches if branch.support is not None]):
+        return []
+    firm = sum(not weak(branch) for branch in weighed)
+    return [
+        f"Support is {WEAK} or more on {firm:,} of {count(len(weighed), 'branch', 'branches')}."
+    ]
+
+
+def _verdict(result: CompareResult) -> list[str]:
+    if len(result.models) == 1:
+        return []
+    found = [f"The best by BIC is {result.best}."]
+    if tested := [(one.name, one.p_au) for one in result.models if one.p_au is not None]:
+        rejected = some([name for name, p in tested if p <= SIGNIFICANT]) or "none"
+        found.append(f"At the {SIGNIFICANT:.0%} level, the AU test rejects {rejected}.")
     return found

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 from stinfer.errors import StinferWarning
+from stinfer.report.facts import fit_of
 from stinfer.results import CompareResult, FitResult, RunResult
 
 SUFFIXES = (".svg", ".pdf", ".html")
@@ -38,17 +39,17 @@ def _spared(make: Callable[[], str | bytes], suffix: str) -> str | bytes | None:
 
 def _make(result: FitResult | CompareResult, suffix: str) -> str | bytes:
     # matplotlib and Jinja take longer to import than a small analysis takes to run.
-    fit = result.best_fit if isinstance(result, CompareResult) else result
+    fit = fit_of(result)
     if suffix == ".html":
         from stinfer.report.page import page
 
         return page(result)
     if suffix == ".svg":
-        from stinfer.report.svg import svg
-        from stinfer.results.figure.tree import tree_scene
+        from stinfer.report.figure.svg import svg
+        from stinfer.report.figure.tree import tree_scene
 
         return svg(tree_scene(fit))
-    from stinfer.report.pdf import pdf
+    from stinfer.report.figure.pdf import pdf
 
     document, doubt = pdf(fit)
     if doubt:

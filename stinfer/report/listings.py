@@ -3,12 +3,13 @@
 import math
 from typing import Any
 
+from stinfer.report.facts import facts
 from stinfer.report.methods import gene_trees, program, truncation
 from stinfer.report.rendering import render
+from stinfer.report.tables import inputs
+from stinfer.report.tables.loci import loci
+from stinfer.report.tables.table import Table
 from stinfer.results import CheckResult, ConcordanceResult, ProbResult, SimulateResult
-from stinfer.results.html import estimate, inputs
-from stinfer.results.html.table import Table
-from stinfer.results.text import probability
 from stinfer.wording import count
 
 
@@ -17,25 +18,29 @@ def listing(
 ) -> dict[str, Any]:
     match result:
         case ProbResult():
-            return _prob(result)
+            said = _prob(result)
         case ConcordanceResult():
-            return _concordance(result)
+            said = _concordance(result)
         case SimulateResult():
-            return _simulate(result)
-    loci = count(result.loci, "locus", "loci")
+            said = _simulate(result)
+        case CheckResult():
+            said = _check(result)
+    return said | {"facts": facts(result)}
+
+
+def _check(result: CheckResult) -> dict[str, Any]:
+    trees = count(result.loci, "locus", "loci")
     return {
         "title": "Check of the input",
         "lede": "How the input was read.",
-        "outcome": f"The input has {loci} of {len(result.species):,} species, and can be used.",
-        "facts": [("Loci", f"{result.loci:,}"), ("Species", f"{len(result.species):,}")],
+        "outcome": f"The input has {trees} of {len(result.species):,} species, and can be used.",
         "sections": _body(result.warnings, inputs.species(result), "Species"),
         "methods": "",
     }
 
 
 def _prob(result: ProbResult) -> dict[str, Any]:
-    facts = probability.summary(result)
-    name, value = facts[0]
+    name, value = facts(result)[0]
     trees = count(len(result.loci), "gene-tree topology", "gene-tree topologies")
     done = [
         f"We computed the probability of {trees} on a given species tree under the multispecies "
@@ -48,14 +53,12 @@ def _prob(result: ProbResult) -> dict[str, Any]:
         "title": f"Probability of {trees}",
         "lede": "On a species tree with given lengths.",
         "outcome": f"The {name.lower()} of {trees} is {value}.",
-        "facts": facts,
-        "sections": _body(result.warnings, estimate.loci(result.loci), "Loci"),
+        "sections": _body(result.warnings, loci(result.loci), "Loci"),
         "methods": " ".join(done),
     }
 
 
 def _concordance(result: ConcordanceResult) -> dict[str, Any]:
-    facts = probability.chance(result)
     done = (
         f"We computed the probability that a gene tree of {_design(result)} is monophyletically "
         f"concordant with the species tree, with {program(result)}."
@@ -65,8 +68,7 @@ def _concordance(result: ConcordanceResult) -> dict[str, Any]:
         "lede": "In a concordant gene tree, the samples of each species form a clade, and those "
         "clades are related as the species are.",
         "outcome": f"A gene tree of {_design(result)} is concordant with probability "
-        f"{dict(facts)['Probability']}.",
-        "facts": facts,
+        f"{dict(facts(result))['Probability']}.",
         "sections": _body(result.warnings, inputs.counts(result.counts), "Species", result.tree),
         "methods": " ".join([done, *_root(result.root_length)]),
     }
@@ -78,7 +80,6 @@ def _simulate(result: SimulateResult) -> dict[str, Any]:
         "title": f"Simulation of {trees}",
         "lede": "Rooted topologies, drawn under the multispecies coalescent.",
         "outcome": f"Simulated {trees} of {_design(result)}.",
-        "facts": [("Loci", f"{len(result.genes):,}"), ("Seed", str(result.seed))],
         "sections": _body(result.warnings, inputs.counts(result.counts), "Species", result.tree),
         "methods": f"We simulated {trees} of {_design(result)} under the multispecies coalescent, "
         f"with {program(result)}. The random seed was {result.seed}.",

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stinfer.report.facts import fit_of
 from stinfer.report.provenance import Recorded, version
+from stinfer.report.rounding import LIMIT
+from stinfer.report.tables.loci import lowest_bic_used
 from stinfer.results import CompareResult, FitResult, InferResult, ProbResult
-from stinfer.results.html.estimate import lowest_bic_used
-from stinfer.results.text.branches import LIMIT
 from stinfer.wording import count
 
 _LENGTHS = {
@@ -29,7 +30,7 @@ _INTERVALS = {
 
 
 def methods(result: FitResult | CompareResult) -> str:
-    fit = result.best_fit if isinstance(result, CompareResult) else result
+    fit = fit_of(result)
     options = result.provenance.options if result.provenance else {}
     sentences = [
         *_task(result, fit),

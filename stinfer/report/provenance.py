@@ -3,8 +3,8 @@
 import json
 from typing import Protocol
 
+from stinfer.report.tables.table import Column, Table, tabulate
 from stinfer.results import Provenance
-from stinfer.results.html.table import Column, Row, Table
 from stinfer.version import __version__
 
 
@@ -18,20 +18,14 @@ def provenance(result: Recorded) -> list[Table]:
     settings = {"version": f"stinfer {version(result)}"}
     if (seed := getattr(result, "seed", None)) is not None:
         settings["seed"] = str(seed)
-    inputs = []
     if record:
         unset = [name for name, value in record.options.items() if _unset(value)]
         settings["command"] = record.command
         settings |= {k: _spelt(value) for k, value in record.options.items() if k not in unset}
         if unset:
             settings["off, or not given"] = ", ".join(unset)
-        inputs = [Row((one.option, _source(one.path), one.sha256)) for one in record.inputs]
-    return [
-        Table((Column("Setting", "word"), Column("Value", "name")), [*map(Row, settings.items())]),
-        Table(
-            (Column("Input", "word"), Column("Source", "name"), Column("SHA-256", "name")), inputs
-        ),
-    ]
+    columns = Column("setting", str, kind="word"), Column("value", settings.get, kind="name")
+    return [tabulate(columns, settings), tabulate(_INPUTS, record.inputs if record else ())]
 
 
 def version(result: Recorded) -> str:
@@ -52,3 +46,10 @@ def _source(path: str | None) -> str:
     if path is None:
         return "text, Python or an earlier step"
     return "standard input" if path == "-" else path
+
+
+_INPUTS = (
+    Column("input", "option", kind="word"),
+    Column("source", lambda one: _source(one.path), kind="name"),
+    Column("SHA-256", "sha256", kind="name"),
+)

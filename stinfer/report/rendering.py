@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from stinfer.report.svg import svg
+from stinfer.report.figure.svg import svg
 from stinfer.wording import printable
 
 _FOLD = 500  # rows in each part of a long list

@@ -4,6 +4,7 @@ import math
 from dataclasses import fields, is_dataclass
 from typing import Any, ClassVar
 
+from stinfer.results.shown import Shown
 from stinfer.version import __version__
 
 FORMAT_VERSION = 1
@@ -27,7 +28,7 @@ def header(command: str) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "version": __version__, "command": command}
 
 
-class Result:
+class Result(Shown):
     _command: ClassVar[str]
 
     def to_dict(self) -> dict[str, Any]:

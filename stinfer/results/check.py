@@ -5,13 +5,13 @@ from typing import Any
 
 from stinfer import io
 from stinfer.results.base import header, plain
-from stinfer.results.html import notebook
 from stinfer.results.provenance import Provenance
+from stinfer.results.shown import Shown
 from stinfer.wording import printable
 
 
 @dataclass(frozen=True)
-class CheckResult(io.InputSummary):
+class CheckResult(io.InputSummary, Shown):
     """What the input holds, how it will be used, and everything wrong with it."""
 
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
@@ -22,6 +22,3 @@ class CheckResult(io.InputSummary):
 
     def __str__(self) -> str:
         return "\n".join(map(printable, super().__str__().split("\n")))
-
-    def _repr_html_(self) -> str:
-        return notebook.check(self)

@@ -1,18 +1,13 @@
 """The result of `compare`."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from stinfer.results.base import Result
 from stinfer.results.estimate import FitResult
-from stinfer.results.html import notebook
 from stinfer.results.parts import Clade, LocusClass, Rooting
 from stinfer.results.provenance import Provenance
-from stinfer.results.text import comparison
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from stinfer.results.shown import WithTree
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -77,7 +72,7 @@ class PolytomyTest:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompareResult(Result):
+class CompareResult(Result, WithTree):
     """Candidate trees and length models, fitted to the same loci and weighed against each other."""
 
     _command = "compare"
@@ -97,14 +92,5 @@ class CompareResult(Result):
     best_fit: FitResult = field(repr=False)  # with no intervals
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
-    def __str__(self) -> str:
-        return comparison.compare(self)
-
-    def _repr_html_(self) -> str:
-        return notebook.compare(self)
-
-    def draw(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the best model's tree on a new matplotlib figure, or fit it into `ax`."""
-        from stinfer.results.figure.plot import draw
-
-        return draw(self.best_fit, ax)
+    def _fit(self) -> FitResult:
+        return self.best_fit

@@ -1,10 +1,8 @@
 """The results of `fit` and `infer`."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from stinfer.results.base import Result
-from stinfer.results.html import notebook
 from stinfer.results.parts import (
     Branch,
     BranchSum,
@@ -15,15 +13,11 @@ from stinfer.results.parts import (
     RootPosition,
 )
 from stinfer.results.provenance import Provenance
-from stinfer.results.text import estimate
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from stinfer.results.shown import WithTree
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitResult(Result):
+class FitResult(Result, WithTree):
     """Maximum-likelihood branch lengths on a given topology."""
 
     _command = "fit"
@@ -54,17 +48,8 @@ class FitResult(Result):
     loci: tuple[FittedLocus, ...] = field(repr=False)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
-    def __str__(self) -> str:
-        return estimate.fit(self)
-
-    def _repr_html_(self) -> str:
-        return notebook.fit(self)
-
-    def draw(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the tree on a new matplotlib figure, or fit it into `ax`."""
-        from stinfer.results.figure.plot import draw
-
-        return draw(self, ax)
+    def _fit(self) -> "FitResult":
+        return self
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +62,3 @@ class InferResult(FitResult):
     roots: tuple[RootPosition, ...] = field(repr=False)  # its own first; none under an outgroup
     root_resolved: bool | None = None  # None where an outgroup or a constraint fixes the root
     bootstrap_trees: tuple[str, ...] = field(repr=False)  # Newick
-
-    def __str__(self) -> str:
-        return estimate.infer(self)

@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
-from stinfer.results.html import notebook
 from stinfer.results.parts import Locus, Rooting
 from stinfer.results.provenance import Provenance
-from stinfer.results.text import probability
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +23,6 @@ class ProbResult(Result):
     loci: tuple[Locus, ...] = field(repr=False)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
-    def __str__(self) -> str:
-        return probability.prob(self)
-
-    def _repr_html_(self) -> str:
-        return notebook.prob(self)
-
 
 @dataclass(frozen=True, kw_only=True)
 class ConcordanceResult(Result):
@@ -44,9 +36,3 @@ class ConcordanceResult(Result):
     warnings: tuple[str, ...]
     counts: dict[str, int] = field(repr=False, hash=False)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
-
-    def __str__(self) -> str:
-        return probability.concordance(self)
-
-    def _repr_html_(self) -> str:
-        return notebook.concordance(self)

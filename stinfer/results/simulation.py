@@ -3,9 +3,7 @@
 from dataclasses import dataclass, field
 
 from stinfer.results.base import Result
-from stinfer.results.html import notebook
 from stinfer.results.provenance import Provenance
-from stinfer.results.text.layout import page
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,9 +19,3 @@ class SimulateResult(Result):
     map: dict[str, str] = field(repr=False, hash=False)  # from sample to species
     genes: tuple[str, ...] = field(repr=False)  # Newick, each marked as rooted
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
-
-    def __str__(self) -> str:
-        return page(self.genes)
-
-    def _repr_html_(self) -> str:
-        return notebook.simulate(self)

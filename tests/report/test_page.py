@@ -149,7 +149,7 @@ def test_outliers_are_listed_worst_first():
 @pytest.mark.parametrize("action", ["always", "error"])
 def test_a_failure_to_draw_costs_no_other_file(action, folder, monkeypatch):
     stinfer.fit("s.tre", "g.tre", prefix="run")
-    monkeypatch.setitem(sys.modules, "stinfer.report.pdf", None)
+    monkeypatch.setitem(sys.modules, "stinfer.report.figure.pdf", None)
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings(action, "The .pdf file")
         fitted = stinfer.fit("s.tre", "g.tre", model="equal", prefix="run", redo=True)

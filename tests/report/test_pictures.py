@@ -16,7 +16,7 @@ from pypdf import PdfReader
 
 import stinfer
 from stinfer.output.contents import contents
-from support import TESTS, python
+from support import ROOT, TESTS, python
 
 
 def elements(fitted, role):
@@ -146,7 +146,7 @@ assert dict(matplotlib.rcParams) == before
 assert "matplotlib.pyplot" not in sys.modules
 """
     elsewhere = {
-        "PYTHONPATH": str(TESTS / "report"),
+        "PYTHONPATH": os.pathsep.join([str(ROOT), str(TESTS / "report")]),
         "SOURCE_DATE_EPOCH": "1",
         "PYTHONHASHSEED": "5",
     }

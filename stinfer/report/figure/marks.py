@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from stinfer.results.figure.scene import (
+from stinfer.report.figure.scene import (
     DEEP_SKY,
     GREEN,
     GREY,

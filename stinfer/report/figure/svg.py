@@ -6,7 +6,7 @@ matplotlib's own SVG has no links or hints, and its ids would clash between the 
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from stinfer.results.figure.scene import WHITE, Area, Dot, Label, Line, Pen, Point, Scene, Shape
+from stinfer.report.figure.scene import WHITE, Area, Dot, Label, Line, Pen, Point, Scene, Shape
 
 _FONTS = "Helvetica, Arial, 'Liberation Sans', 'DejaVu Sans', sans-serif"
 

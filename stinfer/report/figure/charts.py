@@ -4,10 +4,9 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from stinfer.results import FitResult
-from stinfer.results.figure import fonts
-from stinfer.results.figure.legend import round_below
-from stinfer.results.figure.scene import (
+from stinfer.report.figure import fonts
+from stinfer.report.figure.legend import round_below
+from stinfer.report.figure.scene import (
     BLUE,
     FAINT,
     GREEN,
@@ -27,8 +26,11 @@ from stinfer.results.figure.scene import (
     box,
     level,
 )
-from stinfer.results.html.estimate import likeliest_class, uneven
-from stinfer.results.outline import numbered
+from stinfer.report.outline import numbered
+from stinfer.report.rounding import thousandths
+from stinfer.report.tables.branches import uneven
+from stinfer.report.tables.loci import likeliest_class
+from stinfer.results import FitResult
 from stinfer.wording import clade_name, printable
 
 _SIZE = 9.5
@@ -96,7 +98,8 @@ def discordance(result: FitResult) -> Scene | None:
     # Those that most need a label come first: the flagged, then those far from the line.
     points.sort(key=lambda point: (not uneven(point[3]), -abs(point[0] - point[1])))
     for expected, observed, index, branch in points:
-        hint = f"#{index} {clade_name(branch.clade)}: {observed:.3f}, expected {expected:.3f}"
+        shares = f"{thousandths(observed)}, expected {thousandths(expected)}"
+        hint = f"#{index} {clade_name(branch.clade)}: {shares}"
         look = (WHITE, Pen(RED, 1.8)) if uneven(branch) else (BLUE, Pen(WHITE, 0.6))
         centre = (x(expected), y(observed))
         dots.append(Dot(centre, 3.4, *look, "point", printable(hint), f"quartets-{index}"))

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence, Set
 
-from stinfer.results.figure import fonts, marks
-from stinfer.results.figure.scene import BLUE, GREY, INK, Label, Line, Pen, Shape, level
-from stinfer.results.text.branches import WEAK
+from stinfer.report.figure import fonts, marks
+from stinfer.report.figure.scene import BLUE, GREY, INK, Label, Line, Pen, Shape, level
+from stinfer.report.rounding import WEAK
 
 _SAMPLE = 30.0  # the width of a symbol in the key
 _GAP = 9.0

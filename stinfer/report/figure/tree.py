@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_DOWN, Context
-from typing import TYPE_CHECKING
 
-from stinfer.results.figure import fonts, legend, marks
-from stinfer.results.figure.scene import BLUE, GREY, RED, Label, Line, Scene, Shape, level
-from stinfer.results.outline import Node, outline
-from stinfer.results.text.branches import LIMIT, share, weak
+from stinfer.report import rounding
+from stinfer.report.figure import fonts, legend, marks
+from stinfer.report.figure.scene import BLUE, GREY, RED, Label, Line, Scene, Shape, level
+from stinfer.report.outline import Node, outline
+from stinfer.report.rounding import LIMIT
+from stinfer.report.tables.branches import weak
+from stinfer.results import Branch, FitResult
 from stinfer.wording import clade_name, count, printable
-
-if TYPE_CHECKING:
-    from stinfer.results import Branch, FitResult
 
 _MARGIN = 14.0
 _STUB = 22.0  # a branch with no length
@@ -197,9 +195,9 @@ class _Sketch:
         size, y = self._sizes.label, self._y[node]
         labels = []
         if branch.support is not None or branch.bootstrap is not None:
-            both = f"/{share(branch.bootstrap)}" * self._bootstrap
+            both = f"/{rounding.support(branch.bootstrap)}" * self._bootstrap
             colour = RED if weak(branch) else GREY
-            text = share(branch.support) + both
+            text = rounding.support(branch.support) + both
             labels.append(Label((0, y), text, size, colour, role="support"))
             self.shown.add("bootstrap" if self._bootstrap else "support")
         if note := self._note(branch):
@@ -218,14 +216,14 @@ class _Sketch:
     def _note(self, branch: Branch) -> str:
         """What is known of a length that is not to scale."""
         if branch.status == "at_limit":
-            down = Context(prec=3, rounding=ROUND_DOWN).create_decimal  # so that it stays true
-            return f"length > {float(down(str(branch.interval[0]))):g}" if branch.interval else ""
-        if _broken(branch):
-            return f"length {branch.length:.4g}"
+            return f"length > {rounding.length(branch.interval[0])}" if branch.interval else ""
+        if branch.length and _broken(branch):
+            return f"length {rounding.length(branch.length)}"
         for index, group in enumerate(self._result.sums, 1):
             if branch.clade in group.clades:
                 name = f"sum {index}" if len(self._result.sums) > 1 else "sum"
-                return f"{name} = {group.length:.2f}" if group.length < LIMIT else f"{name}: long"
+                total = rounding.length(group.length)
+                return f"{name} = {total}" if group.length < LIMIT else f"{name}: long"
         return ""
 
     def name(self, node: Node, lines: Sequence[str], column: float) -> float:

@@ -2,9 +2,9 @@
 
 import io
 
+from stinfer.report.figure.fonts import is_truetype
+from stinfer.report.figure.plot import own_style, paint
 from stinfer.results import FitResult
-from stinfer.results.figure.fonts import is_truetype
-from stinfer.results.figure.plot import own_style, paint
 from stinfer.version import __version__
 
 

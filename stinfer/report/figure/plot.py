@@ -1,14 +1,11 @@
 """Paints the tree with matplotlib, without pyplot, so that no backend is chosen or changed."""
 
-from __future__ import annotations
-
 import io
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -18,13 +15,11 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Circle
 
 from stinfer.errors import StinferWarning
-from stinfer.results.figure import fonts
-from stinfer.results.figure.scene import WHITE, Area, Dot, Label, Line, Scene
-from stinfer.results.figure.tree import tree_scene
+from stinfer.report.figure import fonts
+from stinfer.report.figure.scene import WHITE, Area, Dot, Label, Line, Scene
+from stinfer.report.figure.tree import tree_scene
+from stinfer.results import FitResult
 from stinfer.wording import printable, some
-
-if TYPE_CHECKING:
-    from stinfer.results import FitResult
 
 _LARGEST_PAGE = 14_400  # points; PDF readers cut a larger page off
 _LARGEST_PREVIEW = 8_000  # pixels

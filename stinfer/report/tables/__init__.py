@@ -1,0 +1,1 @@
+"""Each column of each table, defined once for the terminal, for HTML and for TSV."""

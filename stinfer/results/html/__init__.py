@@ -1,1 +1,0 @@
-"""Results as HTML tables, for notebooks and for the report."""

@@ -1,0 +1,38 @@
+"""The methods by which a result shows itself.
+
+`report` does the work. It is built on the results, so this file alone imports upwards, and only
+when a method is called.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from stinfer.results.estimate import FitResult
+
+
+class Shown:
+    def __str__(self) -> str:
+        from stinfer.report.text import text
+
+        return text(self)
+
+    def _repr_html_(self) -> str:
+        from stinfer.report.notebook import cell
+
+        return cell(self)
+
+
+class WithTree(Shown):
+    """The tree of a comparison is its best model's, and that of a run is its main step's."""
+
+    def _fit(self) -> "FitResult":
+        raise NotImplementedError
+
+    def draw(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the tree on a new matplotlib figure, or fit it into `ax`."""
+        from stinfer.report.figure.plot import draw
+
+        return draw(self._fit(), ax)

@@ -1,1 +1,0 @@
-"""Results as text for people. Scripts should read the JSON or the tables instead."""
