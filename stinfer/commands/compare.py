@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Unpack
 
 from stinfer import io
@@ -65,15 +66,10 @@ def compare(
         from stinfer.commands.describe.comparison import describe_comparison
         from stinfer.commands.describe.estimate import Settings
         from stinfer.comparison.compare import compare as weigh
+        from stinfer.diagnostics.assessment import assess
 
         precision, sampling = precision_for(data.loci, classes, tolerance, seed)
-        settings = Settings(
-            optimizer=optimizer,
-            tolerance=precision,
-            seed=int(seed),
-            threads=threads,
-            progress=progress,
-        )
+        settings = Settings(optimizer=optimizer, tolerance=precision, seed=int(seed))
         with messages.blaming(data.species_source, io.source_name(genes)):
             found = weigh(
                 data,
@@ -88,9 +84,11 @@ def compare(
                 seed=settings.seed,
                 progress=progress,
             )
-            result = describe_comparison(data, candidates, found, settings)
-        best = found.models[found.best].candidate.tree
-        return result, {".nex": annotated_tree(result.best_fit, best)}
+            best = found.models[found.best]
+            tree = best.candidate.tree
+            assessed = assess(replace(data, tree=tree), best.fit, progress=progress)
+            result = describe_comparison(data, candidates, found, assessed, settings)
+        return result, {".nex": annotated_tree(result.best_fit, tree)}
 
     def vet() -> None:
         with messages.blaming(data.species_source, io.source_name(genes)):

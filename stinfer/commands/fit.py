@@ -85,6 +85,7 @@ def fit(
 
     def compute() -> tuple[FitResult, Made]:
         from stinfer.commands.describe.estimate import Settings, describe
+        from stinfer.diagnostics.assessment import assess
         from stinfer.fitting.lengths import fit_lengths
         from stinfer.search.outgroup import outgroup_warnings
         from stinfer.search.roots import root_warnings
@@ -95,12 +96,8 @@ def fit(
             model=str(rule),
             intervals=intervals,
             optimizer=optimizer,
-            outliers=outliers,
             tolerance=precision,
-            sampling=sampling,
             seed=seed,
-            threads=threads,
-            progress=progress,
         )
         with messages.blaming(data.species_source, io.source_name(genes)):
             best = fit_lengths(
@@ -125,7 +122,17 @@ def fit(
                 rivals = branch_support(
                     data, best, seed=seed, sampling=sampling, threads=threads, progress=progress
                 )
-            result = describe(data, best, settings, support=rivals, warnings=doubts)
+            assessed = assess(
+                data,
+                best,
+                widen=intervals == "auto",
+                outliers=outliers,
+                seed=seed,
+                sampling=sampling,
+                threads=threads,
+                progress=progress,
+            )
+            result = describe(data, assessed, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 
     def vet() -> None:

@@ -76,18 +76,15 @@ def infer(
 
     def compute() -> tuple[InferResult, Made]:
         from stinfer.commands.describe.estimate import Settings, describe
+        from stinfer.diagnostics.assessment import assess
         from stinfer.search.infer import infer_tree
 
         precision, sampling = precision_for(problem.loci, classes, tolerance, seed)
         settings = Settings(
             intervals=intervals,
-            outliers=outliers,
             optimizer=optimizer,
             tolerance=precision,
-            sampling=sampling,
             seed=int(seed),
-            threads=threads,
-            progress=progress,
         )
         source = io.source_name(genes)
         with messages.blaming(source, source):
@@ -103,9 +100,19 @@ def infer(
                 threads=threads,
                 progress=progress,
             )
-            fitted = describe(
+            assessed = assess(
                 found.data,
                 found.fit,
+                widen=intervals == "auto",
+                outliers=outliers,
+                seed=settings.seed,
+                sampling=sampling,
+                threads=threads,
+                progress=progress,
+            )
+            fitted = describe(
+                found.data,
+                assessed,
                 settings,
                 support=found.support,
                 bootstrap=found.bootstrap,

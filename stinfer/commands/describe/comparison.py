@@ -11,14 +11,21 @@ from stinfer.commands.describe import records
 from stinfer.commands.describe.estimate import Settings, describe
 from stinfer.commands.estimation_settings import weighting_of
 from stinfer.comparison.compare import Compared, Comparison
+from stinfer.diagnostics.assessment import AssessedFit
 from stinfer.model import Dataset
 from stinfer.results import ComparedModel, CompareResult, LocusLead, PolytomyTest, RatioTest
 
 
 def describe_comparison(
-    data: Dataset, candidates: Sequence[io.Candidate], found: Comparison, settings: Settings
+    data: Dataset,
+    candidates: Sequence[io.Candidate],
+    found: Comparison,
+    assessed: AssessedFit,
+    settings: Settings,
 ) -> CompareResult:
+    """`assessed` is the fit of the best model."""
     models, best = found.models, found.models[found.best]
+    class_scores = found.class_scores or best.fit.class_scores
     bounded = np.logical_or.reduce([model.fit.evaluation.lower_bound for model in models])
     return CompareResult(
         best=best.name,
@@ -59,7 +66,7 @@ def describe_comparison(
         ),
         best_fit=describe(
             replace(data, tree=best.candidate.tree),
-            replace(best.fit, class_scores=found.class_scores or best.fit.class_scores),
+            replace(assessed, fit=replace(assessed.fit, class_scores=class_scores)),
             replace(settings, model=str(best.model)),
         ),
     )

@@ -1,4 +1,4 @@
-"""From a fit to its result, with the checks of the model that `fit` and `infer` share."""
+"""From a fit to its result."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,13 +10,10 @@ from stinfer.commands import messages
 from stinfer.commands.describe import records
 from stinfer.commands.describe.records import interval, known
 from stinfer.commands.estimation_settings import weighting_of
-from stinfer.diagnostics.concordance_factors import Concordance, branch_concordance
-from stinfer.diagnostics.outliers import Outliers, find_outliers
-from stinfer.diagnostics.quartets import QuartetFit, outvoted, quartet_fit
-from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
+from stinfer.diagnostics.assessment import AssessedFit
+from stinfer.diagnostics.outliers import Outliers
 from stinfer.fitting.lengths import Fit
-from stinfer.likelihood.sampling import Sampling
-from stinfer.model import Dataset, Floats, Progress
+from stinfer.model import Dataset, Floats
 from stinfer.results import (
     Branch,
     BranchSum,
@@ -34,22 +31,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options that a result records, or that its checks need."""
+    """The options that a result records."""
 
     model: str = "free"
     intervals: str = "none"
     optimizer: str
-    outliers: bool = False
     tolerance: float
-    sampling: Sampling | None = None
     seed: int
-    threads: int | None
-    progress: Progress | None
 
 
 def describe(
     data: Dataset,
-    fit: Fit,
+    assessed: AssessedFit,
     settings: Settings,
     *,
     support: "Support | None" = None,
@@ -57,32 +50,14 @@ def describe(
     notes: tuple[str, ...] = (),
     warnings: tuple[str, ...] = (),
 ) -> FitResult:
-    outliers = None
-    if settings.outliers:
-        outliers = find_outliers(
-            data,
-            fit.class_lengths,
-            fit.weights,
-            fit.scales,
-            seed=settings.seed,
-            sampled=bool(fit.evaluation.error),
-            threads=settings.threads,
-            progress=settings.progress,
-        )
+    fit, widened, outliers = assessed.fit, assessed.widened, assessed.outliers
+    if outliers:
         notes, warnings = notes + outliers.notes, warnings + outliers.warnings
     warnings += support.warnings if support else ()
     warnings += messages.over_budget(data.loci, fit.evaluation.lower_bound)
-    fit, widened = within_reach(data, fit), None
-    if settings.intervals == "auto":
-        widened = allow_for_errors(
-            data, fit, settings.sampling, settings.threads, settings.progress
-        )
+    warnings += messages.outvoted(data.tree, assessed.outvoted, assessed.concordance.quartets)
     clades = records.clades(data.tree)
-    counted = branch_concordance(
-        data.tree, data.loci, use_roots=data.gene_roots == "given", progress=settings.progress
-    )
-    warnings += messages.outvoted(data.tree, outvoted(counted), counted.quartets)
-    branches = _branches(data, fit, widened, support, bootstrap, counted)
+    branches = _branches(data, assessed, support, bootstrap)
     labels = [_label(branches.get(node)) for node in range(len(clades))]
     return FitResult(
         log_likelihood=float(fit.evaluation.log_likelihood),
@@ -131,15 +106,10 @@ def describe(
 
 
 def _branches(
-    data: Dataset,
-    fit: Fit,
-    widened: Widened | None,
-    support: "Support | None",
-    bootstrap: Floats | None,
-    counted: Concordance,
+    data: Dataset, assessed: AssessedFit, support: "Support | None", bootstrap: Floats | None
 ) -> dict[int, Branch]:
+    fit, widened, counted = assessed.fit, assessed.widened, assessed.concordance
     clades, lengths = records.clades(data.tree), records.estimates(fit)
-    quartets = quartet_fit(counted, fit.class_lengths, fit.weights)
     return {
         node: Branch(
             clade=clades[node],
@@ -154,7 +124,7 @@ def _branches(
             resolutions=_resolutions(support, node, clades[node]),
             gcf=known(counted.gcf[node]),
             decisive_loci=float(counted.decisive[node]),
-            quartets=_quartets(counted, quartets, node, clades),
+            quartets=_quartets(assessed, node, clades),
         )
         for node in records.branches(data.tree)
     }
@@ -169,9 +139,8 @@ def _resolutions(
     return tuple(Resolution(clade=made, log_likelihood=float(value)) for made, value in pairs)
 
 
-def _quartets(
-    counted: Concordance, tested: QuartetFit, node: int, clades: list[Clade]
-) -> Quartets | None:
+def _quartets(assessed: AssessedFit, node: int, clades: list[Clade]) -> Quartets | None:
+    counted, tested = assessed.concordance, assessed.quartets
     if np.isnan(tested.observed[node]).any():
         return None
     expected = tested.expected[node]

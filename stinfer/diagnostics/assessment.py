@@ -1,0 +1,54 @@
+"""All that is computed from a finished fit to say how far it can be trusted."""
+
+from dataclasses import dataclass
+
+from stinfer.diagnostics.concordance_factors import Concordance, branch_concordance
+from stinfer.diagnostics.outliers import Outliers, find_outliers
+from stinfer.diagnostics.quartets import QuartetFit, outvoted, quartet_fit
+from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
+from stinfer.fitting.lengths import Fit
+from stinfer.likelihood.sampling import Sampling
+from stinfer.model import Dataset, Flags, Progress
+
+
+@dataclass(frozen=True, eq=False)
+class AssessedFit:
+    fit: Fit  # with a lower bound in place of any length that the loci cannot reach
+    widened: Widened | None
+    outliers: Outliers | None
+    concordance: Concordance
+    quartets: QuartetFit
+    outvoted: Flags  # by node: its quartet is clearly rarer than a rival's
+
+
+def assess(
+    data: Dataset,
+    fit: Fit,
+    *,
+    widen: bool = False,
+    outliers: bool = False,
+    seed: int = 0,
+    sampling: Sampling | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> AssessedFit:
+    """`widen` makes the intervals allow for errors in the gene trees."""
+    odd = None
+    if outliers:
+        odd = find_outliers(
+            data,
+            fit.class_lengths,
+            fit.weights,
+            fit.scales,
+            seed=seed,
+            sampled=bool(fit.evaluation.error),
+            threads=threads,
+            progress=progress,
+        )
+    fit = within_reach(data, fit)
+    widened = allow_for_errors(data, fit, sampling, threads, progress) if widen else None
+    counted = branch_concordance(
+        data.tree, data.loci, use_roots=data.gene_roots == "given", progress=progress
+    )
+    quartets = quartet_fit(counted, fit.class_lengths, fit.weights)
+    return AssessedFit(fit, widened, odd, counted, quartets, outvoted(counted))
