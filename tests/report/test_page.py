@@ -35,10 +35,11 @@ def test_tables_hold_the_fit():
     fitted = stinfer.fit(SPECIES, GENES)
     lengths = {row[1]: row[2:4] for row in rows(section(fitted, "branches"))}
     (pair,) = (one for one in fitted.branches if one.clade == ("fox", "wolf"))
-    assert lengths["fox, wolf"] == [f"{pair.length:.3f}", "{:.3f} to {:.3f}".format(*pair.interval)]
+    assert lengths["fox, wolf"] == [f"{pair.length:.3f}", "{:.3f}-{:.3f}".format(*pair.interval)]
     # One of the seven loci pairs fox with lynx.
     (row,) = (row for row in rows(section(fitted, "discordance")) if row[1] == "fox, wolf")
-    assert row[2:6] == ["7", "0.86", "0.143", f"{2 / 3 * 2.718281828**-pair.length:.3f}"]
+    assert row[2:5] == ["7", "0.86", "0.857 / 0.143 / 0.000"]
+    assert row[5] == f"{1 - 2 / 3 * 2.718281828**-pair.length:.3f}"
     assert [row[2] for row in rows(section(fitted, "loci"))] == ["yes"] * 4 + ["no"] * 3
 
 
@@ -90,7 +91,7 @@ def test_a_comparison_lists_its_models_and_tests():
         (model.name, f"{model.bic:.2f}") for model in compared.models
     ]
     assert [row[0].split()[0] for row in listed[:4] if row[-1] == "best"] == ["true"]
-    assert ["true (equal)", "true (free)"] in [row[:2] for row in listed]
+    assert "true (equal) within true (free)" in [row[0] for row in listed]
     assert ["rival", "fox, lynx"] in [row[:2] for row in listed]
     assert all(warning in words(section(compared, "warnings")) for warning in compared.warnings)
     assert rows(compared._repr_html_()) == listed[:4]
@@ -122,7 +123,7 @@ def test_doubtful_branches_are_pointed_out_by_number():
 def test_rounding_does_not_contradict_what_is_said_of_a_number():
     weak = branch("ab", 20.0, "at_limit", interval=(14.067, None), support=0.898)
     fitted = result("abc", [weak], log_likelihood=-1e-8)
-    assert {"0.89", "14"} <= set(words(section(fitted, "tree")).split())
+    assert {"0.89", "14.067"} <= set(words(section(fitted, "tree")).split())
     assert rows(section(fitted, "branches"))[0][-1] == "0.89"
     assert "-0.00" not in words(contents(fitted, ".html"))
 
