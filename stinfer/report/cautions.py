@@ -5,7 +5,7 @@ from collections.abc import Callable
 from stinfer.report.outline import numbered
 from stinfer.report.rounding import SIGNIFICANT, WEAK
 from stinfer.report.tables.branches import uneven, weak
-from stinfer.results import Branch, CompareResult, FitResult
+from stinfer.results import Branch, CompareResult, FitResult, InferResult
 from stinfer.wording import clade_name, count, some
 
 _MISFIT = 0.1  # a gap in the share of discordant quartets that would sway a reader
@@ -81,7 +81,10 @@ def cautions(result: FitResult, *, by_clade: bool = False) -> list[str]:
 
 
 def outcome(result: FitResult | CompareResult) -> list[str]:
-    return _verdict(result) if isinstance(result, CompareResult) else _firmness(result)
+    if isinstance(result, CompareResult):
+        return _verdict(result)
+    unrooted = isinstance(result, InferResult) and result.root_resolved is False
+    return _firmness(result) + ["The root is unresolved, so read the tree as unrooted."] * unrooted
 
 
 def _firmness(fit: FitResult) -> list[str]:

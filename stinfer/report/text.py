@@ -78,7 +78,7 @@ def _ending(result: FitResult | CompareResult) -> Blocks:
     doubts = cautions(fit, by_clade=fit is not result)
     if result.warnings:
         doubts.append(f"The run gave {count(len(result.warnings), 'warning', 'warnings')}.")
-    opening = [*outcome(result), *["Nothing calls for caution."] * (not doubts)]
+    opening = [*outcome(result), *["There are no cautions."] * (not doubts)]
     yield paragraphs([" ".join(["Summary:", *opening])])
     yield _first_rows(branches.doubtful(fit)) if fit is result else []
     yield paragraphs(f"- {doubt}" for doubt in doubts)

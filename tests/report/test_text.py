@@ -49,7 +49,14 @@ def test_the_summary_of_a_large_tree_is_short():
 
 
 def test_a_sound_tree_has_no_cautions():
-    assert summary(ladder("abc")) == "Summary: Nothing calls for caution.\n\n(a,b);"
+    assert summary(ladder("abc")) == "Summary: There are no cautions.\n\n(a,b);"
+
+
+@pytest.mark.parametrize("resolved", [True, False, None])
+def test_an_unresolved_root_is_in_the_summary(resolved):
+    search = {"rounds": 1, "roots": (), "bootstrap_trees": (), "root_resolved": resolved}
+    found = stinfer.InferResult(**vars(ladder("abc")), **search)
+    assert ("read the tree as unrooted" in summary(found)) == (resolved is False)
 
 
 def test_a_comparison_ends_with_its_verdict_and_names_branches_by_clade():
