@@ -8,6 +8,7 @@ import numpy as np
 
 from stinfer import io
 from stinfer.model import SpeciesTree
+from stinfer.report import export
 from stinfer.report import files as report
 from stinfer.report.tables import branches, loci, models
 from stinfer.report.tables.table import file_row
@@ -21,9 +22,8 @@ from stinfer.results import (
     SimulateResult,
 )
 
-TREE_DIGITS = 6
-
-_ESTIMATE = (".tre", ".nex", ".branches.tsv", ".loci.tsv", *report.SUFFIXES)
+_TREES = (".tre", ".nex", ".display.tre", ".display.nex")
+_ESTIMATE = (*_TREES, ".branches.tsv", ".loci.tsv", *report.SUFFIXES)
 
 # In the order of writing. The JSON is last, so it marks a finished run.
 SUFFIXES: dict[type[Result], tuple[str, ...]] = {
@@ -45,6 +45,10 @@ def contents(result: Result, suffix: str) -> str | bytes | None:
             return report.drawn(result, suffix)
         case ".tre", FitResult():
             return _lines([result.tree])
+        case ".display.tre", FitResult():
+            return export.display_newick(result)
+        case ".display.nex", FitResult():
+            return export.display_nexus(result)
         case ".tre", SimulateResult():
             return _lines(result.genes)
         case ".bootstrap.tre", InferResult():
@@ -72,10 +76,9 @@ def annotated_tree(result: FitResult, tree: SpeciesTree) -> str:
     annotations: list[dict[str, Any] | None] = [None] * len(lengths)
     nodes = np.flatnonzero(~tree.collapsed[: tree.root])
     for node, branch in zip(nodes, result.branches, strict=True):
-        row = file_row(branches.FILE, branch) | {"interval": branch.interval}
-        del row["clade"], row["length"], row["rival_1"], row["rival_2"]
-        lengths[node], annotations[node] = np.nan if branch.length is None else branch.length, row
-    return io.nexus(tree, lengths, digits=TREE_DIGITS, annotations=annotations)
+        lengths[node] = np.nan if branch.length is None else branch.length
+        annotations[node] = export.annotations(branch)
+    return io.nexus(tree, lengths, digits=export.TREE_DIGITS, annotations=annotations)
 
 
 def _compared_loci(result: CompareResult) -> list[dict[str, Any]]:

@@ -41,6 +41,13 @@ def outline(branches: Sequence[Branch]) -> list[Node]:
     return rows
 
 
+def parents_first(rows: Sequence[Node]) -> list[Node]:
+    nodes = [node for node in rows if node.parent is None]
+    for node in nodes:
+        nodes += node.children
+    return nodes
+
+
 def numbered(branches: Sequence[Branch]) -> dict[int, Branch]:
     return {node.number: node.branch for node in outline(branches) if node.number and node.branch}
 

@@ -32,6 +32,8 @@ class RunResult(WithTree):
 
     def _fit(self) -> FitResult:
         if self.main_step is None:
-            raise InputError("There is no tree to draw: that takes an infer, fit or compare step.")
+            raise InputError(
+                "There is no tree to draw or export: no step is infer, fit or compare."
+            )
         fit: FitResult = self.steps[self.main_step]._fit()
         return fit

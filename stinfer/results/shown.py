@@ -7,6 +7,7 @@ when a method is called.
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    import dendropy
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -36,3 +37,9 @@ class WithTree(Shown):
         from stinfer.report.figure.plot import draw
 
         return draw(self._fit(), ax)
+
+    def to_dendropy(self) -> "dendropy.Tree":
+        """The tree, with the figures of each branch as annotations of the node under it."""
+        from stinfer.report.export import dendropy_tree
+
+        return dendropy_tree(self._fit())

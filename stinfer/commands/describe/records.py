@@ -8,7 +8,7 @@ import numpy as np
 
 from stinfer import io
 from stinfer.model import Flags, Floats, Loci, SpeciesTree
-from stinfer.output.contents import TREE_DIGITS
+from stinfer.report.export import TREE_DIGITS
 from stinfer.results.parts import Clade, Interval, LocusClass
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from stinfer.report import rounding
 from stinfer.report.figure import fonts, legend, marks
 from stinfer.report.figure.scene import BLUE, GREY, RED, Label, Line, Scene, Shape, level
-from stinfer.report.outline import Node, outline
+from stinfer.report.outline import Node, outline, parents_first
 from stinfer.report.rounding import LIMIT
 from stinfer.report.tables.branches import weak
 from stinfer.results import Branch, FitResult
@@ -131,14 +131,11 @@ class _Sketch:
             height = sizes.tip(len(names[node]), bool(node.number)) if node in names else 0
             self._y[node] = self.bottom + height / 2
             self.bottom += height
-        self._place(next(node for node in rows if node.parent is None))
+        self._place(parents_first(rows))
         for node in rows:
             self._draw(node)
 
-    def _place(self, root: Node) -> None:
-        nodes = [root]
-        for node in nodes:
-            nodes += node.children
+    def _place(self, nodes: Sequence[Node]) -> None:
         # No branch that is drawn to scale may look longer than one that was cut short.
         lengths = [b.length for b in self._result.branches if b.length and not _broken(b)]
         plain, _ = _depths(nodes, 0)
