@@ -7,7 +7,7 @@ from stinfer.errors import StinferWarning
 from stinfer.report.facts import fit_of
 from stinfer.results import CompareResult, FitResult, RunResult
 
-SUFFIXES = (".svg", ".pdf", ".html")
+SUFFIXES = (".svg", ".pdf", ".quartets.svg", ".html")
 
 
 def drawn(result: FitResult | CompareResult, suffix: str) -> str | bytes | None:
@@ -44,11 +44,13 @@ def _make(result: FitResult | CompareResult, suffix: str) -> str | bytes:
         from stinfer.report.page import page
 
         return page(result)
-    if suffix == ".svg":
+    if suffix.endswith(".svg"):
+        from stinfer.report.figure.canvas import Canvas
         from stinfer.report.figure.svg import svg
-        from stinfer.report.figure.tree import tree_scene
+        from stinfer.report.figure.views import VIEWS
 
-        return svg(tree_scene(fit))
+        view = suffix.removesuffix(".svg").removeprefix(".") or "lengths"
+        return svg(VIEWS[view](Canvas(fit)))
     from stinfer.report.figure.pdf import pdf
 
     document, doubt = pdf(fit)

@@ -8,6 +8,8 @@ from markupsafe import Markup
 from stinfer.report.cautions import cautions
 from stinfer.report.facts import facts, fit_of
 from stinfer.report.figure import charts
+from stinfer.report.figure.canvas import Canvas
+from stinfer.report.figure.quartets import quartet_scene
 from stinfer.report.figure.scene import Dot, Label, Scene
 from stinfer.report.figure.tree import tree_scene
 from stinfer.report.rendering import render
@@ -45,7 +47,8 @@ def _context(result: FitResult | CompareResult) -> dict[str, Any]:
         "compared": compared,
         "warnings": result.warnings,
         "cautions": cautions(fit),
-        "tree": tree_scene(fit, numbers=True),
+        "tree": tree_scene(Canvas(fit, numbers=True)),
+        "quartets": quartet_scene(Canvas(fit, numbers=True)),
         "branches": branches.lengths(fit),
         "branch_notes": branches.notes(fit),
         "roots": branches.roots(fit),

@@ -4,7 +4,7 @@
 when a method is called.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     import dendropy
@@ -32,11 +32,13 @@ class WithTree(Shown):
     def _fit(self) -> "FitResult":
         raise NotImplementedError
 
-    def draw(self, ax: "Axes | None" = None) -> "Figure":
+    def draw(
+        self, ax: "Axes | None" = None, *, view: Literal["lengths", "quartets"] = "lengths"
+    ) -> "Figure":
         """Draw the tree on a new matplotlib figure, or fit it into `ax`."""
         from stinfer.report.figure.plot import draw
 
-        return draw(self._fit(), ax)
+        return draw(self._fit(), ax, view)
 
     def to_dendropy(self) -> "dendropy.Tree":
         """The tree, with the figures of each branch as annotations of the node under it."""

@@ -5,7 +5,7 @@ import itertools
 import re
 
 import pytest
-from made_up import HOSTILE, crowded, every_kind, ladder, locus, result
+from made_up import HOSTILE, branch, crowded, every_kind, ladder, locus, result
 from pypdf import PdfReader
 
 _BOXES = """nodes => nodes.map(node => {
@@ -36,7 +36,8 @@ def assert_legible(picture, obstacles="polyline, polygon, circle"):
 def test_no_label_overlaps_anything_or_is_cut_off(species, visit):
     fitted = crowded(species)
     page, alone = visit(fitted), visit(fitted, ".svg")
-    for tree in (page.query_selector("#tree svg"), alone.query_selector("svg")):
+    trees = [page.query_selector(f"#{section} svg") for section in ("tree", "quartets")]
+    for tree in (*trees, alone.query_selector("svg")):
         assert_legible(tree)
         shown = "".join(box[4] for box in boxes(tree, ".name"))
         assert all(one.clade[0] in shown for one in fitted.branches)
@@ -66,6 +67,32 @@ def test_lengths_and_intervals_match_the_scale_bar(visit):
     assert (bar[0] - longest[0]) / unit == pytest.approx(1.5, abs=0.002)
     # At the scale of a length of 20, this branch would have a tenth of the picture.
     assert longest[2] - longest[0] > 0.3 * boxes(page, "svg")[0][2]
+
+
+def test_short_branches_are_set_apart_and_stay_to_scale(visit):
+    lengths = {"ab": 9.0, "abc": 0.02, "abcd": 0.03, "abcde": 8.0}
+    short = [branch(clade, length, support=0.6) for clade, length in lengths.items()]
+    page = visit(result("abcdef", short), ".svg")
+    joins = sorted(box[0] for box in boxes(page, ".join"))
+    assert min(after - before for before, after in itertools.pairwise(joins)) > 8
+    widths = sorted(box[2] - box[0] for box in boxes(page, ".branch"))
+    assert [9 * width / widths[-1] for width in widths] == pytest.approx(
+        sorted(lengths.values()), abs=0.002
+    )
+    assert sorted(page.locator(".note").all_text_contents()) == ["length 0.020", "length 0.030"]
+
+
+def test_no_pie_touches_another(visit):
+    pies = boxes(visit(crowded(103), ".quartets.svg"), ".mark")
+    wholes = [
+        [
+            edge(box[i] for box in pies[start : start + 3])
+            for i, edge in enumerate([min, min, max, max])
+        ]
+        for start in range(0, len(pies), 3)
+    ]
+    assert len(wholes) > 80
+    assert [pair for pair in itertools.combinations(wholes, 2) if overlap(*pair)] == []
 
 
 def test_a_branch_number_leads_to_its_row_without_javascript(visit):
@@ -123,5 +150,5 @@ def test_a_printed_tree_is_whole_on_one_page(visit):
     names = [f"species{i}" for i in range(103)]
     sheets = PdfReader(io.BytesIO(visit(ladder(names)).pdf(format="A4"))).pages
     texts = (sheet.extract_text() for sheet in sheets)
-    (text,) = (text for text in texts if "Row in the branch table" in text)
+    (text,) = (text for text in texts if "Estimated length, to scale" in text)
     assert set(re.findall(r"species\d+", text)) == set(names)

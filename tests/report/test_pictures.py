@@ -19,8 +19,8 @@ from stinfer.output.contents import contents
 from support import ROOT, TESTS, python
 
 
-def elements(fitted, role):
-    picture = ElementTree.fromstring(contents(fitted, ".svg"))
+def elements(fitted, role, suffix=".svg"):
+    picture = ElementTree.fromstring(contents(fitted, suffix))
     return [one for one in picture.iter() if set(role.split()) <= set(one.get("class", "").split())]
 
 
@@ -45,6 +45,26 @@ def test_each_status_has_its_own_mark_and_a_line_in_the_key():
     for words in ("At zero", "At the limit", "Fixed", "Only a sum", "95% interval", "bootstrap"):
         assert words in key
         assert words not in " ".join(texts(ladder("abc"), "key"))
+
+
+def test_a_pie_is_divided_as_the_quartets_are():
+    shares = (0.5, 0.35, 0.15)
+    quartets = stinfer.Quartets(
+        groups=(), loci=9.0, observed=shares, expected=None, p_minor=1.0, p_minor_holm=1.0
+    )
+    fitted = result(
+        "abcd", [branch("ab", 0.1, quartets=quartets, support=0.5), branch("abc", 1.0, support=1.0)]
+    )
+    areas = []
+    for index in (1, 2, 3):
+        (wedge,) = elements(fitted, f"mark q{index}", ".quartets.svg")
+        corners = [complex(*map(float, one.split(","))) for one in wedge.get("points").split()]
+        edges = zip(corners, [*corners[1:], corners[0]], strict=True)
+        areas.append(sum((start.conjugate() * end).imag for start, end in edges))
+    assert [area / sum(areas) for area in areas] == pytest.approx(shares, abs=0.002)
+    assert len(elements(fitted, "branch doubtful", ".quartets.svg")) == 1
+    drawn = " ".join(text.get_text() for text in fitted.draw(view="quartets").axes[0].texts)
+    assert "Quartet frequencies" in drawn
 
 
 def test_a_tip_with_no_length_has_no_solid_line():
@@ -179,3 +199,5 @@ def test_a_drawn_figure_shows_itself_whatever_the_settings():
 def test_draw_names_a_wrong_argument():
     with pytest.raises(TypeError, match="Axes or None, not Figure"):
         ladder("abc").draw(Figure())
+    with pytest.raises(stinfer.InputError, match="'lengths' or 'quartets', not 'pies'"):
+        ladder("abc").draw(view="pies")

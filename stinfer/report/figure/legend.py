@@ -61,6 +61,9 @@ def _entries(shown: Set[str]) -> list[tuple[str, str]]:
         "arrow": "The interval goes on past the picture, or has no upper end",
         "leader": "Not a length"
         + "; a tip with only this line is not estimable" * ("bare_tip" in shown),
+        "spacer": "Not a length; it sets a very short branch apart",
+        "pie": "Quartet frequencies: the branch's own in blue, then its rivals, q2 and q3",
+        "doubtful": "Doubtful: weakly supported, at zero, or with one rival much the commoner",
         "support": f"Support against the two nearest rivals; orange under {WEAK}",
         "bootstrap": f"Support against the nearest rivals / bootstrap; orange under {WEAK}",
         "number": "Row in the branch table",
@@ -86,8 +89,11 @@ def _symbol(name: str, left: float, y: float, size: float) -> list[Shape]:
             return [marks.sampling_interval(left, right, y)]
         case "arrow":
             return marks.interval(left, right - marks.ARROW, y, goes_on=True)
-        case "leader":
-            return [level(left, right, y, marks.LEADER)]
+        case "leader" | "spacer" | "doubtful":
+            pens = {"leader": marks.LEADER, "spacer": marks.SPACER, "doubtful": marks.DOUBTFUL}
+            return [level(left, right, y, pens[name])]
+        case "pie":
+            return marks.pie((left + right) / 2, y, 0.7 * size, (0.6, 0.25, 0.15))
         case "support":
             return [Label((left, y), "0.95", size, GREY, role="key")]
         case "bootstrap":

@@ -1,12 +1,17 @@
 """How each kind of branch looks, in the tree and in its legend alike."""
 
+import math
+from collections.abc import Sequence
 from typing import Literal
 
 from stinfer.report.figure.scene import (
+    BLUE,
     DEEP_SKY,
+    FAINT,
     GREEN,
     GREY,
     INK,
+    ORANGE,
     PURPLE,
     RED,
     SKY,
@@ -26,6 +31,8 @@ Kind = Status | Literal["too_long"]
 
 STEM = Pen(INK, 1.4, cap="round")
 LEADER = Pen("#8d97a3", 1.0, (1, 2))
+SPACER = Pen(FAINT, 1.4)
+DOUBTFUL = Pen(RED, 2.4)
 ARROW = 7.0
 
 PENS: dict[Kind, Pen] = {
@@ -70,4 +77,17 @@ def interval(left: float, right: float, y: float, *, goes_on: bool) -> list[Shap
     shapes: list[Shape] = [box(left, y - _HALF_BAR, right, y + _HALF_BAR, SKY, "interval")]
     if goes_on:
         shapes.append(Area(((right, y - 4.8), (right + ARROW, y), (right, y + 4.8)), SKY, "arrow"))
+    return shapes
+
+
+def pie(x: float, y: float, radius: float, shares: Sequence[float]) -> list[Shape]:
+    """The three quartet frequencies, clockwise from the top."""
+    shapes: list[Shape] = []
+    start = 0.0
+    for index, (share, colour) in enumerate(zip(shares, (BLUE, ORANGE, FAINT), strict=True), 1):
+        if steps := math.ceil(36 * share):
+            angles = (math.tau * (start + share * step / steps) for step in range(steps + 1))
+            arc = ((x + radius * math.sin(one), y - radius * math.cos(one)) for one in angles)
+            shapes.append(Area(((x, y), *arc), colour, f"mark q{index}"))
+        start += share
     return shapes

@@ -12,7 +12,7 @@ def pdf(result: FitResult) -> tuple[bytes, str | None]:
     """The file, and a warning if some names could not be shown as they are."""
     file = io.BytesIO()
     about = {"Title": "Species tree", "Creator": f"stinfer {__version__}", "CreationDate": None}
-    figure, doubt = paint(result)
+    figure, doubt = paint(result, "lengths")
     with own_style():
         truetype = all(map(is_truetype, figure.axes[0].texts[0].get_fontfamily()))
     # Type 42 keeps text editable, but makes a faulty file from any other kind of font.

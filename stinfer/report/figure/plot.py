@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Circle
 
-from stinfer.errors import StinferWarning
+from stinfer.errors import InputError, StinferWarning
 from stinfer.report.figure import fonts
+from stinfer.report.figure.canvas import Canvas
 from stinfer.report.figure.scene import WHITE, Area, Dot, Label, Line, Scene
-from stinfer.report.figure.tree import tree_scene
+from stinfer.report.figure.views import VIEWS
 from stinfer.results import FitResult
 from stinfer.wording import printable, some
 
@@ -48,26 +49,29 @@ def own_style(font_type: int = 42) -> Iterator[None]:
         yield
 
 
-def draw(result: FitResult, ax: Axes | None) -> Figure:
+def draw(result: FitResult, ax: Axes | None, view: str) -> Figure:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes or None, not {type(ax).__name__}.")
-    figure, doubt = paint(result, ax)
+    if view not in VIEWS:
+        raise InputError(f"view must be {' or '.join(map(repr, VIEWS))}, not {view!r}.")
+    figure, doubt = paint(result, view, ax)
     if doubt:
         warnings.warn(doubt, StinferWarning, stacklevel=3)
     return figure
 
 
-def paint(result: FitResult, ax: Axes | None = None) -> tuple[Figure, str | None]:
+def paint(result: FitResult, view: str, ax: Axes | None = None) -> tuple[Figure, str | None]:
     """The figure, and a warning if some names could not be shown as they are."""
     names = [printable(branch.clade[0]) for branch in result.branches if len(branch.clade) == 1]
     with own_style():
         families, lacking = fonts.cover(names)
         escapes = {ord(character): ascii(character)[1:-1] for character in lacking}
-        scene = tree_scene(
+        canvas = Canvas(
             result,
             spell=lambda name: printable(name).translate(escapes),
             remarks=[_ESCAPED] * bool(lacking),
         )
+        scene = VIEWS[view](canvas)
         if ax is None:
             inches = min(1, _LARGEST_PAGE / max(scene.width, scene.height)) / 72
             figure = TreeFigure((scene.width * inches, scene.height * inches), facecolor=WHITE)

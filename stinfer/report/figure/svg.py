@@ -1,6 +1,7 @@
 """A scene as SVG.
 
-matplotlib's own SVG has no links or hints, and its ids would clash between the pictures of a page.
+matplotlib's own SVG has no hints under the pointer and no classes to select by, and its ids would
+clash between the pictures of a page.
 """
 
 from collections.abc import Iterable

@@ -24,7 +24,7 @@ def uneven(branch: Branch) -> bool:
     return branch.quartets is not None and branch.quartets.p_minor_holm <= SIGNIFICANT
 
 
-def _doubts(branch: Branch) -> str:
+def doubts(branch: Branch) -> str:
     at_zero = branch.status == "at_zero"
     return flags(("weak", weak(branch)), ("at zero", at_zero), ("uneven", uneven(branch)))
 
@@ -112,7 +112,7 @@ UNEVEN = Column("flag", lambda b: "uneven" * uneven(b), kind="flag")
 
 _LENGTHS = (CLADE, LENGTH, INTERVAL, SAMPLING_INTERVAL, STD_ERROR, STATUS, SUPPORT, LEAD, BOOTSTRAP)
 _DISCORDANCE = (CLADE, DECISIVE_LOCI, GCF, QUARTETS, EXPECTED_QUARTETS, P_MINOR, UNEVEN)
-_DOUBTFUL = (CLADE, LENGTH, SUPPORT, BOOTSTRAP, Column("doubt", _doubts, kind="flag"))
+_DOUBTFUL = (CLADE, LENGTH, SUPPORT, BOOTSTRAP, Column("doubt", doubts, kind="flag"))
 # Scripts may count these columns, so a new one goes last.
 FILE: tuple[Column | str, ...] = (
     *(CLADE, "length", STD_ERROR, INTERVAL, STATUS, SUPPORT, BOOTSTRAP, LEAD, GCF, DECISIVE_LOCI),
@@ -131,7 +131,7 @@ def discordance(fit: FitResult) -> Table:
 
 def doubtful(fit: FitResult) -> Table:
     """The inner branches that may be wrong, from the least supported on."""
-    found = [branch for branch in fit.branches if len(branch.clade) > 1 and _doubts(branch)]
+    found = [branch for branch in fit.branches if len(branch.clade) > 1 and doubts(branch)]
     found.sort(key=lambda branch: 1 if branch.support is None else branch.support)
     numbers = _numbers(fit)
     return tabulate((Column("#", lambda b: numbers[b.clade]), *_DOUBTFUL), found)
