@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Unpack
 
 from stinfer import io
@@ -54,13 +55,16 @@ def compare(
     def compute() -> tuple[CompareResult, ExtraFiles]:
         from stinfer.commands.describe.comparison import describe_comparison
         from stinfer.comparison.compare import compare as weigh
+        from stinfer.diagnostics.assessment import assess
 
         settings = settings_for(data.loci, arguments)
         with messages.naming_files(data.species_source, io.source_name(genes)):
             found = weigh(data, candidates, rules, settings, polytomy_test=polytomy_test)
-            result = describe_comparison(data, candidates, found, settings)
-        best = found.models[found.best].candidate.tree
-        return result, {".nex": annotated_tree(result.best_fit, best)}
+            best = found.models[found.best]
+            tree = best.candidate.tree
+            assessed = assess(replace(data, tree=tree), best.fit, settings)
+            result = describe_comparison(data, candidates, found, assessed, settings)
+        return result, {".nex": annotated_tree(result.best_fit, tree)}
 
     def check_lengths() -> None:
         with messages.naming_files(data.species_source, io.source_name(genes)):

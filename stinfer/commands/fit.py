@@ -65,6 +65,7 @@ def fit(
 
     def compute() -> tuple[FitResult, ExtraFiles]:
         from stinfer.commands.describe.estimate import describe
+        from stinfer.diagnostics.assessment import assess
         from stinfer.search.outgroup import outgroup_warnings
         from stinfer.search.roots import root_warnings
         from stinfer.search.support import branch_support
@@ -76,7 +77,8 @@ def fit(
             if options.get("outgroup") and not doubts:
                 doubts = outgroup_warnings(data, threads)
             rivals = branch_support(data, best, settings) if support else None
-            result = describe(data, best, settings, support=rivals, warnings=doubts)
+            assessed = assess(data, best, settings)
+            result = describe(data, assessed, settings, support=rivals, warnings=doubts)
         return result, {".nex": annotated_tree(result, data.tree)}
 
     def check_lengths() -> None:

@@ -59,6 +59,7 @@ def infer(
 
     def compute() -> tuple[InferResult, ExtraFiles]:
         from stinfer.commands.describe.estimate import describe
+        from stinfer.diagnostics.assessment import assess
         from stinfer.search.infer import infer_tree
 
         settings = settings_for(problem.loci, arguments)
@@ -67,7 +68,7 @@ def infer(
             found = infer_tree(problem, settings, bootstrap)
             fitted = describe(
                 found.data,
-                found.fit,
+                assess(found.data, found.fit, settings),
                 settings,
                 support=found.support,
                 bootstrap=found.bootstrap,

@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 from stinfer.errors import StinferWarning
+from stinfer.report.facts import fit_of
 from stinfer.results import CompareResult, FitResult, RunResult
 
-SUFFIXES = (".svg", ".pdf", ".html")
+SUFFIXES = (".svg", ".pdf", ".quartets.svg", ".html")
 
 
 def drawn(result: FitResult | CompareResult, suffix: str) -> str | bytes | None:
@@ -38,17 +39,19 @@ def _spared(make: Callable[[], str | bytes], suffix: str) -> str | bytes | None:
 
 def _make(result: FitResult | CompareResult, suffix: str) -> str | bytes:
     # matplotlib and Jinja take longer to import than a small analysis takes to run.
-    fit = result.best_fit if isinstance(result, CompareResult) else result
+    fit = fit_of(result)
     if suffix == ".html":
         from stinfer.report.page import page
 
         return page(result)
-    if suffix == ".svg":
-        from stinfer.report.svg import svg
-        from stinfer.results.figure.tree import tree_scene
+    if suffix.endswith(".svg"):
+        from stinfer.report.figure.canvas import Canvas
+        from stinfer.report.figure.svg import svg
+        from stinfer.report.figure.views import VIEWS
 
-        return svg(tree_scene(fit))
-    from stinfer.report.pdf import pdf
+        view = suffix.removesuffix(".svg").removeprefix(".") or "lengths"
+        return svg(VIEWS[view](Canvas(fit)))
+    from stinfer.report.figure.pdf import pdf
 
     document, doubt = pdf(fit)
     if doubt:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stinfer.limits import LIMIT
+from stinfer.report.facts import fit_of
 from stinfer.report.provenance import Recorded, version
+from stinfer.report.tables.loci import lowest_bic_used
 from stinfer.results import CompareResult, FitResult, InferResult, ProbResult
-from stinfer.results.html.estimate import lowest_bic_used
 from stinfer.wording import count
 
 _LENGTHS = {
@@ -29,7 +30,7 @@ _INTERVALS = {
 
 
 def methods(result: FitResult | CompareResult) -> str:
-    fit = result.best_fit if isinstance(result, CompareResult) else result
+    fit = fit_of(result)
     options = result.provenance.options if result.provenance else {}
     sentences = [
         *_task(result, fit),
@@ -226,7 +227,13 @@ def _tests(result: CompareResult) -> Iterator[str]:
 
 
 def _checks(fit: FitResult) -> Iterator[str]:
-    if any(branch.support is not None for branch in fit.branches):
+    supported = any(branch.support is not None for branch in fit.branches)
+    if supported and fit.weighting != "none":
+        yield (
+            "Support is the approximate posterior probability of a branch among its three "
+            "resolutions, from their weighted likelihoods."
+        )
+    elif supported:
         yield (
             "Support is the share of RELL resamples of the loci in which a branch is likelier "
             "than both of its nearest rivals, capped by its share of the three likelihoods."

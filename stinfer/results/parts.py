@@ -64,7 +64,7 @@ class Branch:
     sampling_interval: Interval | None = None  # only where `interval` also allows for tree errors
     status: Status
     reason: str | None  # why there is no length
-    support: float | None  # the share of resamples of the loci that prefer it to both rivals
+    support: float | None  # how surely the loci prefer it to both rivals, from 0 to 1
     bootstrap: float | None  # the share of replicate searches that found the clade
     resolutions: tuple[Resolution, ...] | None  # this one, then its two rivals
     gcf: float | None  # the share of the decisive loci that have the branch
