@@ -1,7 +1,9 @@
 """Arrays that evaluations hand on to each other, as fresh pages slow them by a sixth."""
 
 import threading
+import weakref
 from collections import defaultdict
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -15,8 +17,13 @@ class Pool:
         self._idle: dict[int, list[Floats]] = defaultdict(list)
         self._kept, self._lock = 0, threading.RLock()
 
-    def borrow(self, size: int) -> Floats:
-        """An array of at least this size, with anything in it."""
+    def lend(self, owner: object, sizes: list[int]) -> list[Floats]:
+        """Arrays of these sizes, with anything in them, for as long as `owner` lives."""
+        memory = self._take(sum(sizes))
+        weakref.finalize(owner, self._give_back, memory)
+        return [memory[start:end] for start, end in pairwise([0, *accumulate(sizes)])]
+
+    def _take(self, size: int) -> Floats:
         size = max(1 << (size - 1).bit_length(), _SMALLEST)
         with self._lock:
             if self._idle[size]:
@@ -24,7 +31,7 @@ class Pool:
                 return self._idle[size].pop()
         return np.empty(size)
 
-    def give_back(self, array: Floats) -> None:
+    def _give_back(self, array: Floats) -> None:
         with self._lock:
             if self._kept + len(array) <= _MOST_KEPT:
                 self._kept += len(array)

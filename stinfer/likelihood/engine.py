@@ -15,7 +15,7 @@ from stinfer.errors import InputError
 from stinfer.likelihood.kernels.jit import announcing
 from stinfer.likelihood.kernels.table import MAX_ENTRIES, LTable, entry_count
 from stinfer.likelihood.kernels.topology_summary import informs, samples_under, summarise_topologies
-from stinfer.likelihood.plan_memory import NeedsRows
+from stinfer.likelihood.plan_memory import with_rows
 from stinfer.likelihood.planned import Pass, PlanInputs, Planned
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET, Draws, Planner, Shard, runs_of
@@ -77,7 +77,7 @@ class Engine:
         with announcing(self.progress):
             self.summary = facts = summarise_topologies(tree, trees)  # by gene tree
         self.concordant = facts.concordant[firsts]  # a locus's first tree is its fullest
-        self._planner = Planner(tree, trees, facts, finite)
+        self.planner = Planner(tree, trees, facts, finite)
         # Equal for loci with the same trees, and independent of the order of the input.
         times = (
             np.where(self.genes.share < 1, self.genes.share * 2**40, 0).astype(np.uint64) * 2 + 1
@@ -141,7 +141,7 @@ class Engine:
     def holds(self, lengths: Floats, planned: Planned | None = None) -> bool:
         """Whether a plan's states still serve. Its margin covers a small move."""
         planned = planned or self.planned
-        anchor = planned.recipe.anchor
+        anchor = planned.inputs.anchor
         radius = 0.2 / np.sqrt(np.maximum(self.most, 100)) * np.minimum(anchor, 1.0)
         near = bool((np.abs(lengths - anchor) <= radius).all())
         return near or (planned.whole and all(shard.exact for shard in planned.shards))
@@ -199,43 +199,46 @@ class Engine:
             widths = np.broadcast_to(sampling.widths(allowed.min(), shares), len(allowed))
             budget = min(budget, sampling.budget)
         exact = not allowed.any() or (final and entry_count(self._certain) <= 0.9 * MAX_ENTRIES)
-        while True:
-            sizes = np.maximum(np.minimum(self.most, self._rows), self._certain * exact)
-            tips = len(self.tree.names)
-            sizes[:tips] = self.most[:tips]
-            recipe = PlanInputs(
+
+        def attempt(rows: int) -> Planned:
+            self._rows, sizes = rows, np.maximum(self.table_sizes(rows), self._certain * exact)
+            inputs = PlanInputs(
                 anchor, allowed, budget, exact, memory, apart, sizes, sampling, widths
             )
-            planned = Planned(recipe, final)
-            try:
-                runs = self.across(_outlines, [planned])
-            except NeedsRows as short:
-                self._rows = max(2 * self._rows, short.lineages)
-                continue
+            planned = Planned(inputs, final)
+            runs = self.across(_outlines, [planned])
             if self._cluster:
                 planned.runs = dict(enumerate(runs))
             return planned
+
+        return with_rows(attempt, self._rows)
+
+    def table_sizes(self, rows: int) -> Longs:
+        """By branch: up to `rows` lineages, but all the samples of a tip."""
+        sizes, tips = np.minimum(self.most, rows), len(self.tree.names)
+        sizes[:tips] = self.most[:tips]
+        return sizes
 
     def shards(self, planned: Planned, run: int) -> list[Shard]:
         """One run's part of a plan, made now if this process does not have it yet."""
         if run in planned.runs:
             return planned.runs[run]
-        recipe, span, shards = planned.recipe, self.spans[run], list[Shard]()
-        table = partial(planned.table, recipe.anchor, self.workers)
-        which = span.start + np.flatnonzero(np.isfinite(recipe.allowed[span]))
-        for part in which[:, None] if recipe.apart else [which]:
+        inputs, span, shards = planned.inputs, self.spans[run], list[Shard]()
+        table = partial(planned.table, inputs.anchor, self.workers)
+        which = span.start + np.flatnonzero(np.isfinite(inputs.allowed[span]))
+        for part in which[:, None] if inputs.apart else [which]:
             trees, draws = self.trees_of(part), None
-            allowed, whole = recipe.allowed[self.owner[trees]], self._exact[trees] & recipe.exact
-            if recipe.sampling and recipe.widths is not None:
-                free = self.informed & recipe.sampling.moving
+            allowed, whole = inputs.allowed[self.owner[trees]], self._exact[trees] & inputs.exact
+            if inputs.sampling and inputs.widths is not None:
+                free = self.informed & inputs.sampling.moving
                 drawn = partial(planned.table_for_draws, free, self.workers)
-                draws = Draws(drawn, recipe.widths[self.owner[trees]], recipe.sampling.seed)
-            for shard in self._planner.shards(table, trees, allowed, recipe.budget, whole, draws):
+                draws = Draws(drawn, inputs.widths[self.owner[trees]], inputs.sampling.seed)
+            for shard in self.planner.shards(table, trees, allowed, inputs.budget, whole, draws):
                 if self.workers.stopping:
                     return shards
                 with planned.lock:
                     planned.held += shard.size
-                    fits = planned.held <= recipe.memory * self._memory
+                    fits = planned.held <= inputs.memory * self._memory
                     shards.append(shard if fits else replace(shard, plan=None))
             with planned.lock:
                 planned.done += len(part)
@@ -248,11 +251,11 @@ class Engine:
 
         Every draw of a tree may have a merge on some branch, and be worth 0 at a length of 0.
         """
-        if lengths is not planned.recipe.anchor:
+        if lengths is not planned.inputs.anchor:
             lengths = self._complete(lengths)
         both = {False: lengths, True: lengths + _OFF_ZERO * self.informed}
         table = cache(lambda sampled: planned.table(both[sampled], self.workers, sampled))
-        table(not planned.recipe.budget)  # now, while every thread can help
+        table(not planned.inputs.budget)  # now, while every thread can help
         return table
 
     def across(
@@ -266,8 +269,8 @@ class Engine:
         if self._cluster:
             if any(not planned.runs for planned in plans):
                 self.progress("Planning on the cluster")
-            recipes = [planned.recipe for planned in plans]
-            order = (self._key, self._settings, recipes, living(), job, arguments)
+            all_inputs = [planned.inputs for planned in plans]
+            order = (self._key, self._settings, all_inputs, living(), job, arguments)
             return self._cluster.across(self.loci, partial(_on_worker, *order), count)
         with announcing(self.progress):
             work = job(self, plans, *arguments)
@@ -320,24 +323,22 @@ class RunPass:
         self._engine, self._table, self._span = engine, table, engine.spans[run]
         self._shards = engine.shards(planned, run)
         # Whole once `passes` has run. A locus that the plan leaves out is -inf.
-        self.values = np.where(np.isfinite(planned.recipe.allowed[self._span]), 0.0, -math.inf)
+        self.values = np.where(np.isfinite(planned.inputs.allowed[self._span]), 0.0, -math.inf)
 
     def passes(self) -> Iterator[tuple[Pass, Longs, Floats]]:
         """Each shard's forward pass, with its trees' loci within the run, and their shares."""
         for shard in self._shards:
             locus = self._engine.owner[shard.trees] - self._span.start
-            done, share = (
-                Pass(shard, self._table(shard.sampled)),
-                self._engine.genes.share[shard.trees],
-            )
+            done = Pass(shard, self._table(shard.sampled))
+            share = self._engine.genes.share[shard.trees]
             np.add.at(self.values, locus, share * done.log_probability)
             yield done, locus, share
 
 
 def _outlines(engine: Engine, plans: Sequence[Planned]) -> Callable[[int], list[Shard]]:
     (planned,) = plans
-    if planned.recipe.budget:
-        planned.table(planned.recipe.anchor, engine.workers)
+    if planned.inputs.budget:
+        planned.table(planned.inputs.anchor, engine.workers)
     return lambda run: [shard.outline() for shard in engine.shards(planned, run)]
 
 
@@ -360,7 +361,7 @@ def _evaluate(
 def _on_worker(
     key: Key,
     settings: dict[str, Any],
-    recipes: list[PlanInputs],
+    all_inputs: list[PlanInputs],
     alive: frozenset[str],
     job: Job[Result],
     arguments: tuple[Any, ...],
@@ -376,5 +377,5 @@ def _on_worker(
         made[key.name] = Engine(loci=shelf.data, threads=machine.threads, **settings)
     engine: Engine = made[key.name]
     engine._memory = min(engine._memory, memory_size() // 4)
-    plans = [made.setdefault(recipe.key.name, Planned(recipe, False)) for recipe in recipes]
+    plans = [made.setdefault(inputs.key.name, Planned(inputs, False)) for inputs in all_inputs]
     return in_order(engine.workers, job(engine, plans, *arguments), runs)

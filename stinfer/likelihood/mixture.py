@@ -185,7 +185,7 @@ class Mixture:
         """By the current plans. `shares` stand in for the true ones in the gradient."""
         if shares is not None:
             return self._evaluate(lengths, weights, gradient, shares)
-        key = [planned.recipe.key.name for planned in self.plans], lengths.tobytes(), list(weights)
+        key = [planned.inputs.key.name for planned in self.plans], lengths.tobytes(), list(weights)
         if not self._last or self._last[0] != key or (gradient and self._last[1].gradient is None):
             self._last = key, self._evaluate(lengths, weights, gradient, None)
         return self._last[1]
@@ -217,7 +217,7 @@ class Mixture:
 
         Loci that share no subproblems give all of these in the time of one gradient.
         """
-        engine, anchor = self.engine, self.plans[index].recipe.anchor
+        engine, anchor = self.engine, self.plans[index].inputs.anchor
         planned = engine.new_plan(
             anchor,
             self._tolerances[index],

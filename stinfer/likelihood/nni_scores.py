@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,19 +13,18 @@ from stinfer.likelihood.kernels.evaluate import forward
 from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.nni import INNER, TRIAL, Trials, plan_trials, score_trials
 from stinfer.likelihood.kernels.plan import Records
-from stinfer.likelihood.kernels.rootings import MARGIN, PROBE, mark_live
+from stinfer.likelihood.kernels.rootings import MARGIN, PROBE
 from stinfer.likelihood.kernels.slots import OverBudget
 from stinfer.likelihood.kernels.table import LTable, LTables
-from stinfer.likelihood.kernels.topology_summary import species_arrays
-from stinfer.likelihood.kernels.workspace import TableTooSmall
+from stinfer.likelihood.kernels.workspace import CURRENT
 from stinfer.likelihood.mixture import slack_for
-from stinfer.likelihood.plan_memory import SHARD_SIZE, NeedsRows, PlanMemory
-from stinfer.likelihood.shards import BUDGET, gene_arrays, runs_of, tasks_for
+from stinfer.likelihood.plan_memory import SHARD_SIZE, PlanMemory, with_rows
+from stinfer.likelihood.shards import BUDGET, runs_of, tasks_for
 from stinfer.model import Flags, Floats, Ints, Longs, SpeciesTree
 
 Summary = TypeVar("Summary")
 
-# A rival needs the states in which lineages cross the current branch apart, so the plan is
+# An interchange needs the states in which lineages cross the current branch apart, so the plan is
 # made with no inner branch longer than this. A new one is planned at the next shorter of these.
 _LONGEST_ANCHOR = 2.5
 _NEW_ANCHORS = np.array([0.002, 0.02, 0.1, 0.4])
@@ -45,7 +45,7 @@ class Classes:
 
 
 @dataclass(frozen=True, eq=False)
-class _Class:
+class _ClassTables:
     anchor: LTable
     table: LTable
     branches: Ints
@@ -90,11 +90,7 @@ class NniScores:
         interchange may differ in the length of X alone.
         """
         self._engine, self._classes, self._wanted, self._trial = engine, classes, wanted, trial
-        self._tips, self._width = int(engine.summary.tips.max()), 6 if slopes else 1
-        self._species, self._genes = (
-            species_arrays(engine.tree),
-            gene_arrays(engine.genes.topologies),
-        )
+        self._tips, self._width = engine.planner.tips, 6 if slopes else 1
         # A table has the tree's branches, then the anchors of the new ones, then the trials'.
         self._anchors = np.full(len(wanted), len(engine.tree.children), np.int32)
         self._anchors[wanted] += np.searchsorted(_NEW_ANCHORS[1:], trial[:, 0, INNER])
@@ -113,18 +109,11 @@ class NniScores:
 
         Its last axis has the change in log-probability, and then any slopes.
         """
-        rows, count = 64, len(self._runs())
         settings = self._classes, self._wanted, self._trial, self._width > 1
-        while True:
-            try:
-                parts = self._engine.across(
-                    NniScores._job, [], settings, rows, summarise, count=count
-                )
-            except NeedsRows as short:
-                rows = max(2 * rows, short.lineages)
-                continue
-            self.rough = any(rough for _, rough in parts)
-            return [summary for summary, _ in parts]
+        across = partial(self._engine.across, self._job, [], settings, count=len(self._runs()))
+        parts = with_rows(lambda rows: across(rows, summarise), 64)
+        self.rough = any(rough for _, rough in parts)
+        return [summary for summary, _ in parts]
 
     @staticmethod
     def _job(
@@ -134,14 +123,12 @@ class NniScores:
         rows: int,
         summarise: Callable[[Engine, Longs, Floats], Summary],
     ) -> Callable[[int], tuple[Summary, bool]]:
-        nni_scores = NniScores(engine, *settings)
-        classes = [
-            nni_scores._tables(rows, which) for which in range(len(nni_scores._classes.scales))
-        ]
-        runs = nni_scores._runs()
+        scores = NniScores(engine, *settings)
+        classes = [scores._tables(rows, which) for which in range(len(scores._classes.scales))]
+        runs = scores._runs()
         return lambda i: (
-            summarise(engine, runs[i], nni_scores._changes(classes, runs[i])),
-            nni_scores.rough,
+            summarise(engine, runs[i], scores._changes(classes, runs[i])),
+            scores.rough,
         )
 
     def _runs(self) -> list[Longs]:
@@ -152,11 +139,10 @@ class NniScores:
             for part in np.array_split(run, -(-len(run) // most))
         ]
 
-    def _tables(self, rows: int, which: int) -> _Class:
+    def _tables(self, rows: int, which: int) -> _ClassTables:
         engine, scale = self._engine, self._classes.scales[which]
         tree, tips, largest = engine.tree, len(engine.tree.names), min(rows, self._tips)
-        sizes = np.append(np.minimum(engine.most, rows), [largest] * len(_NEW_ANCHORS))
-        sizes[:tips] = engine.most[:tips]
+        sizes = np.append(engine.table_sizes(rows), [largest] * len(_NEW_ANCHORS))
         lengths = np.nan_to_num(tree.lengths, nan=1.0) * self._classes.stretch(which)
         anchor = np.maximum(lengths, engine.shortest_anchor)
         anchor[tips:] = np.minimum(anchor[tips:], _LONGEST_ANCHOR)
@@ -169,46 +155,46 @@ class NniScores:
         branches = np.zeros((len(self._wanted), *self._trial.shape[1:]), np.int32)
         branches[self._wanted] = len(sizes) + index.reshape(self._trial.shape)
         every = LTables(np.append(sizes, tried.imag.astype(np.int64)), engine.workers)
-        return _Class(
+        return _ClassTables(
             LTables(sizes, engine.workers).at(np.append(anchor, _NEW_ANCHORS * scale)),
             every.at(np.concatenate([lengths, _NEW_ANCHORS, tried.real])),
             branches,
             stretch,
         )
 
-    def _changes(self, classes: list[_Class], run: Longs) -> Floats:
+    def _changes(self, classes: list[_ClassTables], run: Longs) -> Floats:
         engine, shares = self._engine, self._classes.shares[run]
-        plan_memory = PlanMemory.borrow(len(engine.tree.children), self._tips)
+        memory = engine.planner.borrow_memory()
         total = np.zeros((len(run), *self._trial.shape[:2], self._width))
         tolerances = engine.tolerance * slack_for(self._classes.scales)
         for share, one, tolerance in zip(shares.T, classes, tolerances, strict=True):
-            # A rival can raise a class's share, so small shares still get some precision.
+            # An interchange can raise a class's share, so small shares still get some precision.
             needed = share > 1e-3 * engine.tolerance
             trees, genes = engine.trees_of(engine.kind[run[needed]]), engine.genes
             tasks = tasks_for(genes.topologies, engine.summary, trees, 0.0, BUDGET / 4)
             locus = engine.owner[trees] - engine.kind[run[0]]
             tasks["tolerance"] = np.minimum(tolerance / share[locus] ** 0.8, 1.0)
             if needed.any():
-                ratios = np.concatenate(list(self._pieces(plan_memory, one, tasks)))
+                ratios = np.concatenate(list(self._pieces(memory, one, tasks)))
                 if len(trees) > needed.sum():
                     ratios = _of_loci(ratios, locus, genes.share[trees])
                 ratios[..., 1:] *= one.stretch[..., : self._width - 1]
                 total[needed] += share[needed, None, None, None] * ratios
             total[~needed, ..., 0] += share[~needed, None, None]
-        plan_memory.give_back()
+        memory.give_back()
         ratio = np.clip(total[..., :1], 1e-300, 1e300)
         return np.concatenate([np.log(ratio), total[..., 1:] / ratio], axis=-1)
 
-    def _pieces(self, plan_memory: PlanMemory, one: _Class, tasks: Records) -> Iterator[Floats]:
+    def _pieces(self, memory: PlanMemory, one: _ClassTables, tasks: Records) -> Iterator[Floats]:
         most = len(tasks)
         while len(tasks):
-            piece = self._piece(plan_memory, one, tasks[:most], math.inf)
+            piece = self._piece(memory, one, tasks[:most], math.inf)
             if piece is None and min(most, len(tasks)) > 1:
                 most = 1
                 continue
             for beam in _BEAMS:
                 if piece is None:
-                    self.rough, piece = True, self._piece(plan_memory, one, tasks[:1], beam)
+                    self.rough, piece = True, self._piece(memory, one, tasks[:1], beam)
             if piece is None:
                 piece = np.zeros((1, *self._trial.shape[:2], self._width))
                 piece[..., 0] = 1.0
@@ -216,15 +202,15 @@ class NniScores:
             tasks = tasks[len(piece) :]
 
     def _piece(
-        self, plan_memory: PlanMemory, one: _Class, tasks: Records, beam: float
+        self, memory: PlanMemory, one: _ClassTables, tasks: Records, beam: float
     ) -> Floats | None:
         """The ratios of the first loci, or None if one is over the budget."""
         try:
-            trials = plan_memory.with_room(lambda: self._plan(plan_memory, one.anchor, tasks, beam))
+            trials = memory.with_room(lambda: self._plan(memory, one.anchor, tasks, beam))
         except (Full, OverBudget):
             return None
-        space, used = plan_memory.space, plan_memory.space.used[0]
-        plan = plan_memory.cut(used)
+        space, used = memory.space, memory.space.used[CURRENT]
+        plan = memory.cut(used)
         log_probability, ones = np.empty(used.loci), np.ones(used.loci)
         ratios = np.zeros((used.loci, *one.branches.shape[:2], self._width))
         touched = np.zeros(ratios.shape[:2], bool)
@@ -238,30 +224,18 @@ class NniScores:
         ratios[~touched, :, 0] = 1.0
         return ratios[:, self._wanted]
 
-    def _plan(self, plan_memory: PlanMemory, table: LTable, tasks: Records, beam: float) -> Trials:
-        arguments = (table, self._species, self._genes, tasks, beam)
-        if plan_memory.plan(*arguments, apart=True, enough=SHARD_SIZE // 8):
+    def _plan(self, memory: PlanMemory, table: LTable, tasks: Records, beam: float) -> Trials:
+        species, genes = self._engine.planner.species, self._engine.planner.genes
+        arguments = (table, species, genes, tasks, beam)
+        if memory.plan(*arguments, apart=True, enough=SHARD_SIZE // 8):
             raise OverBudget
-        space, used = plan_memory.space, plan_memory.space.used[0]
-        mark_live(space.plan.nodes[: used.nodes], space.plan.terms[: used.terms])
+        space, plan = memory.space, memory.committed()
         trials = Trials(
-            np.empty(4 * used.nodes + 2 * used.terms, TRIAL),
+            np.empty(4 * len(plan.nodes) + 2 * len(plan.terms), TRIAL),
             np.empty(len(space.ranked), np.int32),
             np.empty(len(space.plan.nodes), np.int32),
             np.empty((2, self._tips + 1), np.int32),
         )
         finest = min(tasks["tolerance"].min() * MARGIN / self._tips, PROBE)
-        try:
-            plan_trials(
-                space,
-                plan_memory.walk,
-                trials,
-                table,
-                self._species,
-                self._wanted,
-                self._anchors,
-                finest,
-            )
-        except TableTooSmall:
-            raise NeedsRows(int(used.needed)) from None
+        plan_trials(space, memory.walk, trials, table, species, self._wanted, self._anchors, finest)
         return trials

@@ -9,11 +9,11 @@ import numpy as np
 from stinfer.likelihood.kernels.gene import Species
 from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.plan import Plan, Records
-from stinfer.likelihood.kernels.rootings import ROOT_POSITION, Genes, plan_loci
+from stinfer.likelihood.kernels.rootings import ROOT_POSITION, Genes, mark_live, plan_loci
 from stinfer.likelihood.kernels.slots import OverBudget
 from stinfer.likelihood.kernels.subproblems import new_walk
 from stinfer.likelihood.kernels.table import LTable
-from stinfer.likelihood.kernels.workspace import TableTooSmall, new_workspace
+from stinfer.likelihood.kernels.workspace import COMMITTED, CURRENT, TableTooSmall, new_workspace
 
 Result = TypeVar("Result")
 
@@ -32,6 +32,15 @@ class NeedsRows(Exception):
     def __init__(self, lineages: int) -> None:
         super().__init__(lineages)
         self.lineages = lineages
+
+
+def with_rows(work: Callable[[int], Result], rows: int) -> Result:
+    """Start the work afresh with more rows in its tables, while it needs them."""
+    while True:
+        try:
+            return work(rows)
+        except NeedsRows as short:
+            rows = max(2 * rows, short.lineages)
 
 
 def _reusing(new: Any, old: Any) -> Any:
@@ -56,16 +65,13 @@ class PlanMemory:
         """Memory for a species tree of this many nodes, and loci of up to this many tips."""
         room = min(max(room, 16 * tips, FIRST_ROOM), LAST_ROOM)
         try:
-            plan_memory = _idle.pop()
+            idle = _idle.pop()
         except IndexError:
             return cls(nodes, tips, room)
-        if (plan_memory.nodes, plan_memory.tips) == (nodes, tips) and plan_memory.room >= room:
-            return plan_memory
+        if (idle.nodes, idle.tips) == (nodes, tips) and idle.room >= room:
+            return idle
         new = cls(nodes, tips, room)
-        new.space, new.walk = (
-            _reusing(new.space, plan_memory.space),
-            _reusing(new.walk, plan_memory.walk),
-        )
+        new.space, new.walk = _reusing(new.space, idle.space), _reusing(new.walk, idle.walk)
         return new
 
     def give_back(self) -> None:
@@ -77,6 +83,8 @@ class PlanMemory:
         while True:
             try:
                 return work()
+            except TableTooSmall:
+                raise NeedsRows(int(self.space.used[CURRENT].needed)) from None
             except Full:
                 if self.room == LAST_ROOM:
                     raise
@@ -87,6 +95,12 @@ class PlanMemory:
         """The part of the plan that `used` counts. It shares this memory."""
         parts = zip(Plan._fields, self.space.plan, strict=True)
         return Plan(*(array[: used[name]] for name, array in parts))
+
+    def committed(self) -> Plan:
+        """The plan of the finished loci, with the nodes that they need marked as live."""
+        plan = self.cut(self.space.used[COMMITTED])
+        mark_live(plan.nodes, plan.terms)
+        return plan
 
     def plan(
         self,
@@ -103,7 +117,7 @@ class PlanMemory:
     ) -> bool:
         """Plan the first loci of `tasks`. Returns whether the next one is over its budget.
 
-        With a `seed`, states are sampled.
+        With a `seed`, states are sampled. Call it within `with_room`.
         """
         used = self.space.used
         used[:] = 0
@@ -112,20 +126,8 @@ class PlanMemory:
         # One more lineage joins its place in the gene tree with a chance of over 1 / n^3.
         used["steepest"] = math.inf if finite_root else 3 * math.log2(self.tips)
         try:
-            plan_loci(
-                self.space,
-                self.walk,
-                self._positions,
-                table,
-                tree,
-                genes,
-                tasks,
-                finite_root,
-                enough,
-                seed,
-            )
-        except TableTooSmall:
-            raise NeedsRows(int(used[0].needed)) from None
+            arrays = self.space, self.walk, self._positions
+            plan_loci(*arrays, table, tree, genes, tasks, finite_root, enough, seed)
         except OverBudget:
             return True
         return False

@@ -1,17 +1,15 @@
 """A plan of all the loci: what it is made from, its shards, and one pass over a shard."""
 
 import threading
-import weakref
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import accumulate, pairwise
+from functools import cached_property, partial
 
 import numpy as np
 
 from stinfer.cluster.worker import Key
 from stinfer.likelihood.array_pool import Pool
 from stinfer.likelihood.kernels.evaluate import backward, forward
-from stinfer.likelihood.kernels.plan import Values
+from stinfer.likelihood.kernels.plan import new_values
 from stinfer.likelihood.kernels.table import LTable, LTables
 from stinfer.likelihood.sampling import Sampling, table_for_draws
 from stinfer.likelihood.shards import Shard
@@ -40,14 +38,14 @@ class PlanInputs:
 class Planned:
     """States chosen at an anchor. Elsewhere they give a smooth lower bound."""
 
-    def __init__(self, recipe: PlanInputs, final: bool) -> None:
+    def __init__(self, inputs: PlanInputs, final: bool) -> None:
         """A `final` plan has the engine's own tolerance and budget."""
-        self.recipe, self.final = recipe, final
+        self.inputs, self.final = inputs, final
         # By run of loci, the same runs in every plan of an engine. A cluster's worker has only
         # its own runs, and its client only their outlines.
         self.runs: dict[int, list[Shard]] = {}
-        self.total = int(np.count_nonzero(np.isfinite(recipe.allowed)))
-        self.whole = self.total == len(recipe.allowed)
+        self.total = int(np.count_nonzero(np.isfinite(inputs.allowed)))
+        self.whole = self.total == len(inputs.allowed)
         self.held = self.done = 0  # bytes and loci planned so far
         self.lock = threading.Lock()
         self._anchored: LTable | None = None
@@ -72,20 +70,20 @@ class Planned:
         return any(shard.sampled for shard in self.shards)
 
     def table_for_draws(self, free: Flags, workers: Workers) -> LTable:
-        sizes, anchor = self.recipe.sizes, self.recipe.anchor
+        sizes, anchor = self.inputs.sizes, self.inputs.anchor
         with self.lock:
             self._drawn = self._drawn or table_for_draws(sizes, anchor, free, workers)
             return self._drawn
 
     def table(self, lengths: Floats, workers: Workers, sampled: bool = False) -> LTable:
         """The tables at the anchor stay, as a shard may have to be planned again."""
-        recipe = self.recipe
+        inputs = self.inputs
         with self.lock:
-            if sampled or not np.array_equal(lengths, recipe.anchor):
+            if sampled or not np.array_equal(lengths, inputs.anchor):
                 if sampled not in self._moving:
-                    self._moving[sampled] = LTables(recipe.sizes, workers)
+                    self._moving[sampled] = LTables(inputs.sizes, workers)
                 return self._moving[sampled].at(lengths)
-            self._anchored = self._anchored or LTables(recipe.sizes, workers).at(lengths)
+            self._anchored = self._anchored or LTables(inputs.sizes, workers).at(lengths)
             return self._anchored
 
 
@@ -95,12 +93,8 @@ class Pass:
     def __init__(self, shard: Shard, table: LTable) -> None:
         assert shard.replan is not None
         self._plan, self._table = (plan := shard.plan or shard.replan()), table
-        sizes = [int(plan.levels[-1].end)] * 3 + [len(plan.levels)] * 2 + [2 * shard.lattice]
-        ends = [0, *accumulate(sizes)]
-        memory = _pool.borrow(ends[-1])
-        weakref.finalize(self, _pool.give_back, memory)
-        parts = [memory[start:end] for start, end in pairwise(ends)]
-        self._values = Values._make([*parts, np.empty((2, table.size.max() + 1))])
+        sizes = int(plan.levels[-1].end), len(plan.levels), shard.lattice, table.size.max()
+        self._values = new_values(*sizes, partial(_pool.lend, self))
         self.log_probability = np.empty(len(shard.trees))
         forward(plan, table, self._values, self.log_probability)
 

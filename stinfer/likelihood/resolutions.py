@@ -11,14 +11,12 @@ from scipy.special import logsumexp
 from stinfer.likelihood.engine import Engine
 from stinfer.likelihood.kernels.evaluate import forward
 from stinfer.likelihood.kernels.resolutions import COLUMNS, new_scoring, score_resolutions
-from stinfer.likelihood.kernels.rootings import mark_live
 from stinfer.likelihood.kernels.table import LTable, LTables
-from stinfer.likelihood.kernels.topology_summary import species_arrays
-from stinfer.likelihood.kernels.workspace import TableTooSmall
+from stinfer.likelihood.kernels.workspace import COMMITTED
 from stinfer.likelihood.nni_scores import Classes
-from stinfer.likelihood.plan_memory import SHARD_SIZE, NeedsRows, PlanMemory
+from stinfer.likelihood.plan_memory import SHARD_SIZE, PlanMemory, with_rows
 from stinfer.likelihood.sampling import NARROWEST, table_for_draws
-from stinfer.likelihood.shards import gene_arrays, sampling_tasks
+from stinfer.likelihood.shards import sampling_tasks
 from stinfer.model import Flags, Floats, Longs, SpeciesTree
 
 # The lengths at which each resolution is scored.
@@ -70,18 +68,12 @@ def score_branches(
     per_locus: bool = False,
 ) -> Resolutions:
     """`wanted` is by node. A branch is scored on `draws` triples of states in each gene tree."""
-    request, rows = _Request(classes, wanted, width, draws, seed, per_locus), 48
-    while True:
-        try:
-            sums, products, values, rough = zip(
-                *engine.across(_job, [], request, rows), strict=True
-            )
-        except NeedsRows as short:
-            rows = max(2 * rows, short.lineages)
-            continue
-        total, scatter = np.sum(sums, axis=0), np.sum(products, axis=0)
-        each = np.concatenate(values) if per_locus else None
-        return Resolutions(total[:, :, 0], total[:, :, 1:], scatter, each, any(rough))
+    request = _Request(classes, wanted, width, draws, seed, per_locus)
+    parts = with_rows(partial(engine.across, _job, [], request), 48)
+    sums, products, values, rough = zip(*parts, strict=True)
+    total, scatter = np.sum(sums, axis=0), np.sum(products, axis=0)
+    each = np.concatenate(values) if per_locus else None
+    return Resolutions(total[:, :, 0], total[:, :, 1:], scatter, each, any(rough))
 
 
 def _job(
@@ -93,11 +85,8 @@ def _job(
     most, done = max(_MOST_NUMBERS // math.prod(shape), 1), list[int]()
 
     def score(run: int) -> tuple[Floats, Floats, Floats, bool]:
-        loci, total, values = (
-            np.arange(len(engine.distinct))[engine.spans[run]],
-            np.zeros(shape),
-            [],
-        )
+        loci = np.arange(len(engine.distinct))[engine.spans[run]]
+        total, values = np.zeros(shape), []
         scatter = np.zeros((*shape[:2], COLUMNS - 1, COLUMNS - 1, len(GRID)))
         for part in np.array_split(loci, -(-len(loci) // most)):
             shares = classes.shares[engine.distinct[part]]
@@ -127,16 +116,13 @@ class _ClassScorer:
     def __init__(self, engine: Engine, request: _Request, rows: int, which: int) -> None:
         self._engine, self._request, self.rough = engine, request, False
         tree, classes = engine.tree, request.classes
-        self._tips = int(engine.summary.tips.max())
-        self._species, self._genes = species_arrays(tree), gene_arrays(engine.genes.topologies)
         self._place = np.where(request.wanted, np.cumsum(request.wanted) - 1, -1).astype(np.int32)
 
-        sizes, stretch = np.minimum(engine.most, rows), classes.stretch(which)
-        sizes[: len(tree.names)] = engine.most[: len(tree.names)]
+        sizes, stretch = engine.table_sizes(rows), classes.stretch(which)
         lengths = np.clip(np.nan_to_num(tree.lengths, nan=1.0) * stretch, _SHORTEST, _LONGEST)
         self._anchor = table_for_draws(sizes, lengths, engine.informed, engine.workers)
         self._table = LTables(sizes, engine.workers).at(lengths)
-        self._grid = _dense(GRID * classes.scales[which], min(rows, self._tips), engine)
+        self._grid = _dense(GRID * classes.scales[which], min(rows, engine.planner.tips), engine)
         self._stretch = stretch[neighbours(tree, request.wanted)][:, None, :, None]
 
     def changes(self, loci: Longs, shares: Floats) -> Floats:
@@ -146,18 +132,18 @@ class _ClassScorer:
         trees = engine.trees_of(loci[shares > _MINOR_CLASS])
         locus = engine.owner[trees] - loci[0]
         effort = np.exp2(np.ceil(0.5 * np.log2(shares[locus])))
-        plan_memory = PlanMemory.borrow(len(engine.tree.children), self._tips)
+        memory = engine.planner.borrow_memory()
         for part in np.unique(effort):
             same = effort == part
             width, draws = (max(part * most, NARROWEST) for most in (request.width, request.draws))
-            self._score(plan_memory, trees[same], locus[same], width, draws, changes)
-        plan_memory.give_back()
+            self._score(memory, trees[same], locus[same], width, draws, changes)
+        memory.give_back()
         changes[:, :, :, 1:] *= self._stretch
         return changes
 
     def _score(
         self,
-        plan_memory: PlanMemory,
+        memory: PlanMemory,
         trees: Longs,
         locus: Longs,
         width: float,
@@ -165,9 +151,7 @@ class _ClassScorer:
         changes: Floats,
     ) -> None:
         while len(trees):
-            done, found = plan_memory.with_room(
-                partial(self._first, plan_memory, trees, locus, width, draws)
-            )
+            done, found = memory.with_room(partial(self._first, memory, trees, locus, width, draws))
             if found is None:
                 self.rough, trees, locus = True, np.delete(trees, done), np.delete(locus, done)
             else:
@@ -175,28 +159,24 @@ class _ClassScorer:
                 trees, locus = trees[done:], locus[done:]
 
     def _first(
-        self, plan_memory: PlanMemory, trees: Longs, locus: Longs, width: float, draws: float
+        self, memory: PlanMemory, trees: Longs, locus: Longs, width: float, draws: float
     ) -> tuple[int, Floats | None]:
         """How many trees fit in memory, and their loci's changes; or one that is too costly."""
-        engine = self._engine
+        engine, planner = self._engine, self._engine.planner
         tasks = sampling_tasks(engine.genes.topologies, engine.summary, trees, width)
-        arguments = (self._anchor, self._species, self._genes, tasks, math.inf)
-        stuck = plan_memory.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
-        space, used = plan_memory.space, plan_memory.space.used
-        if stuck:
-            return int(used[1].loci), None
-        plan, values = plan_memory.cut(used[1]), np.empty(used[1].loci)
-        mark_live(plan.nodes, plan.terms)
+        arguments = (self._anchor, planner.species, planner.genes, tasks, math.inf)
+        over_budget = memory.plan(*arguments, enough=SHARD_SIZE // 4, seed=self._request.seed)
+        space, done = memory.space, int(memory.space.used[COMMITTED].loci)
+        if over_budget:
+            return done, None
+        plan, values = memory.committed(), np.empty(done)
         forward(plan, self._table, space.values, values)
-        scoring = new_scoring(space, plan_memory.walk, self._grid, self._place, self._tips)
+        scoring = new_scoring(space, memory.walk, self._grid, self._place, planner.tips)
         own = (locus - locus[0]).astype(np.int32)
-        found = np.zeros((own[len(values) - 1] + 1, *scoring.sums.shape))
+        found = np.zeros((own[done - 1] + 1, *scoring.sums.shape))
         rest = (values, own, engine.genes.share[trees], width, draws, found)
-        try:
-            score_resolutions(space, plan_memory.walk, scoring, self._table, self._species, *rest)
-        except TableTooSmall:
-            raise NeedsRows(int(used[0].needed)) from None
-        return len(values), found
+        score_resolutions(space, memory.walk, scoring, self._table, planner.species, *rest)
+        return done, found
 
 
 def _dense(lengths: Floats, rows: int, engine: Engine) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from stinfer.errors import InputError
 from stinfer.likelihood.kernels.hash_table import Full
 from stinfer.likelihood.kernels.plan import Plan, Records
-from stinfer.likelihood.kernels.rootings import TASK, Genes, mark_live
+from stinfer.likelihood.kernels.rootings import TASK, Genes
 from stinfer.likelihood.kernels.table import LTable
 from stinfer.likelihood.kernels.topology_summary import (
     TopologySummary,
@@ -18,6 +18,7 @@ from stinfer.likelihood.kernels.topology_summary import (
     species_arrays,
     summarise_topologies,
 )
+from stinfer.likelihood.kernels.workspace import COMMITTED
 from stinfer.likelihood.plan_memory import FIRST_ROOM, PlanMemory
 from stinfer.model import Floats, Loci, Longs, SpeciesTree
 
@@ -127,8 +128,11 @@ class Planner:
         self, tree: SpeciesTree, loci: Loci, facts: TopologySummary, finite_root: bool
     ) -> None:
         self._tree, self._loci, self._facts, self._finite_root = tree, loci, facts, finite_root
-        self._species, self._genes = species_arrays(tree), gene_arrays(loci)
-        self._tips = int(facts.tips.max())
+        self.species, self.genes = species_arrays(tree), gene_arrays(loci)
+        self.tips = int(facts.tips.max())  # of the largest gene tree
+
+    def borrow_memory(self, room: int = 0) -> PlanMemory:
+        return PlanMemory.borrow(len(self._tree.children), self.tips, room)
 
     def shards(
         self,
@@ -151,11 +155,11 @@ class Planner:
         tasks["tolerance"][exact] = 0.0
         costly, done = np.full(len(chosen), budget == 0), 0
         while done < len(chosen) and budget:
-            shard, _, stuck = self._shard(table(), self._genes, chosen[done:], tasks[done:])
+            shard, _, over_budget = self._shard(table(), self.genes, chosen[done:], tasks[done:])
             if shard:
                 yield shard
                 done += len(shard.trees)
-            if not stuck:
+            if not over_budget:
                 continue
             if allowed[done] == 0:
                 raise InputError(
@@ -177,17 +181,17 @@ class Planner:
     def _samples(self, chosen: Longs, draws: Draws) -> Iterator[Shard]:
         tasks, table = sampling_tasks(self._loci, self._facts, chosen, draws.widths), draws.table()
         while len(chosen):
-            shard, _, stuck = self._shard(table, self._genes, chosen, tasks, seed=draws.seed)
+            shard, _, over_budget = self._shard(table, self.genes, chosen, tasks, seed=draws.seed)
             if shard:
                 yield shard
                 chosen, tasks = chosen[len(shard.trees) :], tasks[len(shard.trees) :]
-            if stuck:  # the last resort, for thousands of lineages under polytomies
+            if over_budget:  # the last resort, for thousands of lineages under polytomies
                 yield self._bound(table, chosen[:1], tasks[:1])
                 chosen, tasks = chosen[1:], tasks[1:]
 
     def _bound(self, table: LTable, chosen: Longs, task: Records) -> Shard:
         """The widest beam through one tree that its budget allows."""
-        genes, tolerance, budget = self._genes, task[0]["tolerance"], task[0]["budget"]
+        genes, tolerance, budget = self.genes, task[0]["tolerance"], task[0]["budget"]
         shard, work, _ = self._shard(table, genes, chosen, task, 1)
         # Even one path through a huge polytomy can be too costly. Part of it is a bound too.
         for most in (16, 8, 4, 2):
@@ -226,9 +230,9 @@ class Planner:
     ) -> tuple[Shard | None, float, bool]:
         """A shard of the first loci, its last one's work, and whether the next is over budget."""
         tasks = tasks.copy()
-        plan, used, stuck = self._run(table, genes, tasks, beam, seed)
+        plan, used, over_budget = self._run(table, genes, tasks, beam, seed)
         if not used.loci:
-            return None, math.inf, stuck
+            return None, math.inf, over_budget
         exact = not used.truncated and not plan.nodes["precision"][plan.terms["node"]].any()
         shard = Shard(
             chosen[: used.loci],
@@ -240,25 +244,24 @@ class Planner:
             beam < math.inf,
             seed is not None and not exact,
         )
-        return shard, used.work, stuck
+        return shard, used.work, over_budget
 
     def _run(
         self, table: LTable, genes: Genes, tasks: Records, beam: float, seed: int | None
     ) -> tuple[Plan, Any, bool]:
         # A concordant locus has a pair for every two of its tips.
         tips = (tasks["end"] - tasks["start"])[tasks["tolerance"] == 0].max(initial=0) // 2
-        plan_memory = PlanMemory.borrow(len(self._tree.children), self._tips, int(0.6 * tips**2))
-        arguments = (table, self._species, genes, tasks, beam, self._finite_root)
+        memory = self.borrow_memory(int(0.6 * tips**2))
+        arguments = (table, self.species, genes, tasks, beam, self._finite_root)
         try:
-            stuck = plan_memory.with_room(lambda: plan_memory.plan(*arguments, seed=seed))
+            over_budget = memory.with_room(lambda: memory.plan(*arguments, seed=seed))
         except Full:
-            stuck = True
-        used = plan_memory.space.used.copy()[1]
-        plan = plan_memory.cut(used)
-        mark_live(plan.nodes, plan.terms)
+            over_budget = True
+        used = memory.space.used.copy()[COMMITTED]
+        plan = memory.committed()
         # Much of a large plan's time would go into copying it, so it keeps its memory.
         if used.pairs + used.edges < FIRST_ROOM:
             # NumPy copies records field by field, which is many times slower than bytes.
             plan = Plan(*(array.view(np.uint8).copy().view(array.dtype) for array in plan))
-            plan_memory.give_back()
-        return plan, used, stuck
+            memory.give_back()
+        return plan, used, over_budget

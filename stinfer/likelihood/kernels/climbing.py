@@ -1,21 +1,65 @@
-"""Plan the climb of a branch: which merges to follow from its bottom states to its top."""
+"""Plan the climb of a branch: which merges to follow from its bottom states to its top.
+
+A state of N lineages in k slots has N - k pending merges, all equally likely. So the edge that
+lowers a slot of a lineages has the chance (a - 1) / (N - k), which a polytomy's moves divide.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stinfer.likelihood.kernels.hash_table import Full, clear, number
-from stinfer.likelihood.kernels.jit import inline, signed, step
+from stinfer.likelihood.kernels.hash_table import COUNT, Full, clear, number
+from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
+from stinfer.likelihood.kernels.meeting import add_flow
 from stinfer.likelihood.kernels.plan import Records
-from stinfer.likelihood.kernels.slots import Slots, best_future, choose, spend, total_of
-from stinfer.likelihood.kernels.table import LTable, row_start
-from stinfer.likelihood.kernels.wide import NOTHING, power, rough_log
-from stinfer.likelihood.kernels.workspace import Scratch, Workspace, sort_falling
+from stinfer.likelihood.kernels.slots import (
+    Slots,
+    best_future,
+    choose,
+    move_at,
+    moves_of,
+    spend,
+    total_of,
+)
+from stinfer.likelihood.kernels.table import LTable, rough_log_entry, row_start
+from stinfer.likelihood.kernels.wide import LARGEST_LOG, NOTHING, power
+from stinfer.likelihood.kernels.workspace import CURRENT, Scratch, Workspace, sort_falling
 from stinfer.model import Floats
 
 # A narrow beam loses weight at each merge, and past this many could underflow.
 DEEPEST_BEAM = 64
+
+
+class Totals(NamedTuple):
+    """A node's levels: `lowest` to `highest` at its bottom, and `floor` to `ceiling` on top."""
+
+    lowest: int
+    highest: int
+    floor: int
+    ceiling: int
+
+
+@inline
+def add_level(
+    levels: Records, lattice: Floats, used: Any, node: Any, totals: Totals, total: int, count: int
+) -> int:
+    """Give the node its next level, of `count` states. Returns its columns in the lattice."""
+    lowest, highest, floor, ceiling = totals
+    columns = max(highest - max(lowest, total), min(ceiling, total) - floor) + 1
+    used.lattice = max(used.lattice, count * columns)
+    if used.levels == len(levels) or 2 * used.lattice > len(lattice):
+        raise Full
+    level = levels[used.levels]
+    level.total, level.start, level.end = total, used.states, used.states + count
+    level.first_edge = level.end_edge = used.edges
+    if total == ceiling:
+        node.top_first = used.levels
+    used.levels, used.states = used.levels + 1, used.states + count
+    used.cells += count * node.slots
+    if total == lowest:
+        node.bottom_end = used.levels
+    return columns
 
 
 @step
@@ -39,7 +83,7 @@ def _choose_tops(
     for rise in range(height):
         row = row_start(table, node.branch, lowest + rise)
         for left in range(slots, lowest + rise + 1):
-            chance = rough_log(table.entries[row + left, 0], table.entries[row + left, 1])
+            chance = rough_log_entry(table, row + left)
             scores[left] = max(scores[left], scratch.arrivals[rise].log_mass + chance)
     slack, floor, reach = math.log2(precision), lowest, NOTHING
     for left in range(highest, slots - 1, -1):
@@ -56,9 +100,10 @@ def _choose_tops(
     for rise in range(height):
         row, worth = row_start(table, node.branch, lowest + rise), NOTHING
         for left in range(floor, min(ceiling, lowest + rise) + 1):
-            chance = rough_log(table.entries[row + left, 0], table.entries[row + left, 1])
+            chance = rough_log_entry(table, row + left)
             worth = max(worth, chance + scores[left])
-        scratch.arrivals[rise].worth = np.exp2(min(worth + scratch.arrivals[rise].scale, 900.0))
+        arrival = scratch.arrivals[rise]
+        arrival.worth = np.exp2(min(worth + arrival.scale, LARGEST_LOG))
     return floor, ceiling
 
 
@@ -81,6 +126,31 @@ def _lattice_size(
     return volume, min(box, simplex), busy
 
 
+@spliced
+def _choose_entry(
+    scratch: Scratch, facts: Records, beam: float, slots: int, totals: Totals, precision: float
+) -> tuple[Totals, int, float]:
+    """Jump over the levels that do not reach the top, where that takes fewer edges.
+
+    Returns the totals, which a beam may lower; the total to jump to; and the least flow of a jump.
+    """
+    lowest, highest, floor, ceiling = totals
+    entry, least, last = highest, 0.0, highest - lowest
+    deep = beam < math.inf and highest - floor > DEEPEST_BEAM
+    while ceiling < highest or deep:
+        above = scratch.arrivals[min(max(ceiling + 1 - lowest, 0), last)].start
+        sources = scratch.arrivals[last].end - above
+        volume, targets, busy = _lattice_size(scratch, facts, above * slots, slots, ceiling - slots)
+        deep = deep and volume > beam
+        if targets <= beam and (deep or sources * targets <= (volume + sources) * busy):
+            entry, least = ceiling, 0.0 if deep else precision / (sources * targets)
+        elif deep:
+            floor, ceiling = slots, ceiling - 1
+            continue
+        break
+    return Totals(lowest, highest, floor, ceiling), entry, least
+
+
 @inline
 def _add_edge(
     scratch: Scratch, edges: Records, used: Any, slots: int, source: int, chance: float, flow: float
@@ -88,12 +158,8 @@ def _add_edge(
     """Lead an edge to the state in the registers."""
     if used.edges == len(edges):
         raise Full
-    known, edge = scratch.level.header[0], edges[used.edges]
-    edge.source, edge.chance = source, chance
-    edge.target = number(scratch.level, scratch.registers, slots)
-    if edge.target == known:
-        scratch.flow[known] = 0.0
-    scratch.flow[edge.target] += flow * chance
+    edge = edges[used.edges]
+    edge.source, edge.chance, edge.target = source, chance, add_flow(scratch, slots, flow * chance)
     used.edges += 1
 
 
@@ -133,9 +199,10 @@ def _jump(
 ) -> bool:
     """Lead edges from one state straight to a lower level. Returns whether it left any out.
 
-    Every pending merge is as likely as any other, so what each slot keeps is hypergeometric.
+    Of the pending merges, e of each slot and `excess` in all are left. Each is as likely as any
+    other, so the chance is hypergeometric: prod C(a - 1, e) / C(N - k, excess).
     """
-    used, scratch, factorial = space.used[0], space.scratch, space.slots.factorial
+    used, scratch, factorial = space.used[CURRENT], space.scratch, space.slots.factorial
     choices, end, rest = scratch.choices, signed(0), 0
     for index in range(slots - 1, -1, -1):
         slot, choice = signed(space.cells[start + index]), choices[index]
@@ -158,11 +225,11 @@ def _jump(
             continue
         own, chance = (choices[depth - 1].rest if depth else rest) - after, choice.chance
         if own:
-            here = choose(factorial, own, signed(outcome.excess))
-            there = choose(factorial, after, quota)
-            ways = choose(factorial, own + after, signed(choice.quota))
-            chance *= outcome.chance * here[0] * there[0] / ways[0]
-            chance *= power(here[1] + there[1] - ways[1])
+            here, here_exponent = choose(factorial, own, signed(outcome.excess))
+            there, there_exponent = choose(factorial, after, quota)
+            ways, ways_exponent = choose(factorial, own + after, signed(choice.quota))
+            chance *= outcome.chance * here * there / ways
+            chance *= power(here_exponent + there_exponent - ways_exponent)
         scratch.registers[depth] = outcome.slot
         if flow * chance < least:
             dropped = True
@@ -173,6 +240,30 @@ def _jump(
             depth += 1
             choice = choices[depth]
             choice.chance, choice.quota, choice.at = chance, quota, choice.first
+    return dropped
+
+
+@spliced
+def _merge(
+    space: Workspace, start: int, slots: int, source: int, pending: int, flow: float, least: float
+) -> bool:
+    """Lead an edge from one state for each of its merges. Returns whether it left any out."""
+    used, scratch, facts, dropped = space.used[CURRENT], space.scratch, space.slots.facts, False
+    for position in range(slots):
+        scratch.registers[position] = space.cells[start + position]
+    for position in range(slots):
+        slot = signed(scratch.registers[position])
+        if slot == 1:
+            continue
+        share = (total_of(facts, slot) - 1) / pending
+        for at in moves_of(facts, slot):
+            merged, chance = move_at(space.slots.moves, slot, at, share)
+            if flow * chance < least:
+                dropped = True
+            else:
+                scratch.registers[position] = merged
+                _add_edge(scratch, space.plan.edges, used, slots, source, chance, flow)
+        scratch.registers[position] = slot
     return dropped
 
 
@@ -189,122 +280,80 @@ def _open_level(scratch: Scratch, slots: int, rise: int, height: int) -> None:
             scratch.flow[known] = scratch.arrival_value[state] * arrival.worth
 
 
+@spliced
+def _store_states(space: Workspace, arrival: Any, slots: int, jumps: bool) -> tuple[int, float]:
+    """Copy the next level's states to `cells`, and their flows to `ranked`: from the bottom level
+    if it `jumps`, and otherwise from `scratch.level`. Returns their number and their total flow.
+    """
+    used, scratch = space.used[CURRENT], space.scratch
+    first, first_cell = used.states, used.cells
+    count, source, offset = signed(scratch.level.header[COUNT]), scratch.level.cells, 0
+    if jumps:
+        count = signed(arrival.end - arrival.start)
+        source, offset = scratch.arrival_cells, arrival.start * slots
+    if first + count > len(space.ranked) or first_cell + count * slots > len(space.cells):
+        raise Full
+    flow = 0.0
+    for state in range(count):
+        rank = space.ranked[first + state]
+        rank.state = state
+        if jumps:
+            rank.value = scratch.arrival_value[arrival.start + state] * arrival.worth
+        else:
+            rank.value = scratch.flow[state]
+        flow += rank.value
+    for cell in range(count * slots):
+        space.cells[first_cell + cell] = source[offset + cell]
+    return count, flow
+
+
 @step
 def plan_climb(
     space: Workspace, table: LTable, node: Any, lowest: int, height: int, precision: float
 ) -> None:
     """Write a node's levels, states and edges, from the bottom levels in `scratch.arrivals`."""
-    used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
-    slots, highest, facts = signed(node.slots), lowest + height - 1, space.slots.facts
-    floor, ceiling = slots, highest
+    used, levels, scratch = space.used[CURRENT], space.plan.levels, space.scratch
+    ranked, slots, highest = space.ranked, signed(node.slots), lowest + height - 1
+    facts, floor, ceiling = space.slots.facts, slots, highest
     if precision > 0.0:
         floor, ceiling = _choose_tops(
             scratch, table, space.slots.factorial, node, lowest, height, precision, used.steepest
         )
-
-    # Jump over the levels that do not reach the top, where that takes fewer edges.
-    entry, least = highest, 0.0
-    deep = used.beam < math.inf and highest - floor > DEEPEST_BEAM
-    while ceiling < highest or deep:
-        above = scratch.arrivals[min(max(ceiling + 1 - lowest, 0), height - 1)].start
-        sources = scratch.arrivals[height - 1].end - above
-        volume, targets, busy = _lattice_size(scratch, facts, above * slots, slots, ceiling - slots)
-        deep = deep and volume > used.beam
-        if targets <= used.beam and (deep or sources * targets <= (volume + sources) * busy):
-            entry, least = ceiling, 0.0 if deep else precision / (sources * targets)
-        elif deep:
-            floor, ceiling = slots, ceiling - 1
-            continue
-        break
-    if floor > slots or ceiling < highest:
-        node.precision = precision
-
+    wanted = Totals(lowest, highest, floor, ceiling)
+    totals, entry, least = _choose_entry(scratch, facts, used.beam, slots, wanted, precision)
+    dropped = totals.floor > slots or totals.ceiling < highest
     node.first, node.cells = used.levels, used.cells
     _open_level(scratch, slots, entry - lowest, height)
-    for total in range(highest, floor - 1, -1):
+    for total in range(highest, totals.floor - 1, -1):
         jumps = total > entry
         if jumps and total < lowest:
             continue
-        arrival = scratch.arrivals[max(total - lowest, 0)]
-        count = signed(arrival.end - arrival.start if jumps else scratch.level.header[0])
-        columns = max(min(height, highest - total + 1), min(ceiling, total) - floor + 1)
-        used.lattice = max(used.lattice, count * columns)
-        if (
-            used.levels == len(plan.levels)
-            or used.states + count > len(ranked)
-            or used.cells + count * slots > len(space.cells)
-            or 2 * used.lattice > len(space.values.lattice)
-        ):
-            raise Full
-        level, first_cell = plan.levels[used.levels], used.cells
-        level.total, level.start, level.end = total, used.states, used.states + count
         if total == entry:
             node.entry = used.levels
-        if total == ceiling:
-            node.top_first = used.levels
-        used.levels, used.states = used.levels + 1, used.states + count
-        used.cells += count * slots
-        if total == lowest:
-            node.bottom_end = used.levels
-
-        flow = 0.0
-        for state in range(count):
-            rank = ranked[level.start + state]
-            rank.state = state
-            if jumps:
-                rank.value = scratch.arrival_value[arrival.start + state] * arrival.worth
-            else:
-                rank.value = scratch.flow[state]
-            flow += rank.value
-        source, offset = scratch.level.cells, 0
-        if jumps:
-            source, offset = scratch.arrival_cells, arrival.start * slots
-        for cell in range(count * slots):
-            space.cells[first_cell + cell] = source[offset + cell]
-
-        level.first_edge = level.end_edge = used.edges
-        if total == floor:
+        first, first_cell = signed(used.states), used.cells
+        count, flow = _store_states(space, scratch.arrivals[max(total - lowest, 0)], slots, jumps)
+        columns = add_level(levels, space.values.lattice, used, node, totals, total, count)
+        if total == totals.floor:
             break
         if not jumps:
             _open_level(scratch, slots, total - 1 - lowest, height)
             if count > used.beam:
-                sort_falling(ranked, signed(level.start), count)
-                count, node.precision = signed(used.beam), precision
-            least = precision / (max(count, 1) * (total - slots) * (highest - floor))
+                sort_falling(ranked, first, count)
+                count, dropped = signed(used.beam), True
+            least = precision / (max(count, 1) * (total - slots) * (highest - totals.floor))
             if used.beam < math.inf:
                 least *= min(flow, 1.0)
-        for index in range(count):
-            state, flow = (
-                signed(ranked[level.start + index].state),
-                ranked[level.start + index].value,
-            )
+            if precision == 0.0:  # the levels were not weighed, so flows mean nothing
+                least = -math.inf
+        for index in range(first, first + count):
+            state, flow, before = signed(ranked[index].state), ranked[index].value, used.edges
             start = first_cell + state * slots
             if jumps:
-                if _jump(space, start, slots, state, entry - slots, flow, least):
-                    node.precision = precision
-                continue
-            before = used.edges
-            for slot in range(slots):
-                scratch.registers[slot] = space.cells[start + slot]
-            for position in range(slots):
-                slot = signed(scratch.registers[position])
-                if slot == 1:
-                    continue
-                share = (total_of(facts, slot) - 1) / (total - slots)
-                first, end = 0, 1
-                if slot < 0:
-                    first, end = facts[-1 - slot].first_move, facts[-1 - slot].end_move
-                for at in range(first, end):
-                    merged, chance = slot - 1, share
-                    if slot < 0:
-                        merged = space.slots.moves[at].slot
-                        chance *= space.slots.moves[at].chance
-                    if precision > 0.0 and flow * chance < least:
-                        node.precision = precision
-                    else:
-                        scratch.registers[position] = merged
-                        _add_edge(scratch, plan.edges, used, slots, state, chance, flow)
-                scratch.registers[position] = slot
-            spend(used, (used.edges - before) * (1.0 + slots / 16 + columns / 64))
-        level.end_edge = used.edges
+                dropped |= _jump(space, start, slots, state, entry - slots, flow, least)
+            else:
+                dropped |= _merge(space, start, slots, state, total - slots, flow, least)
+                spend(used, (used.edges - before) * (1.0 + slots / 16 + columns / 64))
+        levels[used.levels - 1].end_edge = used.edges
     node.end = used.levels
+    if dropped:
+        node.precision = precision

@@ -1,4 +1,7 @@
-"""Evaluate a plan at given lengths, and differentiate it in one reverse pass."""
+"""Evaluate a plan at given lengths, and differentiate it in one reverse pass.
+
+The equations leave out the levels' exponents. N and N' are the lineage totals of states s and s'.
+"""
 
 import math
 from typing import Any
@@ -7,8 +10,8 @@ import numpy as np
 
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step, unsigned
 from stinfer.likelihood.kernels.plan import EMPTY, Plan, Values
-from stinfer.likelihood.kernels.table import LTable, row_start
-from stinfer.likelihood.kernels.wide import NOTHING, normal, power
+from stinfer.likelihood.kernels.table import LTable, row_start, scaled_entry
+from stinfer.likelihood.kernels.wide import EXPONENT, MANTISSA, NOTHING, normal, power
 from stinfer.model import Floats
 
 
@@ -35,7 +38,10 @@ def _block_scale(block: Any, top_scale: Floats) -> float:
 
 @step
 def meet(plan: Plan, values: Values, node: Any) -> None:
-    """Fill a node's bottom states from its children's top states."""
+    """Fill a node's bottom states from its children's top states.
+
+    bottom[s] = sum over the pairs that make s of factor x top[left] x top[right]
+    """
     bottom, top, scale = values.bottom, values.top, values.bottom_scale
     for level in range(node.first, node.bottom_end):
         scale[level] = NOTHING
@@ -59,7 +65,11 @@ def meet(plan: Plan, values: Values, node: Any) -> None:
 
 @step
 def climb(plan: Plan, table: LTable, values: Values, node: Any) -> None:
-    """Fill a node's top states. The lattice has a column for each bottom level."""
+    """Fill a node's top states: top[s'] = sum over s of bottom[s] Q(s, s') p(N, N', t).
+
+    Q sums, over the paths from s to s', the product of the edges' chances. One level at a time, the
+    lattice holds the sums of bottom[s] Q(s, s') as (states s', bottom levels N).
+    """
     lattice, weights = values.lattice, values.weights[0]
     here, above, width = 0, len(lattice) // 2, 0
     for index in range(node.entry, node.end):
@@ -91,27 +101,31 @@ def climb(plan: Plan, table: LTable, values: Values, node: Any) -> None:
         scale, highest = NOTHING, plan.levels[node.first].total
         for column in range(width):
             entry = row_start(table, node.branch, highest - column) + level.total
-            weights[column] = table.entries[entry, 1] + values.bottom_scale[node.first + column]
+            exponent = table.entries[entry, EXPONENT]
+            weights[column] = exponent + values.bottom_scale[node.first + column]
             scale = max(scale, weights[column])
         for column in range(width):
             entry = row_start(table, node.branch, highest - column) + level.total
-            weights[column] = table.entries[entry, 0] * power(weights[column] - scale)
+            weights[column] = table.entries[entry, MANTISSA] * power(weights[column] - scale)
         total = 0.0
         for state in range(count):
             value = _dot(lattice, here + state * width, weights, width)
             values.top[level.start + state] = value
             total += value
-        shift = normal(total, 0.0)[1]
+        shift = normal(total, 0.0)[EXPONENT]
         for state in range(count):
             values.top[level.start + state] *= power(-shift)
         values.top_scale[index] = scale + shift if total > 0.0 else NOTHING
 
 
 @step
-def descend(plan: Plan, table: LTable, values: Values, node: Any) -> float:
+def climb_backward(plan: Plan, table: LTable, values: Values, node: Any) -> float:
     """Turn a node's top futures into bottom futures, and return the slope by its length.
 
-    The lattice has a column for each top level, lowest first.
+        future[s] = sum over s' of Q(s, s') p(N, N', t) future[s']
+        d p(N, N', t) / dt = C(N' + 1, 2) p(N, N' + 1, t) - C(N', 2) p(N, N', t)
+
+    The lattice is (states s, top levels N'), lowest N' first.
     """
     lattice, weights, slopes = values.lattice, values.weights[0], values.weights[1]
     here, below, width_below = 0, len(lattice) // 2, 0
@@ -134,11 +148,10 @@ def descend(plan: Plan, table: LTable, values: Values, node: Any) -> float:
             for column in range(width):
                 left, top_scale = lowest + column, values.top_scale[node.end - 1 - column]
                 shift = values.bottom_scale[index] - top_scale if top_scale > NOTHING else NOTHING
-                entry = row + left
-                weights[column] = table.entries[entry, 0] * power(table.entries[entry, 1] + shift)
+                weights[column] = scaled_entry(table, row + left, shift)
                 slopes[column] = -0.5 * left * (left - 1) * weights[column]
                 if left < level.total:
-                    more = table.entries[entry + 1, 0] * power(table.entries[entry + 1, 1] + shift)
+                    more = scaled_entry(table, row + left + 1, shift)
                     slopes[column] += 0.5 * (left + 1) * left * more
             for state in range(count):
                 at, cell = level.start + state, here + state * width
@@ -150,8 +163,11 @@ def descend(plan: Plan, table: LTable, values: Values, node: Any) -> float:
 
 
 @step
-def part(plan: Plan, values: Values, node: Any) -> None:
-    """Pass a node's bottom futures to its children's top states."""
+def meet_backward(plan: Plan, values: Values, node: Any) -> None:
+    """Pass a node's bottom futures to its children's top states.
+
+    For each pair, future[left] += factor x future[s] x top[right], and likewise on the right.
+    """
     top, future = values.top, values.future
     first_pair = unsigned(node.first_pair)
     for index in range(node.first_block, node.end_block):
@@ -177,7 +193,7 @@ def log_value(plan: Plan, values: Values, node: int) -> float:
 
 @kernel
 def forward(plan: Plan, table: LTable, values: Values, log_probability: Floats) -> None:
-    """Each locus's log-probability."""
+    """By locus, log_probability = log of the sum over its terms of sign x value x 2 ** constant."""
     values.top[EMPTY], values.top_scale[EMPTY] = 1.0, 0.0
     for index in range(1, len(plan.nodes)):
         node = plan.nodes[index]
@@ -202,6 +218,7 @@ def forward(plan: Plan, table: LTable, values: Values, log_probability: Floats) 
 
 @step
 def seed_futures(plan: Plan, values: Values, log_probability: Floats, weights: Floats) -> None:
+    """The future of a term's last state is sign x weight x 2 ** constant / P(its locus)."""
     for state in range(plan.levels[len(plan.levels) - 1].end):
         values.future[state] = 0.0
     for at in range(len(plan.terms)):
@@ -217,14 +234,14 @@ def backward(
     plan: Plan,
     table: LTable,
     values: Values,
-    log_probability: Floats,
-    weights: Floats,
-    gradient: Floats,
+    log_probability: Floats,  # (loci)
+    weights: Floats,  # (loci)
+    gradient: Floats,  # (branches)
 ) -> None:
     """After `forward`, add the gradient of the weighted log-likelihood to `gradient`."""
     seed_futures(plan, values, log_probability, weights)
     for index in range(len(plan.nodes) - 1, 0, -1):
         node = plan.nodes[index]
         if node.live:
-            gradient[node.branch] += descend(plan, table, values, node)
-            part(plan, values, node)
+            gradient[node.branch] += climb_backward(plan, table, values, node)
+            meet_backward(plan, values, node)

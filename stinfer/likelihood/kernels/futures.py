@@ -13,7 +13,7 @@ from stinfer.likelihood.kernels.jit import inline, signed, step
 from stinfer.likelihood.kernels.plan import Plan, Records, Values, record
 from stinfer.likelihood.kernels.slots import pending_merges
 from stinfer.likelihood.kernels.table import LTable, row_start
-from stinfer.likelihood.kernels.wide import NOTHING, normal, power
+from stinfer.likelihood.kernels.wide import EXPONENT, LARGEST_LOG, MANTISSA, NOTHING, normal, power
 from stinfer.model import Ints
 
 # By lineage total. Futures are wide numbers, and `slope` is that of the bottom one's logarithm
@@ -68,16 +68,16 @@ def level_futures(
         future.top_exponent = np.floor(own)
         future.top = np.exp2(own - future.top_exponent)
         if low <= total <= high:
-            expected = np.exp2(max(own + future.mass, -900.0))
+            expected = np.exp2(max(own + future.mass, -LARGEST_LOG))
             future.top *= (future.share + doubt) / (expected + doubt)
     for total in range(slots, most + 1):
         future, row = futures[total], row_start(table, node.branch, min(total, rows))
         scale, bottom = NOTHING, 0.0
         for left in range(slots, min(total, rows) + 1):
-            scale = max(scale, table.entries[row + left, 1] + futures[left].top_exponent)
+            scale = max(scale, table.entries[row + left, EXPONENT] + futures[left].top_exponent)
         for left in range(slots, min(total, rows) + 1):
-            exponent = table.entries[row + left, 1] + futures[left].top_exponent - scale
-            bottom += table.entries[row + left, 0] * futures[left].top * power(exponent)
+            exponent = table.entries[row + left, EXPONENT] + futures[left].top_exponent - scale
+            bottom += table.entries[row + left, MANTISSA] * futures[left].top * power(exponent)
         future.bottom, future.exponent = normal(bottom, scale)
         lower = 0.0
         if total > slots:
@@ -107,11 +107,8 @@ def slot_effects(
         if mass == 0.0 or share == 0.0:
             continue
         sign, share = math.copysign(1.0, share), abs(share)
-        whole, mean, square = (
-            whole + share,
-            mean + share * level.total,
-            square + share * level.total**2,
-        )
+        whole, mean = whole + share, mean + share * level.total
+        square += share * level.total**2
         for state in range(signed(level.start), signed(level.end)):
             if values.bottom[state] == 0.0:
                 continue

@@ -7,6 +7,8 @@ import numpy as np
 from stinfer.likelihood.kernels.jit import inline, signed, step, unsigned
 from stinfer.model import Ints
 
+COUNT, BUCKETS = 0, 1  # places in the header: how many sequences, and buckets in use
+
 
 class Full(Exception):
     """An array of the workspace is too small."""
@@ -15,7 +17,7 @@ class Full(Exception):
 class HashTable(NamedTuple):
     """Sequence `i` is `cells[start[i]:start[i + 1]]`."""
 
-    header: Ints  # the number of sequences, and the number of buckets in use
+    header: Ints
     buckets: Ints
     start: Ints
     cells: Ints
@@ -26,10 +28,10 @@ def new_hash_table(sequences: int, cells: int) -> HashTable:
 
 
 @inline
-def clear(hash_table: HashTable) -> None:
-    hash_table.header[0], hash_table.header[1], hash_table.start[0] = 0, 16, 0
+def clear(table: HashTable) -> None:
+    table.header[COUNT], table.header[BUCKETS], table.start[0] = 0, 16, 0
     for bucket in range(16):
-        hash_table.buckets[bucket] = -1
+        table.buckets[bucket] = -1
 
 
 @inline
@@ -42,44 +44,44 @@ def _hash(cells: Ints, start: int, length: int) -> int:
 
 
 @step
-def _rehash(hash_table: HashTable) -> None:
-    size = 4 * signed(hash_table.header[1])
-    if size > len(hash_table.buckets):
+def _rehash(table: HashTable) -> None:
+    size = 4 * signed(table.header[BUCKETS])
+    if size > len(table.buckets):
         raise Full
-    hash_table.header[1] = size
+    table.header[BUCKETS] = size
     for bucket in range(size):
-        hash_table.buckets[bucket] = -1
-    for known in range(hash_table.header[0]):
-        start = signed(hash_table.start[known])
-        bucket = _hash(hash_table.cells, start, hash_table.start[known + 1] - start) & (size - 1)
-        while hash_table.buckets[bucket] >= 0:
+        table.buckets[bucket] = -1
+    for known in range(table.header[COUNT]):
+        start = signed(table.start[known])
+        bucket = _hash(table.cells, start, table.start[known + 1] - start) & (size - 1)
+        while table.buckets[bucket] >= 0:
             bucket = (bucket + 1) & (size - 1)
-        hash_table.buckets[bucket] = known
+        table.buckets[bucket] = known
 
 
 @step
-def number(hash_table: HashTable, key: Ints, length: int) -> int:
+def number(table: HashTable, key: Ints, length: int) -> int:
     """The number of `key[:length]`. A new sequence gets the next number."""
-    count, mask = signed(hash_table.header[0]), signed(hash_table.header[1]) - 1
+    count, mask = signed(table.header[COUNT]), signed(table.header[BUCKETS]) - 1
     bucket = _hash(key, signed(0), length) & mask
-    while hash_table.buckets[bucket] >= 0:
-        known: int = hash_table.buckets[bucket]
-        start = hash_table.start[known]
-        if hash_table.start[known + 1] - start == length:
+    while table.buckets[bucket] >= 0:
+        known: int = table.buckets[bucket]
+        start = table.start[known]
+        if table.start[known + 1] - start == length:
             difference = 0
             for at in range(unsigned(length)):
-                difference |= hash_table.cells[unsigned(start) + unsigned(at)] ^ key[at]
+                difference |= table.cells[unsigned(start) + unsigned(at)] ^ key[at]
             if difference == 0:
                 return known
         bucket = (bucket + 1) & mask
-    start = hash_table.start[count]
-    if count + 2 > len(hash_table.start) or start + length > len(hash_table.cells):
+    start = table.start[count]
+    if count + 2 > len(table.start) or start + length > len(table.cells):
         raise Full
     for at in range(unsigned(length)):
-        hash_table.cells[unsigned(start) + unsigned(at)] = key[at]
-    hash_table.start[count + 1] = start + length
-    hash_table.buckets[bucket] = count
-    hash_table.header[0] = count + 1
+        table.cells[unsigned(start) + unsigned(at)] = key[at]
+    table.start[count + 1] = start + length
+    table.buckets[bucket] = count
+    table.header[COUNT] = count + 1
     if 2 * count > mask:
-        _rehash(hash_table)
+        _rehash(table)
     return count

@@ -1,21 +1,24 @@
-"""Plan where two species meet: which pairs of their states to keep, and what they become."""
+"""Plan where two species meet: which pairs of their states to keep, and what they become.
+
+With U for `level_weight`, a pair's factor is that of the node's program, times
+
+    U(parent's level) / (U(left level) U(right level))
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from stinfer.likelihood.kernels.hash_table import Full, clear, number
-from stinfer.likelihood.kernels.jit import inline, signed, step, unsigned
+from stinfer.likelihood.kernels.hash_table import COUNT, Full, clear, number
+from stinfer.likelihood.kernels.jit import inline, signed, spliced, step, unsigned
+from stinfer.likelihood.kernels.keys import BRANCH, FINAL_MERGED
 from stinfer.likelihood.kernels.plan import Records
 from stinfer.likelihood.kernels.slots import best_future, level_weight, run, spend
-from stinfer.likelihood.kernels.table import LTable, row_start
-from stinfer.likelihood.kernels.wide import NOTHING, normal, power, rough_log
-from stinfer.likelihood.kernels.workspace import TableTooSmall, Workspace
+from stinfer.likelihood.kernels.table import LTable, rough_log_entry, row_start
+from stinfer.likelihood.kernels.wide import LARGEST_LOG, NOTHING, normal, power
+from stinfer.likelihood.kernels.workspace import CURRENT, Scratch, Workspace, require_rows
 from stinfer.model import Floats, Ints
-
-FINAL = -1  # in place of a branch: the infinite root, where every lineage merges in the end
-FINAL_MERGED = -2  # above a finite root, where only one lineage counts
 
 
 @inline
@@ -27,10 +30,72 @@ def load_slots(registers: Ints, at: int, cells: Ints, node: Any, state: int) -> 
 
 
 @inline
+def load_pair(registers: Ints, cells: Ints, left: Any, one: int, right: Any, two: int) -> None:
+    load_slots(registers, signed(0), cells, left, one)
+    load_slots(registers, signed(left.slots), cells, right, two)
+
+
+@inline
+def left_rises(left: Any, right: Any, rise: int) -> range:
+    """The top levels of `left`, counted from its lowest, that can be part of this bottom level."""
+    first = max(0, rise - (right.end - right.top_first) + 1)
+    return range(first, min(rise + 1, left.end - left.top_first))
+
+
+@inline
+def add_block(blocks: Records, used: Any, candidate: Any, exponent: float, rise: int) -> None:
+    """Make a block of the pairs that were written since the last one."""
+    block = blocks[used.blocks]
+    block.left, block.right, block.exponent = candidate.left, candidate.right, exponent
+    block.rise, block.end_pair = rise, used.pairs
+    used.blocks += 1
+
+
+@spliced
+def _weigh_blocks(
+    space: Workspace, node: Any, key: Ints, length: int, rise: int, total: int
+) -> tuple[int, float]:
+    """List a level's blocks in `scratch.candidates`, each weighed by its best pair.
+
+    Returns their number, and their estimated mass in units of 2 ** the level's scale.
+    """
+    scratch, ranked, levels = space.scratch, space.ranked, space.plan.levels
+    left, right = space.plan.nodes[node.left], space.plan.nodes[node.right]
+    factorial, top_scale = space.slots.factorial, space.values.top_scale
+    arrival, count, mass = scratch.arrivals[rise], signed(0), 0.0
+    unit, unit_exponent = level_weight(factorial, total, signed(node.slots))
+    for left_rise in left_rises(left, right, rise):
+        block = scratch.candidates[count]
+        block.left, block.right = left.end - 1 - left_rise, right.end - 1 - (rise - left_rise)
+        scale = top_scale[block.left] + top_scale[block.right]
+        if scale <= NOTHING:
+            continue
+        first, second = levels[block.left], levels[block.right]
+        i = signed(ranked[first.start].state) - levels[left.first].start
+        j = signed(ranked[second.start].state) - levels[right.first].start
+        load_pair(scratch.registers, space.cells, left, i, right, j)
+        factor, exponent = run(space.slots, key, length, scratch.registers, space.used[CURRENT])
+        one, one_exponent = level_weight(factorial, signed(first.total), signed(left.slots))
+        two, two_exponent = level_weight(factorial, signed(second.total), signed(right.slots))
+        block.unit, shift = unit / (one * two), unit_exponent - one_exponent - two_exponent
+        block.weight, block.exponent = normal(factor * block.unit, exponent + shift)
+        block.shift, block.scale = shift - block.exponent, scale + block.exponent
+        arrival.scale = max(arrival.scale, block.scale)
+        count += 1
+    for index in range(count):
+        block = scratch.candidates[index]
+        block.weight *= power(block.scale - arrival.scale)
+        first, second = levels[block.left], levels[block.right]
+        mass += block.weight * ranked[first.start].tail * ranked[second.start].tail
+    return count, mass
+
+
+@inline
 def _bottom_future(table: LTable, factorial: Floats, branch: int, total: int, slots: int) -> float:
+    """Roughly, log2 of the largest p(total, u, t) times the best future of top level u."""
     future, row = NOTHING, row_start(table, branch, total)
     for left in range(slots, total + 1):
-        chance = rough_log(table.entries[row + left, 0], table.entries[row + left, 1])
+        chance = rough_log_entry(table, row + left)
         future = max(future, chance + best_future(factorial, left, slots))
     return future
 
@@ -62,127 +127,122 @@ def _threshold(
     return threshold
 
 
+@spliced
+def _keep_pairs(
+    space: Workspace,
+    node: Any,
+    key: Ints,
+    length: int,
+    rise: int,
+    count: int,
+    threshold: float,
+    precision: float,
+) -> float:
+    """Write the pairs of a level's `count` blocks that reach the threshold, and return their mass.
+
+    The states that they make are numbered in `scratch.level`, with their values in `scratch.flow`.
+    """
+    used, plan, scratch, ranked = space.used[CURRENT], space.plan, space.scratch, space.ranked
+    registers, levels, climbs = scratch.registers, plan.levels, key[BRANCH] >= 0
+    left, right, slots = plan.nodes[node.left], plan.nodes[node.right], signed(node.slots)
+    left_base, right_base = signed(levels[left.first].start), signed(levels[right.first].start)
+    mass, cost = 0.0, 1.0 + length / 48
+    clear(scratch.level)
+    for index in range(count):
+        block = scratch.candidates[index]
+        first, second = levels[block.left], levels[block.right]
+        scale, first_pair = power(block.scale - scratch.arrivals[rise].scale), used.pairs
+        for i in range(signed(first.end) - first.start):
+            one, before = ranked[first.start + i], used.pairs
+            for j in range(signed(second.end) - second.start):
+                two = ranked[second.start + j]
+                value = one.value * two.value
+                if block.weight * value < threshold or (i + 1) * (j + 1) > used.beam:
+                    node.precision = precision
+                    break
+                if used.pairs == len(plan.pairs):
+                    raise Full
+                of_left, of_right = one.state - left_base, two.state - right_base
+                load_pair(registers, space.cells, left, of_left, right, of_right)
+                factor, exponent = run(space.slots, key, length, registers, used)
+                pair = plan.pairs[used.pairs]
+                pair.factor = factor * block.unit * power(exponent + block.shift)
+                pair.left, pair.right, pair.state = one.state, two.state, 0
+                used.pairs += 1
+                if climbs:
+                    pair.state = add_flow(scratch, slots, scale * pair.factor * value)
+                    mass += scale * pair.factor * value
+            if used.pairs == before:
+                break
+            spend(used, (used.pairs - before) * cost)
+        if used.pairs > first_pair:
+            add_block(plan.blocks, used, block, block.exponent, rise if climbs else 0)
+    return mass
+
+
+@inline
+def add_flow(scratch: Scratch, slots: int, flow: float) -> int:
+    """Add to the flow of the state in the registers, and return its number in `scratch.level`."""
+    known = scratch.level.header[COUNT]
+    state = number(scratch.level, scratch.registers, slots)
+    if state == known:
+        scratch.flow[state] = 0.0
+    scratch.flow[state] += flow
+    return state
+
+
+@spliced
+def _store_arrivals(scratch: Scratch, arrival: Any, slots: int, mass: float) -> None:
+    """Move the states of `scratch.level` to the bottom level that waits for the climb."""
+    found = scratch.level.header[COUNT]
+    end = arrival.start + found
+    if end > len(scratch.arrival_value) or end * slots > len(scratch.arrival_cells):
+        raise Full
+    first = signed(arrival.start)
+    for state in range(found):
+        scratch.arrival_value[first + state] = scratch.flow[state]
+    for cell in range(found * slots):
+        scratch.arrival_cells[first * slots + cell] = scratch.level.cells[cell]
+    arrival.end, arrival.log_mass = end, arrival.scale + math.log2(max(mass, 1e-300))
+
+
 @step
 def plan_meeting(
-    space: Workspace, table: LTable, node: Any, program: Ints, length: int, precision: float
+    space: Workspace, table: LTable, node: Any, key: Ints, length: int, precision: float
 ) -> tuple[int, int]:
     """Write a node's blocks and pairs, and leave its bottom levels in `scratch.arrivals`.
 
     Returns the lowest lineage total and the number of levels. A level may drop a share
     `precision` of the weight at or below it: those levels' futures can only be better.
     """
-    used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
-    registers, factorial, levels = scratch.registers, space.slots.factorial, plan.levels
-    left, right = plan.nodes[node.left], plan.nodes[node.right]
-    left_base, right_base = signed(levels[left.first].start), signed(levels[right.first].start)
-    left_levels, right_levels = left.end - left.top_first, right.end - right.top_first
+    scratch, levels = space.scratch, space.plan.levels
+    left, right = space.plan.nodes[node.left], space.plan.nodes[node.right]
     lowest = signed(levels[left.end - 1].total + levels[right.end - 1].total)
-    branch, slots = signed(program[0]), signed(node.slots)
-    rises = 1 if branch == FINAL_MERGED else left_levels + right_levels - 1
-    reference, height, states, cost = NOTHING, signed(1), 0, 1.0 + length / 48
-
-    for rise in range(rises):
+    branch, slots = signed(key[BRANCH]), signed(node.slots)
+    rises = (left.end - left.top_first) + (right.end - right.top_first) - 1
+    reference, height, states = NOTHING, signed(1), 0
+    for rise in range(1 if branch == FINAL_MERGED else rises):
         total, arrival = lowest + rise, scratch.arrivals[rise]
         arrival.start = arrival.end = states
         arrival.scale = arrival.log_mass = NOTHING
-        if branch >= 0 and total > table.size[branch]:
-            used.needed = total
-            raise TableTooSmall
-
-        # Weigh each block by its best pair.
-        count, after = signed(0), level_weight(factorial, total, slots)
-        for left_rise in range(max(0, rise - right_levels + 1), min(rise + 1, left_levels)):
-            block = scratch.candidates[count]
-            block.left, block.right = left.end - 1 - left_rise, right.end - 1 - (rise - left_rise)
-            scale = space.values.top_scale[block.left] + space.values.top_scale[block.right]
-            if scale <= NOTHING:
-                continue
-            first, second = levels[block.left], levels[block.right]
-            load_slots(registers, 0, space.cells, left, ranked[first.start].state - left_base)
-            load_slots(
-                registers, left.slots, space.cells, right, ranked[second.start].state - right_base
-            )
-            factor, exponent = run(space.slots, program, length, registers, used)
-            one = level_weight(factorial, signed(first.total), signed(left.slots))
-            two = level_weight(factorial, signed(second.total), signed(right.slots))
-            block.unit, shift = after[0] / (one[0] * two[0]), after[1] - one[1] - two[1]
-            block.weight, block.exponent = normal(factor * block.unit, exponent + shift)
-            block.shift = shift - block.exponent
-            arrival.scale = max(arrival.scale, scale + block.exponent)
-            count += 1
-        mass = 0.0
-        for index in range(count):
-            block = scratch.candidates[index]
-            scale = space.values.top_scale[block.left] + space.values.top_scale[block.right]
-            block.weight *= power(scale + block.exponent - arrival.scale)
-            first, second = levels[block.left], levels[block.right]
-            mass += block.weight * ranked[first.start].tail * ranked[second.start].tail
+        if branch >= 0:
+            require_rows(space.used[CURRENT], total, table.size[branch])
+        count, mass = _weigh_blocks(space, node, key, length, rise, total)
         if count == 0:
             continue
-
         threshold = 0.0
         if precision > 0.0:
             score = arrival.scale + math.log2(mass)
             if branch >= 0:
-                score += _bottom_future(table, factorial, branch, total, slots)
+                score += _bottom_future(table, space.slots.factorial, branch, total, slots)
             reference = max(reference, score)
-            share = precision * np.exp2(min(reference - score, 900.0))
+            share = precision * np.exp2(min(reference - score, LARGEST_LOG))
             if share >= 1.0:
                 node.precision = precision
                 continue
-            threshold = _threshold(levels, ranked, scratch.candidates, count, share * mass)
-
-        clear(scratch.level)
-        mass = 0.0
-        for index in range(count):
-            block = scratch.candidates[index]
-            first, second = levels[block.left], levels[block.right]
-            scale = space.values.top_scale[block.left] + space.values.top_scale[block.right]
-            scale, first_pair = power(scale + block.exponent - arrival.scale), used.pairs
-            for i in range(signed(first.end) - first.start):
-                of_left, before = ranked[first.start + i], used.pairs
-                for j in range(signed(second.end) - second.start):
-                    of_right = ranked[second.start + j]
-                    value = of_left.value * of_right.value
-                    if block.weight * value < threshold or (i + 1) * (j + 1) > used.beam:
-                        node.precision = precision
-                        break
-                    if used.pairs == len(plan.pairs):
-                        raise Full
-                    load_slots(registers, 0, space.cells, left, of_left.state - left_base)
-                    load_slots(
-                        registers, left.slots, space.cells, right, of_right.state - right_base
-                    )
-                    factor, exponent = run(space.slots, program, length, registers, used)
-                    pair = plan.pairs[used.pairs]
-                    pair.factor = factor * block.unit * power(exponent + block.shift)
-                    pair.left, pair.right, pair.state = of_left.state, of_right.state, 0
-                    used.pairs += 1
-                    if branch >= 0:
-                        known = scratch.level.header[0]
-                        pair.state = number(scratch.level, registers, slots)
-                        if pair.state == known:
-                            scratch.flow[known] = 0.0
-                        scratch.flow[pair.state] += scale * pair.factor * value
-                        mass += scale * pair.factor * value
-                if used.pairs == before:
-                    break
-                spend(used, (used.pairs - before) * cost)
-            if used.pairs > first_pair:
-                kept = plan.blocks[used.blocks]
-                kept.left, kept.right, kept.exponent = block.left, block.right, block.exponent
-                kept.rise, kept.end_pair = rise if branch >= 0 else 0, used.pairs
-                used.blocks += 1
-
-        found = scratch.level.header[0]
-        if found:
-            end = states + found
-            if end > len(scratch.arrival_value) or end * slots > len(scratch.arrival_cells):
-                raise Full
-            for state in range(found):
-                scratch.arrival_value[states + state] = scratch.flow[state]
-            for cell in range(found * slots):
-                scratch.arrival_cells[states * slots + cell] = scratch.level.cells[cell]
-            arrival.end, arrival.log_mass = end, arrival.scale + math.log2(max(mass, 1e-300))
-            states, height = end, rise + 1
+            threshold = _threshold(levels, space.ranked, scratch.candidates, count, share * mass)
+        mass = _keep_pairs(space, node, key, length, rise, count, threshold, precision)
+        if scratch.level.header[COUNT]:
+            _store_arrivals(scratch, arrival, slots, mass)
+            states, height = signed(arrival.end), rise + 1
     return lowest, height

@@ -3,23 +3,31 @@
 Let branch X join A and B, and its parent P join X and C. Interchange `2 X + i` pairs C with
 child `i` of X instead. That changes the subproblems at X and P alone, and the slots at P stay
 the same. So a *trial* plans two nodes, from the top states of A, B and C, and weighs the top
-states of its P by the futures of the current one.
+states of its P by the futures of the current one:
+
+    P(locus | interchange) / P(locus) = sum over states s of trial top[s] x current future[s]
 """
 
 from typing import Any, NamedTuple
 
-from stinfer.likelihood.kernels.evaluate import climb, descend, meet, part, seed_futures
+from stinfer.likelihood.kernels.evaluate import (
+    climb,
+    climb_backward,
+    meet,
+    meet_backward,
+    seed_futures,
+)
 from stinfer.likelihood.kernels.gene import Species
-from stinfer.likelihood.kernels.hash_table import Full, clear, number
+from stinfer.likelihood.kernels.hash_table import COUNT, Full, clear, number
 from stinfer.likelihood.kernels.jit import inline, kernel, signed, step
-from stinfer.likelihood.kernels.meeting import FINAL
+from stinfer.likelihood.kernels.keys import BRANCH, FINAL, LEFT, RIGHT
 from stinfer.likelihood.kernels.nodes import plan_node
 from stinfer.likelihood.kernels.plan import EMPTY, Plan, Records, Values, record
-from stinfer.likelihood.kernels.rebuilding import rebuild, resolved
+from stinfer.likelihood.kernels.rebuilding import add_slots, rebuild
 from stinfer.likelihood.kernels.subproblems import Walk, write_program
 from stinfer.likelihood.kernels.table import LTable
 from stinfer.likelihood.kernels.wide import NOTHING, power
-from stinfer.likelihood.kernels.workspace import Workspace
+from stinfer.likelihood.kernels.workspace import CURRENT, Workspace
 from stinfer.model import Flags, Floats, Ints
 
 TRIAL = record(interchange="i4", current="i4", inner="i4", outer="i4")
@@ -30,7 +38,7 @@ class Trials(NamedTuple):
     trials: Records
     match: Ints  # by top state of an outer node: the same state of the current one, or -1
     locus: Ints  # by node
-    names: Ints  # (3, slots): the gene node of each register, as programs are read back
+    names: Ints  # (2, slots): the gene node of each register, as programs are read back
 
 
 @step
@@ -52,7 +60,7 @@ def _match(space: Workspace, walk: Walk, trials: Trials, current: Any, outer: An
                 for slot in range(slots):
                     scratch.registers[slot] = space.cells[start + slot]
                 number(scratch.level, scratch.registers, slots)
-        count = scratch.level.header[0]
+        count = scratch.level.header[COUNT]
         for state in range(level.start, level.end):
             start = outer.cells + (state - signed(levels[outer.first].start)) * slots
             for slot in range(slots):
@@ -68,7 +76,7 @@ def plan_trials(
     trials: Trials,
     table: LTable,
     tree: Species,
-    wanted: Flags,
+    wanted: Flags,  # (interchanges)
     anchors: Ints,
     finest: float,
 ) -> None:
@@ -76,12 +84,12 @@ def plan_trials(
 
     An inner node is planned on the table's branch `anchors[interchange]`.
     """
-    used, nodes, key, stage = space.used[0], space.plan.nodes, walk.program, walk.stages[0]
+    used, nodes, key, stage = space.used[CURRENT], space.plan.nodes, walk.key, walk.stages[0]
     for current in range(1, used.nodes):
         node = nodes[current]
         if not node.live or node.left == node.right:
             continue
-        branch = walk.known.cells[walk.known.start[node.key]]
+        branch = walk.known.cells[walk.known.start[node.key] + BRANCH]
         at = branch if branch >= 0 else tree.parent[nodes[node.left].branch]
         # The last node of a locus is also the X of an interchange whose C has no sample.
         for side in range(2 + (branch == FINAL)):
@@ -93,13 +101,8 @@ def plan_trials(
             if not (wanted[2 * moved] or wanted[2 * moved + 1]):
                 continue
             rebuild(nodes, walk, trials.names, current, inner, side != 1, third)
-            first = EMPTY if inner == EMPTY else nodes[inner].left
-            second = EMPTY if inner == EMPTY else nodes[inner].right
-            starts = (
-                0,
-                signed(nodes[first].slots),
-                signed(nodes[first].slots + nodes[second].slots),
-            )
+            first, second = nodes[inner].left, nodes[inner].right  # EMPTY is its own child
+            starts = (0, signed(nodes[first].slots), nodes[first].slots + nodes[second].slots)
             for which in range(2):
                 if not wanted[2 * moved + which]:
                     continue
@@ -112,17 +115,13 @@ def plan_trials(
                 for turn in range(3):
                     source = 2 if turn == 1 else which if turn == 0 else 1 - which
                     child = signed(third if source == 2 else second if source else first)
-                    for slot in range(nodes[child].slots):
-                        waiting = walk.open[stage.slots]
-                        waiting.vertex = resolved(walk.vertices, starts[source] + slot)
-                        waiting.children = 1
-                        stage.slots += 1
+                    add_slots(walk.open, walk.vertices, stage, starts[source], nodes[child].slots)
                     if turn and stage.slots:
                         length = write_program(walk.vertices, walk.open, stage, key)
-                        key[0] = anchors[trial.interchange] if turn == 1 else branch
-                        key[1], key[2] = below, child
+                        key[BRANCH] = anchors[trial.interchange] if turn == 1 else branch
+                        key[LEFT], key[RIGHT] = below, child
                         precision, slots = max(node.precision, finest), signed(stage.slots)
-                        child = plan_node(space, table, key, length, slots, signed(0), precision)
+                        child = plan_node(space, table, key, length, slots, 0, precision, None)
                     trial.inner, trial.outer, below = below, child, child
                 if branch == FINAL:
                     state = space.plan.levels[nodes[trial.outer].first].start
@@ -146,7 +145,7 @@ def _weigh(plan: Plan, values: Values, node: Any, scales: Floats) -> float:
 
 
 @step
-def _try(
+def _score_trial(
     plan: Plan,
     table: LTable,
     values: Values,
@@ -160,11 +159,8 @@ def _try(
 
     `own` has tops and futures of its own, so that the current tree's stay as they are.
     """
-    inner, outer, current = (
-        plan.nodes[trial.inner],
-        plan.nodes[trial.outer],
-        plan.nodes[trial.current],
-    )
+    inner, outer = plan.nodes[trial.inner], plan.nodes[trial.outer]
+    current = plan.nodes[trial.current]
     five = (inner.left, inner.right, outer.right, trial.inner, trial.outer)
     for place in range(5):
         if five[place] != EMPTY:
@@ -189,12 +185,12 @@ def _try(
         if five[place] != EMPTY and (place > INNER or len(found) > 1):
             node = plan.nodes[five[place]]
             kept, node.branch = node.branch, branches[place]
-            slope = descend(plan, table, own, node)
+            slope = climb_backward(plan, table, own, node)
             node.branch = kept
             if len(found) > 1:
                 found[1 + place] += slope
             if place >= INNER:
-                part(plan, own, node)
+                meet_backward(plan, own, node)
 
 
 @kernel
@@ -205,11 +201,11 @@ def score_trials(
     own: Values,
     trials: Trials,
     log_probability: Floats,
-    ones: Floats,
-    branches: Ints,
-    scales: Floats,
-    ratios: Floats,
-    touched: Flags,
+    ones: Floats,  # (loci)
+    branches: Ints,  # (interchanges, points, 5)
+    scales: Floats,  # scratch, by level
+    ratios: Floats,  # (loci, interchanges, points, 1 or 6)
+    touched: Flags,  # (loci, interchanges)
 ) -> None:
     """After `forward`: by how much each interchange multiplies each locus's probability.
 
@@ -235,12 +231,12 @@ def score_trials(
             for point in range(branches.shape[1]):
                 five = branches[trial.interchange, point]
                 if point == 0 or ratios.shape[3] > 1 or trial.inner == EMPTY:
-                    _try(plan, table, values, own, trials.match, trial, five, found[point])
+                    _score_trial(plan, table, values, own, trials.match, trial, five, found[point])
                     for top in range(inner.top_first, inner.end):
                         scales[top - inner.top_first] = own.top_scale[top]
                 else:
                     inner.branch = five[INNER]
                     climb(plan, table, own, inner)
                     found[point, 0] += _weigh(plan, own, inner, scales)
-        descend(plan, table, values, node)
-        part(plan, values, node)
+        climb_backward(plan, table, values, node)
+        meet_backward(plan, values, node)

@@ -10,6 +10,7 @@ finish every slot before any wrong merge. In that unit a merge loses no mass, th
 leave a state sum to 1, and the states of a level can be compared.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ NODE = record(
     end_block="i4",
     first_pair="i4",
     cells="i4",  # where the workspace holds its states
-    key="i4",  # where the workspace holds its program
+    key="i4",  # the number of its key in `Walk.known`
     live="i4",  # whether any term needs it
     heaviest="i4",  # the top state of most weight, in a sampled node
 )
@@ -77,13 +78,12 @@ class Values(NamedTuple):
     weights: Floats  # (2, lineages): one column or row of the table, rescaled
 
 
-def new_values(states: int, levels: int, lattice: int, lineages: int) -> Values:
-    return Values(
-        np.empty(states),
-        np.empty(states),
-        np.empty(states),
-        np.empty(levels),
-        np.empty(levels),
-        np.empty(2 * lattice),
-        np.empty((2, lineages + 1)),
-    )
+def new_values(
+    states: int,
+    levels: int,
+    lattice: int,
+    lineages: int,
+    allocate: Callable[[list[int]], list[Floats]] = lambda sizes: list(map(np.empty, sizes)),
+) -> Values:
+    arrays = allocate([states] * 3 + [levels] * 2 + [2 * lattice])
+    return Values._make([*arrays, np.empty((2, lineages + 1))])

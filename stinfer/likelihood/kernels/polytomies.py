@@ -11,8 +11,10 @@ The expectation is 1 for k < 2. Otherwise it is approximated along the mean cour
 import math
 
 from stinfer.likelihood.kernels.jit import inline, step
-from stinfer.likelihood.kernels.wide import Wide, normal
+from stinfer.likelihood.kernels.wide import EXPONENT, MANTISSA, Wide, normal
 from stinfer.model import Floats, Ints
+
+FREE = 0  # the place of f in a slot's key; the unfinished children follow
 
 # The spread around the mean course adds to the integral X. It becomes _LINEAR X + _SQUARE X^2 / k,
 # as fitted to the exact weights of 500 random slots, whose logarithms it has to 0.035 (RMS).
@@ -22,7 +24,7 @@ _LINEAR, _SQUARE = 1.068, 0.157
 @inline
 def descendants(key: Ints, length: int) -> float:
     """About how many slots the merges in one can lead to. No merge raises it."""
-    count = key[0] + length - 1.0
+    count = key[FREE] + length - 1.0
     for rank in range(1, length):
         count *= (key[length - rank] + rank - 1.0) / rank
     return float(count)
@@ -30,13 +32,13 @@ def descendants(key: Ints, length: int) -> float:
 
 @step
 def large_weight(factorial: Floats, key: Ints, length: int) -> Wide:
-    """`key` is f, and then the unfinished children."""
-    parts, total = key[0] + length - 1, float(key[0])
-    weight, exponent = factorial[parts - 1, 0], factorial[parts - 1, 1]
+    """Of the slot `key[:length]`."""
+    parts, total = key[FREE] + length - 1, float(key[FREE])
+    weight, exponent = factorial[parts - 1, MANTISSA], factorial[parts - 1, EXPONENT]
     for part in range(1, length):
         size, total = key[part], total + key[part]
-        weight *= 2.0 * factorial[size, 0] / (size * (size + 1.0))
-        weight, exponent = normal(weight, exponent + factorial[size, 1])
+        weight *= 2.0 * factorial[size, MANTISSA] / (size * (size + 1.0))
+        weight, exponent = normal(weight, exponent + factorial[size, EXPONENT])
 
     left, integral, time, stride, pairs = float(parts), 0.0, 0.0, 0.12, 1.0
     while pairs >= 0.01:

@@ -1,8 +1,19 @@
 """Rebuild, from the programs of two planned nodes, the piece of gene tree that they close."""
 
+from typing import Any
+
 from stinfer.likelihood.kernels.jit import inline, signed, step
+from stinfer.likelihood.kernels.keys import (
+    BODY,
+    INSTRUCTION_SIZE,
+    JOIN,
+    KEEP,
+    OPERATION,
+    POOL,
+    SOURCE,
+    TARGET,
+)
 from stinfer.likelihood.kernels.plan import EMPTY, Records
-from stinfer.likelihood.kernels.slots import JOIN, KEEP, POOL
 from stinfer.likelihood.kernels.subproblems import Walk
 from stinfer.model import Ints
 
@@ -16,21 +27,30 @@ def _new_vertex(vertices: Records, index: int) -> None:
 
 
 @inline
-def resolved(vertices: Records, index: int) -> int:
+def _resolved(vertices: Records, index: int) -> int:
     while vertices[index].clade != index:
         index = vertices[index].clade
     return index
+
+
+@inline
+def add_slots(slots: Records, vertices: Records, stage: Any, first: int, count: int) -> None:
+    """After `rebuild`, give a stage `count` of the slots of A, B and C, from `first` on."""
+    for index in range(first, first + count):
+        slot = slots[stage.slots]
+        slot.vertex, slot.children = _resolved(vertices, index), 1
+        stage.slots += 1
 
 
 @step
 def _read_back(walk: Walk, key: int, names: Ints, count: int) -> int:
     """Rebuild the piece of gene tree that a program closes. Returns the new vertex count."""
     cells, vertices = walk.known.cells, walk.vertices
-    for at in range(walk.known.start[key] + 3, walk.known.start[key + 1], 3):
-        operation, target = cells[at], cells[at + 1]
-        vertex, other = vertices[names[target]], vertices[names[cells[at + 2]]]
+    for at in range(walk.known.start[key] + BODY, walk.known.start[key + 1], INSTRUCTION_SIZE):
+        operation, target, source = cells[at + OPERATION], cells[at + TARGET], cells[at + SOURCE]
+        vertex, other = vertices[names[target]], vertices[names[source]]
         if operation == KEEP:
-            names[target] = names[cells[at + 2]]
+            names[target] = names[source]
             continue
         if operation == JOIN or operation == POOL:  # noqa: SIM109 (a tuple compiles slowly)
             other.clade, vertex.polytomy = names[target], operation == POOL
@@ -67,6 +87,6 @@ def rebuild(
     for index in range(count):
         vertex = vertices[index]
         if vertex.parent >= 0:
-            vertex.parent = resolved(vertices, signed(vertex.parent))
+            vertex.parent = _resolved(vertices, signed(vertex.parent))
         else:
             vertex.children += 1  # it stays open

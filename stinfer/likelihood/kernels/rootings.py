@@ -1,20 +1,24 @@
-"""Plan loci: find the rootings that matter, and plan each as precisely as its share needs."""
+"""Plan loci: find the rootings that matter, and plan each as precisely as its share needs.
+
+An unrooted locus's probability is the sum of sign x P(rooted there) over its root positions. A
+polytomy counts all the rootings within it and on its edges, so an edge between two has sign -1.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stinfer.likelihood.kernels.evaluate import log_value
 from stinfer.likelihood.kernels.gene import Gene, Species
 from stinfer.likelihood.kernels.hash_table import Full, clear
-from stinfer.likelihood.kernels.jit import inline, kernel, signed
+from stinfer.likelihood.kernels.jit import inline, kernel, signed, spliced, step
 from stinfer.likelihood.kernels.plan import EMPTY, Records, record
 from stinfer.likelihood.kernels.slots import forget_slots
 from stinfer.likelihood.kernels.subproblems import Walk, plan_rooting, start_locus
 from stinfer.likelihood.kernels.table import LTable
-from stinfer.likelihood.kernels.wide import NOTHING
-from stinfer.likelihood.kernels.workspace import Workspace
+from stinfer.likelihood.kernels.wide import LARGEST_LOG, NOTHING
+from stinfer.likelihood.kernels.workspace import COMMITTED, CURRENT, Workspace
 from stinfer.model import Ints
 
 # A locus to plan. `root_position` is its root, or the edge from which to look for its rootings.
@@ -39,7 +43,7 @@ SAMPLED_FRONTIER = 1 / 2
 
 
 class Genes(NamedTuple):
-    parent: Ints
+    parent: Ints  # by node, of all the gene trees in turn
     species: Ints
 
 
@@ -84,15 +88,127 @@ def _frontier(gene: Gene, positions: Records, total: float, subtract: bool) -> t
     return best, promise
 
 
+@inline
+def _start_positions(gene: Gene, positions: Records, task: Any) -> int:
+    """Want the given root, or the rootings around the likely one. Returns the number of tips."""
+    size, tips = len(gene.parent), 0
+    for index in range(2 * size):
+        position = positions[index]
+        position.state, position.sign, position.visited = UNSEEN, 0, 0
+        position.degree = index < size - 1
+    for index in range(size):
+        tips += gene.species[index] >= 0
+        if index < size - 1:
+            positions[gene.parent[index]].degree += 1
+    if task.rooted:
+        position = positions[task.root_position]
+        position.sign, position.state, position.node, position.value = 1, PROBED, -1, 0.0
+    else:
+        _visit(gene, positions, signed(gene.parent[task.root_position]))
+    return tips
+
+
+@spliced
+def _add_up(positions: Records) -> tuple[int, float, float, int]:
+    """The best rooting that is only probed, log2 of the largest term and of the sum, the terms."""
+    best, largest, total, terms = -1, NOTHING, 0.0, 0
+    for position in positions:
+        if position.state != UNSEEN and position.sign:
+            largest = max(largest, position.value)
+    for index in range(len(positions)):
+        position = positions[index]
+        if position.sign:
+            total += position.sign * np.exp2(position.value - largest)
+            terms += 1
+            if position.state == PROBED and (best < 0 or position.value > positions[best].value):
+                best = index
+    return best, largest, largest + math.log2(max(total, 1.0)), terms
+
+
+@step
+def _next_rooting(
+    gene: Gene,
+    positions: Records,
+    nodes: Records,
+    used: Any,
+    task: Any,
+    tips: int,
+    sampled: bool,
+    probing: bool,
+) -> tuple[int, float, bool]:
+    """The position to plan next, or -1; the precision that it needs; and `probing` from now on.
+
+    Probe outward until the rest is negligible, then finish the best rootings first, as the others
+    reuse their subproblems.
+    """
+    share, ignored = task.tolerance * MARGIN / tips, task.tolerance * FRONTIER
+    probe, most_terms = PROBE if share > 0.0 else 0.0, used.beam
+    if sampled:
+        share, ignored = task.tolerance, math.sqrt(task.tolerance) * SAMPLED_FRONTIER
+        probe, most_terms = max(SAMPLED_PROBE, share), 1.0 / math.sqrt(share)
+    while True:
+        for index in range(len(positions)):
+            if positions[index].state == WANTED:
+                return index, probe, probing
+        best, largest, total, terms = _add_up(positions)
+        if probing:
+            # A difference of two lower bounds is no bound, so a beam never subtracts.
+            vertex, promise = _frontier(gene, positions, total, used.beam == math.inf)
+            if vertex >= 0 and promise >= ignored and terms <= most_terms:
+                _visit(gene, positions, vertex)
+                continue
+            probing = False
+            used.truncated |= vertex >= 0
+        if best < 0:
+            return best, probe, probing
+        position = positions[best]
+        minor = np.exp2(min(total - position.value, LARGEST_LOG))
+        # Dropped weight adds up over the rootings, whereas sampling errors average out.
+        allowed = share * minor / terms
+        if sampled:
+            allowed = share * (minor if position.value < largest else 1.0)
+        precision = _precision(allowed, probe)
+        if not (position.node >= 0 and nodes[position.node].precision <= precision):
+            return best, precision, probing
+        position.state = FINISHED
+
+
+@inline
+def _start_plan(nodes: Records, levels: Records, ranked: Records, used: Any) -> None:
+    """Write the empty node."""
+    used.nodes = used.levels = used.states = 1
+    node, level, rank = nodes[EMPTY], levels[EMPTY], ranked[EMPTY]
+    node.precision, node.slots, node.cells = 0.0, 0, 0
+    node.first, node.top_first, node.end = 0, 0, 1
+    node.left = node.right = node.heaviest = node.code = EMPTY
+    level.total, level.start, level.end = 0, 0, 1
+    rank.state, rank.value, rank.tail = EMPTY, 1.0, 1.0
+
+
+@inline
+def _add_terms(terms: Records, used: Any, positions: Records) -> None:
+    """Finish a locus, with a term for each rooting that counts."""
+    for index in range(len(positions)):
+        position = positions[index]
+        if position.sign:
+            if used.terms == len(terms):
+                raise Full
+            term = terms[used.terms]
+            term.locus, term.root_position, term.sign = used.loci, index, position.sign
+            term.node, term.constant = position.node, position.constant
+            used.terms += 1
+    used.loci += 1
+
+
 @kernel
 def plan_loci(
     space: Workspace,
     walk: Walk,
-    positions: Records,
+    all_positions: Records,  # (2 x the nodes of the largest gene tree)
     table: LTable,
     tree: Species,
     genes: Genes,
-    tasks: Records,
+    tasks: Records,  # (loci)
     finite_root: bool,
     enough: int,
     seed: int | None,
@@ -100,121 +216,35 @@ def plan_loci(
     """Plan loci until all are done or the plan has `enough` pairs and edges.
 
     With a `seed`, states are sampled. Each case compiles on its own, so two cores can share that.
-    Whatever it raises, `used[1]` describes the plan up to the last finished locus.
+    Whatever it raises, `used[COMMITTED]` describes the plan up to the last finished locus.
     """
-    used, plan = space.used[0], space.plan
+    used, plan = space.used[CURRENT], space.plan
     clear(walk.known)
     forget_slots(space.slots)
-    used.nodes = used.levels = used.states = 1
-    node, level, rank = plan.nodes[EMPTY], plan.levels[EMPTY], space.ranked[EMPTY]
-    node.precision, node.slots, node.cells, node.first, node.top_first, node.end = (
-        0.0,
-        0,
-        0,
-        0,
-        0,
-        1,
-    )
-    node.left = node.right = node.heaviest = node.code = EMPTY
-    level.total, level.start, level.end = 0, 0, 1
-    rank.state, rank.value, rank.tail = EMPTY, 1.0, 1.0
+    _start_plan(plan.nodes, plan.levels, space.ranked, used)
     space.values.top[EMPTY], space.values.top_scale[EMPTY] = 1.0, 0.0
-
     for locus in range(len(tasks)):
         task = tasks[locus]
         gene = Gene(genes.parent[task.start : task.end], genes.species[task.start : task.end])
-        size, tips = len(gene.parent), 0
+        positions = all_positions[: 2 * len(gene.parent)]
         used.work, used.budget = 0.0, task.budget
         start_locus(walk, gene)
-        for index in range(2 * size):
-            position = positions[index]
-            position.state, position.sign, position.visited, position.degree = (
-                UNSEEN,
-                0,
-                0,
-                index < size - 1,
-            )
-        for index in range(size):
-            tips += gene.species[index] >= 0
-            if index < size - 1:
-                positions[gene.parent[index]].degree += 1
-        share, ignored = task.tolerance * MARGIN / tips, task.tolerance * FRONTIER
-        probe, most_terms = PROBE if share > 0.0 else 0.0, used.beam
-        if seed is not None:
-            share, ignored = task.tolerance, math.sqrt(task.tolerance) * SAMPLED_FRONTIER
-            probe, most_terms = max(SAMPLED_PROBE, share), 1.0 / math.sqrt(share)
-        if task.rooted:
-            positions[task.root_position].sign, positions[task.root_position].state = 1, PROBED
-            positions[task.root_position].node, positions[task.root_position].value = -1, 0.0
-        else:
-            _visit(gene, positions, signed(gene.parent[task.root_position]))
-
-        # Probe outward until the rest is negligible, then finish the best rootings first, as
-        # the others reuse their subproblems.
-        probing = not task.rooted
+        tips, probing = _start_positions(gene, positions, task), not task.rooted
         while True:
-            chosen, largest, total, terms = -1, NOTHING, 0.0, 0
-            for index in range(2 * size):
-                position = positions[index]
-                if position.state == WANTED:
-                    chosen = index
-                    break
-                if position.state != UNSEEN and position.sign:
-                    largest = max(largest, position.value)
-            precision = probe
+            chosen, precision, probing = _next_rooting(
+                gene, positions, plan.nodes, used, task, tips, seed is not None, probing
+            )
             if chosen < 0:
-                for index in range(2 * size):
-                    position = positions[index]
-                    if position.sign:
-                        total += position.sign * np.exp2(position.value - largest)
-                        terms += 1
-                        if position.state == PROBED and (
-                            chosen < 0 or position.value > positions[chosen].value
-                        ):
-                            chosen = index
-                total = largest + math.log2(max(total, 1.0))
-                if probing:
-                    # A difference of two lower bounds is no bound, so a beam never subtracts.
-                    vertex, promise = _frontier(gene, positions, total, used.beam == math.inf)
-                    if vertex >= 0 and promise >= ignored and terms <= most_terms:
-                        _visit(gene, positions, vertex)
-                        continue
-                    probing = False
-                    used.truncated |= vertex >= 0
-                if chosen < 0:
-                    break
-                position = positions[chosen]
-                minor = np.exp2(min(total - position.value, 900.0))
-                # Dropped weight adds up over the rootings, whereas sampling errors average out.
-                if seed is None:
-                    precision = _precision(share * minor / terms, probe)
-                else:
-                    precision = _precision(
-                        share * (minor if position.value < largest else 1.0), probe
-                    )
-                if position.node >= 0 and plan.nodes[position.node].precision <= precision:
-                    position.state = FINISHED
-                    continue
-            position = positions[chosen]
-            position.node, position.constant = plan_rooting(
+                break
+            node, constant = plan_rooting(
                 space, walk, table, tree, gene, chosen, precision, finite_root, seed
             )
-            position.value = (
-                log_value(plan, space.values, signed(position.node)) + position.constant
-            )
-            position.state += 1
-
-        for index in range(2 * size):
-            position = positions[index]
-            if position.sign:
-                if used.terms == len(plan.terms):
-                    raise Full
-                term = plan.terms[used.terms]
-                term.locus, term.root_position, term.sign = locus, index, position.sign
-                term.node, term.constant = position.node, position.constant
-                used.terms += 1
-        used.loci += 1
-        space.used[1] = space.used[0]
+            position = positions[chosen]
+            position.node, position.constant = node, constant
+            position.value = log_value(plan, space.values, signed(node)) + constant
+            position.state += 1  # from WANTED to PROBED, or from there to FINISHED
+        _add_terms(plan.terms, used, positions)
+        space.used[COMMITTED] = space.used[CURRENT]
         if used.pairs + used.edges >= enough:
             break
 

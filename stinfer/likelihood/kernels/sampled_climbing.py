@@ -1,8 +1,13 @@
-"""Plan the climb of a branch in a costly locus: draw a bounded number of merges at each level."""
+"""Plan the climb of a branch in a costly locus: draw a bounded number of merges at each level.
+
+An edge has the chance that `climbing` gives it, divided by its chance of being drawn. A state's
+weight in `ranked` is its share of the flow that merges on from its level.
+"""
 
 import math
 from typing import Any
 
+from stinfer.likelihood.kernels.climbing import Totals, add_level
 from stinfer.likelihood.kernels.draws import (
     GOLDEN,
     NEGLIGIBLE,
@@ -12,11 +17,12 @@ from stinfer.likelihood.kernels.draws import (
     uniform,
 )
 from stinfer.likelihood.kernels.hash_table import Full
-from stinfer.likelihood.kernels.jit import inline, signed, step
-from stinfer.likelihood.kernels.slots import find_moves
+from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
+from stinfer.likelihood.kernels.plan import Records
+from stinfer.likelihood.kernels.slots import find_moves, move_at, moves_of, total_of
 from stinfer.likelihood.kernels.table import LTable, row_start
-from stinfer.likelihood.kernels.wide import NOTHING, normal, power
-from stinfer.likelihood.kernels.workspace import Scratch, Workspace
+from stinfer.likelihood.kernels.wide import EXPONENT, MANTISSA, NOTHING, normal, power
+from stinfer.likelihood.kernels.workspace import CURRENT, Scratch, Workspace
 
 _LEAST_FLOW = 1e-200
 
@@ -24,8 +30,8 @@ _LEAST_FLOW = 1e-200
 @inline
 def _weigh_levels(
     scratch: Scratch, table: LTable, node: Any, lowest: int, height: int, precision: float
-) -> tuple[int, int]:
-    """The range of totals to keep at the top.
+) -> Totals:
+    """Choose the totals to keep at the top.
 
     Also, against the heaviest top level, the weight that merges on from each level: that which
     arrived there in `arrivals.worth`, and that which came from above in `scores`.
@@ -34,16 +40,17 @@ def _weigh_levels(
     reference = NOTHING
     for rise in range(height):
         arrival, row = scratch.arrivals[rise], row_start(table, node.branch, lowest + rise)
-        arrival.log_mass = normal(arrival.mass, arrival.scale)[1] if arrival.mass else NOTHING
+        exponent = normal(arrival.mass, arrival.scale)[EXPONENT]
+        arrival.log_mass = exponent if arrival.mass else NOTHING
         for left in range(slots, lowest + rise + 1):
-            reference = max(reference, arrival.log_mass + table.entries[row + left, 1])
+            reference = max(reference, arrival.log_mass + table.entries[row + left, EXPONENT])
     for left in range(slots, highest + 1):
         tops[left] = 0.0
     for rise in range(height):
         arrival, row = scratch.arrivals[rise], row_start(table, node.branch, lowest + rise)
         for left in range(slots, lowest + rise + 1):
-            exponent = table.entries[row + left, 1] + arrival.scale - reference
-            tops[left] += arrival.mass * table.entries[row + left, 0] * power(exponent)
+            exponent = table.entries[row + left, EXPONENT] + arrival.scale - reference
+            tops[left] += arrival.mass * table.entries[row + left, MANTISSA] * power(exponent)
     heaviest, floor, ceiling = 0.0, slots, highest
     for left in range(slots, highest + 1):
         heaviest = max(heaviest, tops[left])
@@ -59,10 +66,122 @@ def _weigh_levels(
         for left in range(floor, lowest + rise):
             tops[left] += below
             if left <= ceiling:
-                exponent = table.entries[row + left, 1] + arrival.scale - reference
-                below += arrival.mass / heaviest * table.entries[row + left, 0] * power(exponent)
+                exponent = table.entries[row + left, EXPONENT] + arrival.scale - reference
+                mantissa = table.entries[row + left, MANTISSA]
+                below += arrival.mass / heaviest * mantissa * power(exponent)
         arrival.worth = below
-    return floor, ceiling
+    return Totals(lowest, highest, floor, ceiling)
+
+
+@spliced
+def _open_level(
+    space: Workspace, arrival: Any, arrived: int, slots: int, sources: int, edges: int
+) -> int:
+    """Start a level with its bottom states, and room for more edges. Returns its table's mask."""
+    used, cells, buckets = space.used[CURRENT], space.cells, space.scratch.level.buckets
+    first, first_cell, most = signed(used.states), signed(used.cells), arrived + edges + 1
+    if (
+        used.edges + most > len(space.plan.edges)
+        or first + most > len(space.ranked)
+        or first_cell + most * slots > len(cells)
+    ):
+        raise Full
+    mask = empty_table(buckets, most)
+    for cell in range(arrived * slots):
+        cells[first_cell + cell] = space.scratch.arrival_cells[arrival.start * slots + cell]
+    for state in range(arrived):
+        space.ranked[first + state].value = 0.0
+        if sources:
+            state_number(buckets, mask, cells, first_cell, slots, state)
+    return mask
+
+
+@spliced
+def _stride(ranked: Records, first: int, end: int, draws: float) -> float:
+    """The weight between two draws among a level's light states; 0 if all can be kept."""
+    light, lights = 0.0, 0
+    for state in range(first, end):
+        if ranked[state].value * draws < 1.0:
+            light, lights = light + ranked[state].value, lights + 1
+    return light / max(math.ceil(light * draws), 1.0) if lights > draws else 0.0
+
+
+@spliced
+def _count_merges(space: Workspace, start: int, slots: int) -> int:
+    """Of the state whose cells begin at `start`. A large slot gets its moves now."""
+    facts, merges = space.slots.facts, 0
+    for cell in range(start, start + slots):
+        slot = signed(space.cells[cell])
+        if slot < 0:
+            if facts[-1 - slot].first_move < 0:
+                find_moves(space.slots, slot, space.used[CURRENT])
+            merges += facts[-1 - slot].end_move - facts[-1 - slot].first_move
+        else:
+            merges += slot > 1
+    return merges
+
+
+@spliced
+def _draw_merges(
+    space: Workspace,
+    start: int,
+    slots: int,
+    source: int,
+    pending: int,
+    weight: float,
+    boost: float,
+    spacing: float,
+    offset: float,
+    mask: int,
+    count: int,
+) -> int:
+    """Lead edges from one state to the open level, and return that level's new count of states.
+
+    The chances are laid end to end, and drawn at every `spacing` from `offset`; at 0, all are kept.
+    """
+    used, cells, ranked, facts = space.used[CURRENT], space.cells, space.ranked, space.slots.facts
+    first, first_cell = signed(used.states), signed(used.cells)
+    buckets = space.scratch.level.buckets
+    for position in range(slots):
+        slot = signed(cells[start + position])
+        if slot == 1:
+            continue
+        share = (total_of(facts, slot) - 1) / pending
+        for at in moves_of(facts, slot):
+            merged, chance = move_at(space.slots.moves, slot, at, share)
+            if spacing > 0.0:
+                offset, chance = offset - chance, 0.0
+                if offset >= 0.0:
+                    continue
+                while offset < 0.0:
+                    offset, chance = offset + spacing, chance + spacing
+            new = first_cell + count * slots
+            for cell in range(slots):
+                cells[new + cell] = cells[start + cell]
+            cells[new + position] = merged
+            edge = space.plan.edges[used.edges]
+            edge.source, edge.chance = source, boost * chance
+            edge.target = state_number(buckets, mask, cells, first_cell, slots, count)
+            if edge.target == count:
+                ranked[first + count].value = 0.0
+                count += 1
+            ranked[first + edge.target].value += weight * edge.chance
+            used.edges += 1
+    return count
+
+
+@spliced
+def _share_flow(scratch: Scratch, ranked: Records, level: Any, arrival: Any, arrived: int) -> float:
+    """Weigh a level's states by what merged from above and what arrived. Returns its flow."""
+    above, own = scratch.scores[level.total], arrival.worth if arrived else 0.0
+    first, flow = signed(level.start), above + own
+    for state in range(level.end - first):
+        rank = ranked[first + state]
+        rank.value = max(rank.value * (above / flow), _LEAST_FLOW)
+        if state < arrived:
+            share = scratch.arrival_value[arrival.start + state] / max(arrival.mass, 1e-300)
+            rank.value += share * own / flow
+    return float(flow)
 
 
 @step
@@ -70,42 +189,22 @@ def sample_climb(
     space: Workspace, table: LTable, node: Any, lowest: int, height: int, precision: float
 ) -> None:
     """Write a node's levels, states and edges, from the bottom levels in `scratch.arrivals`."""
-    used, plan, scratch, ranked = space.used[0], space.plan, space.scratch, space.ranked
-    cells, buckets, facts = space.cells, scratch.level.buckets, space.slots.facts
-    slots, highest = signed(node.slots), lowest + height - 1
-    floor, ceiling = _weigh_levels(scratch, table, node, lowest, height, precision)
-    thinned = floor > slots or ceiling < highest
+    used, levels, scratch = space.used[CURRENT], space.plan.levels, space.scratch
+    ranked, slots = space.ranked, signed(node.slots)
+    totals = _weigh_levels(scratch, table, node, lowest, height, precision)
+    thinned = totals.floor > slots or totals.ceiling < totals.highest
     node.first = node.entry = used.levels
     node.cells, spin = used.cells, uniform(signed(node.code), -1)
-    # The level above: its first state and cell, its count, and the weight that merges on.
-    above, above_cell, sources, flow = signed(0), signed(0), signed(0), 0.0
-    for total in range(highest, floor - 1, -1):
-        first, first_cell = signed(used.states), signed(used.cells)
-        arrival = scratch.arrivals[max(total - lowest, 0)]
-        count = signed(arrival.end - arrival.start) if total >= lowest else signed(0)
+    sources, flow = signed(0), 0.0  # the states of the level above, and the weight that merges on
+    for total in range(totals.highest, totals.floor - 1, -1):
+        arrival, above = scratch.arrivals[max(total - lowest, 0)], used.states - sources
+        count = arrived = signed(arrival.end - arrival.start) if total >= lowest else signed(0)
         draws = quota(min(flow, 1.0), precision) if sources else 0.0
-        most = count + signed(min(6.0 * draws + 2.0, sources * (total + 1.0))) + 1
-        if (
-            used.levels == len(plan.levels)
-            or used.edges + most > len(plan.edges)
-            or first + most > len(ranked)
-            or first_cell + most * slots > len(cells)
-        ):
-            raise Full
-        mask, arrived = empty_table(buckets, most), count
-        for cell in range(count * slots):
-            cells[first_cell + cell] = scratch.arrival_cells[arrival.start * slots + cell]
-        for state in range(count):
-            ranked[first + state].value = 0.0
-            if sources:
-                state_number(buckets, mask, cells, first_cell, slots, state)
+        most_edges = signed(min(6.0 * draws + 2.0, sources * (total + 1.0)))
+        mask = _open_level(space, arrival, arrived, slots, sources, most_edges)
 
         # Each heavy state above keeps its whole weight, and a sample of the light ones gets theirs.
-        light, lights = 0.0, 0
-        for source in range(sources):
-            if ranked[above + source].value * draws < 1.0:
-                light, lights = light + ranked[above + source].value, lights + 1
-        stride = light / max(math.ceil(light * draws), 1.0) if lights > draws else 0.0
+        stride, pending = _stride(ranked, above, above + sources, draws), total + 1 - slots
         mark, passed = stride * uniform(signed(node.code), -2 - total), 0.0
         for source in range(sources):
             weight, boost = ranked[above + source].value, 1.0
@@ -115,80 +214,21 @@ def sample_climb(
                     continue
                 while passed > mark:
                     mark, boost = mark + stride, boost + stride / weight
-            start, moves = above_cell + source * slots, 0
-            for cell in range(start, start + slots):
-                if cells[cell] < 0:
-                    if facts[-1 - cells[cell]].first_move < 0:
-                        find_moves(space.slots, signed(cells[cell]), used)
-                    moves += facts[-1 - cells[cell]].end_move - facts[-1 - cells[cell]].first_move
-                else:
-                    moves += cells[cell] > 1
             # Its merges are all kept if it can afford them, and otherwise sampled in turn.
-            allowed, spacing, offset = 2.0 * math.ceil(weight * draws), 0.0, 0.0
-            if moves > allowed:
+            start = used.cells - (sources - source) * slots
+            allowed, spacing = 2.0 * math.ceil(weight * draws), 0.0
+            if _count_merges(space, start, slots) > allowed:
                 spin = spin + GOLDEN - (spin + GOLDEN >= 1.0)
                 spacing, thinned = 1.0 / allowed, True
-                offset = spacing * spin
-            for position in range(slots):
-                slot = signed(cells[start + position])
-                if slot == 1:
-                    continue
-                size, first_move, end_move = slot, 0, 1
-                if slot < 0:
-                    pooled = facts[-1 - slot]
-                    size, first_move, end_move = pooled.total, pooled.first_move, pooled.end_move
-                for at in range(first_move, end_move):
-                    merged, chance = slot - 1, (size - 1) / (total + 1 - slots)
-                    if slot < 0:
-                        merged = signed(space.slots.moves[at].slot)
-                        chance *= space.slots.moves[at].chance
-                    if spacing > 0.0:
-                        offset, chance = offset - chance, 0.0
-                        if offset >= 0.0:
-                            continue
-                        while offset < 0.0:
-                            offset, chance = offset + spacing, chance + spacing
-                    new = first_cell + count * slots
-                    for cell in range(slots):
-                        cells[new + cell] = cells[start + cell]
-                    cells[new + position] = merged
-                    edge = plan.edges[used.edges]
-                    edge.source, edge.chance = source, boost * chance
-                    edge.target = state_number(buckets, mask, cells, first_cell, slots, count)
-                    if edge.target == count:
-                        ranked[first + count].value = 0.0
-                        count += 1
-                    ranked[first + edge.target].value += weight * edge.chance
-                    used.edges += 1
-        if total < highest:
-            plan.levels[used.levels - 1].end_edge = used.edges
-
-        level = plan.levels[used.levels]
-        level.total, level.start, level.end = total, first, first + count
-        level.first_edge = level.end_edge = used.edges
-        if total == ceiling:
-            node.top_first = used.levels
-        used.levels, used.states, used.cells = (
-            used.levels + 1,
-            first + count,
-            used.cells + count * slots,
-        )
-        if total == lowest:
-            node.bottom_end = used.levels
-        columns = max(min(height, highest - total + 1), min(ceiling, total) - floor + 1)
-        used.lattice = max(used.lattice, count * columns)
-        if 2 * used.lattice > len(space.values.lattice):
-            raise Full
-
-        own = arrival.worth if arrived else 0.0
-        flow = scratch.scores[total] + own
-        for state in range(count):
-            carried = ranked[first + state].value * (scratch.scores[total] / flow)
-            ranked[first + state].value = max(carried, _LEAST_FLOW)
-            if state < arrived:
-                share = scratch.arrival_value[arrival.start + state] / max(arrival.mass, 1e-300)
-                ranked[first + state].value += share * own / flow
-        above, above_cell, sources = first, first_cell, count
+            offset = spacing * spin
+            count = _draw_merges(
+                space, start, slots, source, pending, weight, boost, spacing, offset, mask, count
+            )
+        if total < totals.highest:
+            levels[used.levels - 1].end_edge = used.edges
+        add_level(levels, space.values.lattice, used, node, totals, total, count)
+        flow = _share_flow(scratch, ranked, levels[used.levels - 1], arrival, arrived)
+        sources = count
     node.end = used.levels
     if thinned:
         node.precision = precision

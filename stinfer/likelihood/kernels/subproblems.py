@@ -6,14 +6,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stinfer.likelihood.kernels.gene import VERTEX, Gene, Species, root_at
-from stinfer.likelihood.kernels.hash_table import Full, HashTable, new_hash_table, number
+from stinfer.likelihood.kernels.hash_table import COUNT, Full, HashTable, new_hash_table, number
 from stinfer.likelihood.kernels.jit import inline, signed, spliced, step
-from stinfer.likelihood.kernels.meeting import FINAL, FINAL_MERGED
-from stinfer.likelihood.kernels.nodes import plan_node, sample_node
+from stinfer.likelihood.kernels.keys import (
+    BODY,
+    BRANCH,
+    CLOSE,
+    FINAL,
+    FINAL_MERGED,
+    INSTRUCTION_SIZE,
+    JOIN,
+    KEEP,
+    LEFT,
+    OPERATION,
+    POOL,
+    RIGHT,
+    SOURCE,
+    TARGET,
+)
+from stinfer.likelihood.kernels.nodes import plan_node
 from stinfer.likelihood.kernels.plan import EMPTY, Records, record
-from stinfer.likelihood.kernels.slots import CLOSE, JOIN, KEEP, POOL, level_weight, run, spend
+from stinfer.likelihood.kernels.slots import level_weight, run, spend
 from stinfer.likelihood.kernels.table import LTable
-from stinfer.likelihood.kernels.workspace import Workspace
+from stinfer.likelihood.kernels.workspace import CURRENT, Workspace
 from stinfer.model import Ints
 
 # A species node under the current rooting. `stale` if the last change of root reached it.
@@ -24,11 +39,11 @@ GONE = -2  # a register that was pooled into another; -1 is the slot above the g
 
 
 class Walk(NamedTuple):
-    known: HashTable  # (branch, left node, right node, program), or a tip's slots
+    known: HashTable  # the keys of the subproblems
     node_of: Ints  # the most precise node for each of those
-    program: Ints
-    stages: Records
-    open: Records
+    key: Ints  # the one being written
+    stages: Records  # by species node
+    open: Records  # the slots of the stages
     open_count: Ints
     vertices: Records
     before: Records  # the vertices under the previous rooting
@@ -40,7 +55,7 @@ def new_walk(room: int, species_nodes: int, gene_nodes: int) -> Walk:
     return Walk(
         new_hash_table(room // 8, 4 * room),
         np.empty(room // 8, np.int32),
-        np.empty(9 * size + 3, np.int32),
+        np.empty(BODY + 3 * INSTRUCTION_SIZE * size, np.int32),
         np.empty(species_nodes, STAGE),
         np.empty(room + 2 * size, OPEN),
         np.zeros(1, np.int32),
@@ -65,15 +80,15 @@ def start_locus(walk: Walk, gene: Gene) -> None:
 
 
 @inline
-def _emit(program: Ints, length: int, operation: int, target: int, source: int) -> int:
-    program[length], program[length + 1], program[length + 2] = operation, target, source
-    return length + 3
+def _emit(key: Ints, length: int, operation: int, target: int, source: int) -> int:
+    key[length + OPERATION], key[length + TARGET], key[length + SOURCE] = operation, target, source
+    return length + INSTRUCTION_SIZE
 
 
 @step
-def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) -> int:
-    """Pool and close the stage's slots in place. Returns the length of the program."""
-    first, length = stage.first_slot, signed(3)
+def write_program(vertices: Records, slots: Records, stage: Any, key: Ints) -> int:
+    """Pool and close the stage's slots in place. Returns the length of the key with its program."""
+    first, length = stage.first_slot, signed(BODY)
     for arriving in range(stage.slots):
         register = arriving
         while slots[first + register].vertex >= 0:
@@ -81,7 +96,7 @@ def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) 
             vertex = vertices[slot.vertex]
             if vertex.holder >= 0:
                 operation = POOL if vertex.polytomy else JOIN
-                length = _emit(program, length, operation, signed(vertex.holder), register)
+                length = _emit(key, length, operation, signed(vertex.holder), register)
                 register, slot.vertex = signed(vertex.holder), GONE
                 slots[first + register].children += slot.children
                 slot = slots[first + register]
@@ -89,7 +104,7 @@ def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) 
             if slot.children < vertex.children:
                 break
             if vertex.polytomy:
-                length = _emit(program, length, signed(CLOSE), register, register)
+                length = _emit(key, length, signed(CLOSE), register, register)
             vertex.holder, slot.vertex, slot.children = -1, vertex.parent, 1
     kept = signed(0)
     for register in range(stage.slots):
@@ -98,7 +113,7 @@ def write_program(vertices: Records, slots: Records, stage: Any, program: Ints) 
             if slot.vertex >= 0:
                 vertices[slot.vertex].holder = -1
             if kept != register:
-                length = _emit(program, length, signed(KEEP), kept, signed(register))
+                length = _emit(key, length, signed(KEEP), kept, signed(register))
             slots[first + kept].vertex, slots[first + kept].children = slot.vertex, slot.children
             kept += 1
     stage.slots = kept
@@ -111,24 +126,25 @@ def _describe_tip(space: Workspace, walk: Walk, stage: Any, samples: int, length
 
     Tips that differ only in how their clades are resolved are then one subproblem.
     """
-    used, registers, slots = space.used[0], space.scratch.registers, walk.open
+    used, registers, slots = space.used[CURRENT], space.scratch.registers, walk.open
     for sample in range(samples):
         registers[sample] = 1
-    factor, exponent = run(space.slots, walk.program, length, registers, used)
+    factor, exponent = run(space.slots, walk.key, length, registers, used)
     unit, shift = level_weight(space.slots.factorial, samples, signed(stage.slots))
     stage.constant = math.log2(factor * unit) + exponent + shift
-    key = walk.program
+    key = walk.key
     for index in range(stage.slots):
         at, slot = index, slots[stage.first_slot + index]
         vertex, children = slot.vertex, slot.children
-        while at and key[2 + at] < registers[index]:
+        while at and key[BODY + at - 1] < registers[index]:
             earlier, slot = slots[stage.first_slot + at - 1], slots[stage.first_slot + at]
-            key[3 + at], slot.vertex, slot.children = key[2 + at], earlier.vertex, earlier.children
+            key[BODY + at] = key[BODY + at - 1]
+            slot.vertex, slot.children = earlier.vertex, earlier.children
             at -= 1
         slot = slots[stage.first_slot + at]
-        key[3 + at], slot.vertex, slot.children = registers[index], vertex, children
-    key[1], key[2], key[3 + stage.slots] = EMPTY, EMPTY, used.loci * used.apart
-    size: int = 4 + stage.slots
+        key[BODY + at], slot.vertex, slot.children = registers[index], vertex, children
+    key[LEFT], key[RIGHT], key[BODY + stage.slots] = EMPTY, EMPTY, used.loci * used.apart
+    size: int = BODY + stage.slots + 1
     return size
 
 
@@ -144,6 +160,29 @@ def _mark_stale(walk: Walk, size: int) -> None:
         before.parent, before.clade = now.parent, now.clade
 
 
+@inline
+def _gather_slots(walk: Walk, tree: Species, branch: int, most: int) -> int:
+    """Give a stage a slot for each of its samples, or else its children's. Returns the samples."""
+    stage, samples = walk.stages[branch], 0
+    first = at = walk.open_count[0]
+    if first + most > len(walk.open):
+        raise Full
+    sample, stage.constant = stage.sample, 0.0
+    while sample >= 0:
+        walk.open[at].vertex, walk.open[at].children = walk.vertices[sample].parent, 1
+        at, samples, sample = at + 1, samples + 1, walk.next_sample[sample]
+    for side in range(0 if samples else 2):
+        child = walk.stages[tree.children[branch, side]]
+        walk.key[LEFT + side] = child.node
+        stage.constant += child.constant
+        for index in range(child.first_slot, child.first_slot + child.slots):
+            slot = walk.open[index]
+            walk.open[at].vertex, walk.open[at].children = slot.vertex, slot.children
+            at += 1
+    stage.first_slot, stage.slots = first, at - first
+    return samples
+
+
 @spliced
 def plan_rooting(
     space: Workspace,
@@ -157,7 +196,7 @@ def plan_rooting(
     seed: int | None,
 ) -> tuple[int, float]:
     """The node and the constant that give a locus's probability when rooted at `root_position`."""
-    used, nodes, stages, key = space.used[0], space.plan.nodes, walk.stages, walk.program
+    used, nodes, stages, key = space.used[CURRENT], space.plan.nodes, walk.stages, walk.key
     root = root_at(tree, gene, root_position, walk.vertices)
     _mark_stale(walk, len(gene.parent))
     spend(used, (len(gene.parent) + len(stages)) / 8)
@@ -171,40 +210,23 @@ def plan_rooting(
             stages[tree.parent[branch]].stale = 1
         stage.stale = 0
         if beyond:
-            key[0], key[1], key[2], length = FINAL_MERGED, stage.node, EMPTY, signed(3)
+            key[BRANCH], key[LEFT], key[RIGHT] = FINAL_MERGED, stage.node, EMPTY
+            length = signed(BODY)
         else:
-            first = at = walk.open_count[0]
-            if first + len(gene.parent) > len(walk.open):
-                raise Full
-            sample, stage.constant = stage.sample, 0.0
-            while sample >= 0:
-                walk.open[at].vertex, walk.open[at].children = walk.vertices[sample].parent, 1
-                at, samples, sample = at + 1, samples + 1, walk.next_sample[sample]
-            for side in range(0 if samples else 2):
-                child = stages[tree.children[branch, side]]
-                key[1 + side] = child.node
-                stage.constant += child.constant
-                for index in range(child.first_slot, child.first_slot + child.slots):
-                    slot = walk.open[index]
-                    walk.open[at].vertex, walk.open[at].children = slot.vertex, slot.children
-                    at += 1
-            stage.first_slot, stage.slots = first, at - first
+            samples = _gather_slots(walk, tree, branch, len(gene.parent))
             spend(used, 1.0 + stage.slots / 4)
             length = write_program(walk.vertices, walk.open, stage, key)
-            walk.open_count[0] = first + stage.slots
-            key[0] = FINAL if branch == last else branch
+            walk.open_count[0] = stage.first_slot + stage.slots
+            key[BRANCH] = FINAL if branch == last else branch
             if samples:
                 length = _describe_tip(space, walk, stage, samples, length)
                 if branch == last:
                     return EMPTY, stage.constant
-        count = walk.known.header[0]
+        count = walk.known.header[COUNT]
         known = number(walk.known, key, length)
         if known == count or nodes[walk.node_of[known]].precision > precision:
             slots = signed(stage.slots)
-            if seed is None:
-                planned = plan_node(space, table, key, length, slots, samples, precision)
-            else:
-                planned = sample_node(space, table, key, length, slots, samples, precision, seed)
+            planned = plan_node(space, table, key, length, slots, samples, precision, seed)
             walk.node_of[known], nodes[planned].key = planned, known
         if branch == last:
             stage.stale = 1

@@ -10,7 +10,15 @@ import numpy as np
 
 from stinfer.errors import InputError
 from stinfer.likelihood.kernels.jit import inline, kernel, step
-from stinfer.likelihood.kernels.wide import NOTHING, add, normal, power
+from stinfer.likelihood.kernels.wide import (
+    EXPONENT,
+    MANTISSA,
+    NOTHING,
+    add,
+    normal,
+    power,
+    rough_log,
+)
 from stinfer.model import Floats, Longs
 from stinfer.parallel import Workers
 
@@ -25,7 +33,7 @@ class LTable(NamedTuple):
     """The tables of all branches, each a packed triangle with rows 1 to `size`."""
 
     entries: Floats  # (entries, 2): mantissa and exponent
-    offset: Longs
+    offset: Longs  # by branch
     size: Longs
 
 
@@ -34,6 +42,17 @@ def row_start(table: LTable, branch: int, lineages: int) -> int:
     """p(lineages, u) is entry `row_start + u`."""
     start: int = table.offset[branch] + lineages * (lineages - 1) // 2 - 1
     return start
+
+
+@inline
+def scaled_entry(table: LTable, entry: int, shift: float) -> float:
+    """An entry times 2 ** shift, as a plain number."""
+    return float(table.entries[entry, MANTISSA] * power(table.entries[entry, EXPONENT] + shift))
+
+
+@inline
+def rough_log_entry(table: LTable, entry: int) -> float:
+    return rough_log(table.entries[entry, MANTISSA], table.entries[entry, EXPONENT])
 
 
 @step
@@ -60,7 +79,7 @@ def _series(size: int, length: float, row: Floats, exponent: Floats, term: Float
 
 @step
 def _drop_lineage(lineages: int, row: Floats, exponent: Floats) -> None:
-    """Turn row `lineages` into the row below it."""
+    """p(n - 1, u) = [p(n, u) (n - u) (n + u - 1) + p(n, u + 1) (u + 1) u] / (n (n - 1))."""
     n = float(lineages)
     scale = 1.0 / (n * (n - 1.0))
     for i in range(lineages - 1):
@@ -72,6 +91,10 @@ def _drop_lineage(lineages: int, row: Floats, exponent: Floats) -> None:
 
 @kernel
 def _fill(table: LTable, branches: Longs, lengths: Floats, scratch: Floats) -> None:
+    """Start from a short time, and double it: p(N, u, 2 t) = sum of p(N, n, t) p(n, u, t) over n.
+
+    `lengths` is by branch, and `scratch` is (6, the largest size + 1).
+    """
     row, exponent = scratch[0], scratch[1]
     half, half_exponent = scratch[2], scratch[3]
     lower, lower_exponent = scratch[4], scratch[5]
@@ -105,8 +128,8 @@ def _fill(table: LTable, branches: Longs, lengths: Floats, scratch: Floats) -> N
                 else:
                     start = row_start(table, branch, n)
                     for u in range(1, n + 1):
-                        table.entries[start + u, 0] = lower[u]
-                        table.entries[start + u, 1] = lower_exponent[u]
+                        table.entries[start + u, MANTISSA] = lower[u]
+                        table.entries[start + u, EXPONENT] = lower_exponent[u]
                 if n > 1:
                     _drop_lineage(n, lower, lower_exponent)
             if not doublings:
@@ -119,7 +142,7 @@ def entry_count(sizes: Longs) -> int:
 
 
 class LTables:
-    """LTables for a set of branches, kept in step with their lengths."""
+    """The tables of a set of branches, kept in step with their lengths."""
 
     def __init__(self, sizes: Longs, workers: Workers) -> None:
         sizes = np.maximum(sizes, 1)

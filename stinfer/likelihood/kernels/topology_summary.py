@@ -64,21 +64,22 @@ def _likely_root(tree: Species, gene: Gene, top: int, side: Ints, shares: Floats
 
 
 @kernel
-def _survey(
+def _summarise(
     tree: Species,
-    collapsed: Flags,
-    start: Longs,
-    parent: Ints,
+    collapsed: Flags,  # (branches)
+    start: Longs,  # (loci + 1)
+    parent: Ints,  # (gene nodes), as is the next
     species: Ints,
-    rooted: Flags,
+    rooted: Flags,  # (loci), as are the next two
     weights: Floats,
     facts: Records,
-    conflict: Floats,
-    vertices: Records,
+    conflict: Floats,  # (branches)
+    vertices: Records,  # this and the rest are scratch
     sums: Codes,
     shares: Floats,
     owner: Ints,
 ) -> None:
+    """Fill `facts`, and add each locus's weight to `conflict` where a branch has two slots."""
     for locus in range(len(facts)):
         gene = Gene(
             parent[start[locus] : start[locus + 1]], species[start[locus] : start[locus + 1]]
@@ -136,7 +137,7 @@ def summarise_topologies(tree: SpeciesTree, loci: Loci) -> TopologySummary:
     facts, conflict = np.zeros(len(loci), FACTS), np.zeros(len(tree.children))
     room = sizes.max() + 1
     with np.errstate(over="ignore"):  # the codes wrap around, which uncompiled kernels report
-        _survey(
+        _summarise(
             species_arrays(tree),
             plain(tree.collapsed, np.bool_),
             plain(loci.start, np.int64),

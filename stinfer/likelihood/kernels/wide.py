@@ -9,8 +9,10 @@ import numpy as np
 from stinfer.likelihood.kernels.jit import inline
 
 NOTHING = -1e300  # the exponent, or the logarithm, of zero
+LARGEST_LOG = 900.0  # log2 of a ratio that is safely short of overflow
 
 Wide = tuple[float, float]
+MANTISSA, EXPONENT = 0, 1  # its places, also along the last axis of an array
 
 
 @inline

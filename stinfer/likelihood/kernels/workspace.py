@@ -1,16 +1,18 @@
 """The arrays that planning works in."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stinfer.likelihood.kernels import plan
 from stinfer.likelihood.kernels.hash_table import HashTable, new_hash_table
-from stinfer.likelihood.kernels.jit import step
+from stinfer.likelihood.kernels.jit import inline, step
 from stinfer.likelihood.kernels.plan import Plan, Records, Values, record
 from stinfer.likelihood.kernels.slots import Slots, new_slots
 from stinfer.model import Floats, Ints
 
+# The rows of `Workspace.used`: as it stands, and as it stood after the last finished locus.
+CURRENT, COMMITTED = 0, 1
 USED = record(
     nodes="i8",
     levels="i8",
@@ -40,6 +42,7 @@ ARRIVAL = record(scale="f8", mass="f8", log_mass="f8", worth="f8", start="i4", e
 CANDIDATE = record(
     weight="f8",
     exponent="f8",
+    scale="f8",  # that exponent, with those of its two levels
     unit="f8",
     shift="f8",
     heaviest="f8",  # its heaviest pair, where pairs are sampled,
@@ -63,11 +66,11 @@ class Scratch(NamedTuple):
 
     level: HashTable  # the states of the level being built
     flow: Floats  # by state of that level: its value, or its share of what matters
-    registers: Ints
-    arrivals: Records
-    arrival_cells: Ints
-    arrival_value: Floats
-    candidates: Records
+    registers: Ints  # the slots of the state at hand
+    arrivals: Records  # by bottom level, lowest first
+    arrival_cells: Ints  # (bottom states x slots), flat
+    arrival_value: Floats  # by bottom state
+    candidates: Records  # by block of the level being built
     scores: Floats  # by lineage total
     outcomes: Records
     choices: Records
@@ -80,8 +83,8 @@ class Workspace(NamedTuple):
     values: Values
     slots: Slots
     scratch: Scratch
-    cells: Ints  # each state's slots
-    ranked: Records
+    cells: Ints  # for each node, (states x slots), flat
+    ranked: Records  # by state
 
 
 def new_workspace(room: int, lineages: int) -> Workspace:
@@ -117,6 +120,13 @@ def new_workspace(room: int, lineages: int) -> Workspace:
         np.empty(4 * room, np.int32),
         np.empty(few, RANKED),
     )
+
+
+@inline
+def require_rows(used: Any, lineages: int, rows: int) -> None:
+    if lineages > rows:
+        used.needed = lineages
+        raise TableTooSmall
 
 
 @step
