@@ -9,7 +9,6 @@ from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.information import covariance, distances, information
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
@@ -54,14 +53,13 @@ def dispersion_of_fit(
         threads=threads,
         progress=progress,
     )
-    saturated = fit.class_lengths.min(axis=0) >= LIMIT
-    surface = Surface(objective, params, len(fit.weights), saturated)
+    surface = Surface(objective, params, len(fit.weights), fit.saturated)
     point = surface.point(params.nearest(fit.lengths), fit.scales, fit.weights)
     extra = (0, len(point) - params.count)
     inside = (point > surface.lower) & (point < surface.upper)
     chosen = inside & np.pad(params.gather(estimated) > 0, extra, constant_values=True)
     surface.plan(point, _TOLERANCE, BUDGET)
-    nudges = 1e-4 * np.minimum(LocalOptimizer(surface).spread(point), 10.0)
+    nudges = LocalOptimizer(surface).nudges(point)
     found = information(surface, point, chosen, nudges, distances(surface), scatter=True)
     # Under a clock, the branches that no locus sees take up the others' moves.
     free = chosen | (inside & np.pad(~params.seen, extra))

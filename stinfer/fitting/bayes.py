@@ -7,14 +7,16 @@ from collections.abc import Callable
 import numpy as np
 
 from stinfer.errors import InputError
-from stinfer.fitting.classes import best_weights, stretched
+from stinfer.fitting.classes import LEAST_LOCI, best_weights, stretched
 from stinfer.fitting.parameters import LengthParameters
 from stinfer.fitting.surface import Surface
 from stinfer.model import Floats
 
 MOST_PARAMETERS = 8
 
-_SHORTEST, _LONGEST = 0.01, 10.0
+# The ranges searched: a length, the factor on the first class, and a scale over the one before it.
+_LENGTHS, _FIRST_CLASS, _SCALE_STEP = (0.01, 10.0), (0.4, 3.0), (0.02, 0.9)
+_LEAST_TRIALS, _TRIALS_EACH = 12, 4  # and the further ones for each dimension
 
 
 class GlobalSearch:
@@ -50,7 +52,7 @@ class GlobalSearch:
         def value(logs: Floats) -> float:
             return float(objective.copies @ objective.rough_values(params.lengths(point_at(logs))))
 
-        box = [(math.log(_SHORTEST), math.log(_LONGEST))] * len(self._searched)
+        box = [_LENGTHS] * len(self._searched)
         return point_at(self._best(surface, value, box))
 
     def classes(self, surface: Surface, start: Floats) -> Floats:
@@ -63,11 +65,10 @@ class GlobalSearch:
             lengths = surface.class_lengths(surface.point(parameters, scales, scales))
             values = np.array([objective.rough_values(row) for row in lengths])
             weights, value = best_weights(values, objective.copies)
-            weights = np.maximum(weights, 0.5 / len(objective.loci))
+            weights = np.maximum(weights, LEAST_LOCI / len(objective.loci))
             return surface.point(parameters, scales, weights), value
 
-        box = [(math.log(0.4), math.log(3.0))]
-        box += [(math.log(0.02), math.log(0.9))] * (surface.classes - 1)
+        box = [_FIRST_CLASS] + [_SCALE_STEP] * (surface.classes - 1)
         return fit(self._best(surface, lambda logs: fit(logs)[1], box))[0]
 
     def _best(
@@ -75,7 +76,7 @@ class GlobalSearch:
     ) -> Floats:
         from skopt import gp_minimize
 
-        calls, done = 12 + 4 * len(box), 0
+        calls, done = _LEAST_TRIALS + _TRIALS_EACH * len(box), 0
 
         def loss(logs: list[float]) -> float:
             nonlocal done
@@ -88,7 +89,7 @@ class GlobalSearch:
             warnings.filterwarnings("ignore", module="skopt|sklearn")
             found = gp_minimize(
                 loss,
-                box,
+                [(math.log(low), math.log(high)) for low, high in box],
                 n_calls=calls,
                 n_initial_points=calls // 2,
                 initial_point_generator="lhs",

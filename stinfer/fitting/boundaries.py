@@ -17,6 +17,10 @@ from stinfer.model import Flags, Floats
 
 _MOST_RESTARTS = 5
 _COSTLY, _COARSE = 2**26, 1e-2  # past these bytes of plan, a trial is first made at this tolerance
+# Gains in log-likelihood, for loci of mean weight 1: that of rounding, and one worth a restart.
+_ROUNDING, _RESTART_GAIN = 1e-6, 1e-3
+_TOLERANCE_USED = 0.25  # the share of a locus's tolerance by which two plans may differ
+_WEAK_PULL = 1e-3  # a slope, in the optimiser's variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +28,12 @@ class Settled:
     point: Floats
     found: Mixed
     converged: bool
-    endless: Flags  # by parameter: the likelihood is as high at any greater value
+    unbounded: Flags  # by parameter: the likelihood is as high at any greater value
     flat: list[int]  # parameters whose value makes no difference
     either_root: list[int]  # the two at the root, if either at the limit does the work of both
 
 
-class _Higher(Exception):
+class _FoundHigher(Exception):
     def __init__(self, point: Floats) -> None:
         self.point = point
 
@@ -40,12 +44,12 @@ def settle(optimizer: LocalOptimizer, point: Floats) -> Settled:
     for _ in range(_MOST_RESTARTS):
         peak = optimizer.finish(point)
         try:
-            return _Trials(optimizer, peak.point).run(peak.converged)
-        except _Higher as higher:
+            return _BoundaryTrials(optimizer, peak.point).run(peak.converged)
+        except _FoundHigher as higher:
             surface.mixture.expected_shares = None
             point = optimizer.approach(higher.point).point
-    endless = (point == surface.upper)[: surface.params.count]
-    return Settled(point, surface.exactly(point), False, endless, [], [])
+    unbounded = (point == surface.upper)[: surface.params.count]
+    return Settled(point, surface.exactly(point), False, unbounded, [], [])
 
 
 def root_parameters(optimizer: LocalOptimizer) -> list[int]:
@@ -56,13 +60,12 @@ def root_parameters(optimizer: LocalOptimizer) -> list[int]:
     return found
 
 
-class _Trials:
+class _BoundaryTrials:
     def __init__(self, optimizer: LocalOptimizer, point: Floats) -> None:
         self.optimizer, self.surface, self.point = optimizer, optimizer.surface, point.copy()
         objective, self.count = self.surface.objective, self.surface.params.count
-        self.noise = (
-            1e-6 * optimizer.unit + 0.25 * objective.tolerance * objective.loci.weights.sum()
-        )
+        truncation = _TOLERANCE_USED * objective.tolerance * objective.loci.weights.sum()
+        self.noise = _ROUNDING * optimizer.unit + truncation
         # A parameter that the loci inform is pulled back from a nudge.
         nudged = point.copy()
         nudged[: self.count] = np.minimum(1.05 * point + 0.01, self.surface.upper)[: self.count]
@@ -90,8 +93,8 @@ class _Trials:
         trial = self.point.copy()
         trial[list(parameters)] = values
         gain = self.gain(trial)
-        if gain > self.noise + 1e-3 * self.optimizer.unit:
-            raise _Higher(trial)
+        if gain > self.noise + _RESTART_GAIN * self.optimizer.unit:
+            raise _FoundHigher(trial)
         return bool(gain >= -self.noise)
 
     def run(self, converged: bool) -> Settled:
@@ -99,18 +102,18 @@ class _Trials:
         flat: list[int] = []
         either: list[int] = []
         if self.surface.params.constrained:
-            endless = self._stretch()
+            unbounded = self._stretch()
         else:
             flat, either = self._each_end()
-            endless = (self.point == self.surface.upper)[: self.count]
+            unbounded = (self.point == self.surface.upper)[: self.count]
         if not np.array_equal(self.point, before):
             self.best = self.surface.exactly(self.point)
-        return Settled(self.point, self.best, converged, endless, flat, either)
+        return Settled(self.point, self.best, converged, unbounded, flat, either)
 
     def _each_end(self) -> tuple[list[int], list[int]]:
         surface, point, as_good = self.surface, self.point, self.as_good
         objective, upper = surface.objective, surface.params.upper
-        doubtful = (np.abs(self.pull) < 1e-3) & (point[: self.count] < upper)
+        doubtful = (np.abs(self.pull) < _WEAK_PULL) & (point[: self.count] < upper)
         # With unknown roots, a root branch that no locus contradicts can have a peak at each end.
         roots = root_parameters(self.optimizer)
         if not objective.rooted:
@@ -137,23 +140,23 @@ class _Trials:
     def _stretch(self) -> Flags:
         """Under a clock, a branch grows without end only along with one on every other path."""
         params, count = self.surface.params, self.count
-        willing = self.pull > -1e-3
-        for index in np.flatnonzero(willing & params.informed[params.first]).tolist():
+        may_grow = self.pull > -_WEAK_PULL
+        for index in np.flatnonzero(may_grow & params.informed[params.first]).tolist():
             trial = self.point.copy()
             trial[index] = max(trial[index], LIMIT)
-            willing[index] = self.gain(trial) >= -self.noise
+            may_grow[index] = self.gain(trial) >= -self.noise
         # The direction that lengthens the most branches: each is a part up to 1, and the rest.
         parts = linprog(
             np.repeat([-1.0, 1e-6], count),
             A_eq=np.tile(params.constraints, 2),
             b_eq=np.zeros(len(params.totals)),
-            bounds=[(0, most if free else 0) for most in (1, None) for free in willing],
+            bounds=[(0, most if free else 0) for most in (1, None) for free in may_grow],
         ).x
-        endless: Flags = parts[:count] > 0.5
+        unbounded: Flags = parts[:count] > 0.5
         trial = self.point.copy()
-        short = (LIMIT - trial[:count])[endless & params.informed[params.first]]
+        short = (LIMIT - trial[:count])[unbounded & params.informed[params.first]]
         trial[:count] += short.max(initial=0.0) * (parts[:count] + parts[count:])
         if self.gain(trial) < -self.noise:
             return np.zeros(count, bool)
         self.point = trial
-        return endless
+        return unbounded

@@ -12,6 +12,7 @@ from stinfer.fitting.boundaries import Settled, settle
 from stinfer.fitting.optimizer import LocalOptimizer, Peak
 from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.surface import Surface
+from stinfer.likelihood.objective import Objective
 from stinfer.model import Flags, Floats
 
 MOST_AUTO = 3
@@ -19,6 +20,13 @@ MOST_AUTO = 3
 # Multiples of the one-class lengths, at which each locus is tried.
 _LONGER = (1.25, 1.6, 2.2, 3.2)
 _SHORTER = (0.75, 0.5, 0.3, 0.15, 0.06, 0.015)
+_PAST_PEAK = 3.0  # a fall in a locus's log-probability, after which no further multiple is tried
+
+_EM_ROUNDS = 40
+LEAST_LOCI = 0.5  # a class starts with at least this many, and is empty with fewer
+_THIN_SHARE, _THIN_LOCI = 0.2, 10  # a class is thin if it is under both
+# A rough fit is short of its maximum by its slopes, and by its truncation of each locus. In BIC:
+_SLOPE_MARGIN, _LOCUS_MARGIN = 2.0, 4e-3
 
 _THIN = (
     "{0} classes have a lower BIC, but were passed over: their lengths would be those of only a "
@@ -69,7 +77,7 @@ def best_weights(values: Floats, copies: Floats) -> tuple[Floats, float]:
     highest = values.max(axis=0)
     chances = np.exp(np.maximum(values - highest, -600.0))
     weights = np.full(len(values), 1 / len(values))
-    for _ in range(40):
+    for _ in range(_EM_ROUNDS):
         weights = np.maximum(weights * (chances @ (copies / (weights @ chances))), 1e-200)
         weights /= weights.sum()
     return weights, float(copies @ (np.log(weights @ chances) + highest))
@@ -81,7 +89,7 @@ def stretched(surface: Surface, parameters: Floats, factor: float) -> Floats:
     return surface.params.nearest(np.where(surface.saturated, lengths, factor * lengths))
 
 
-class _Ladder:
+class _ScaleGrid:
     """Each locus's rough log-probability at several multiples of the one-class lengths."""
 
     def __init__(self, surface: Surface, parameters: Floats, saturated: Flags) -> None:
@@ -93,19 +101,19 @@ class _Ladder:
         # The first class has the model's lengths, so none is longer if most of those are fixed.
         fixed = params.fixed[objective.informed & ~saturated] > 0
         movable = 2 * int(fixed.sum()) <= len(fixed)
-        for rungs in (_LONGER * movable, _SHORTER):
+        for multiples in (_LONGER * movable, _SHORTER):
             last = best = rows[1.0]
-            for rung in rungs:
+            for multiple in multiples:
                 # Short lengths are costly, and of no use to a locus that is well past its peak.
-                wanted = last > best - 3.0
-                scaled = np.where(saturated, lengths, rung * lengths)
-                last = rows[rung] = objective.rough_values(scaled, wanted)
+                wanted = last > best - _PAST_PEAK
+                scaled = np.where(saturated, lengths, multiple * lengths)
+                last = rows[multiple] = objective.rough_values(scaled, wanted)
                 best = np.maximum(best, last)
-        self._rungs = np.array(sorted(rows, reverse=True))
-        self._values = np.array([rows[rung] for rung in self._rungs])
+        self._multiples = np.array(sorted(rows, reverse=True))
+        self._values = np.array([rows[multiple] for multiple in self._multiples])
         self._movable = movable
-        # Past its last rung, a locus goes on falling as it fell.
-        middle, steps = int(np.flatnonzero(self._rungs == 1.0)[0]), np.log(self._rungs)
+        # Past its last multiple, a locus goes on falling as it fell.
+        middle, steps = int(np.flatnonzero(self._multiples == 1.0)[0]), np.log(self._multiples)
         for row in (*range(middle - 2, -1, -1), *range(middle + 2, len(steps))):
             near, far = (row + 1, row + 2) if row < middle else (row - 1, row - 2)
             fall = (self._values[near] - self._values[far]) / (steps[near] - steps[far])
@@ -113,31 +121,36 @@ class _Ladder:
             self._values[row] = np.where(np.isfinite(self._values[row]), self._values[row], guess)
 
     def start(self, surface: Surface) -> Floats:
-        """The best rungs for the surface's classes, as a point."""
-        count = min(surface.classes, len(self._rungs))
-        choices = [list(rungs) for rungs in combinations(range(len(self._rungs)), count)]
-        choices = [rungs for rungs in choices if self._movable or rungs[0] == 0]
-        fits = [best_weights(self._values[rungs], self._copies) for rungs in choices]
+        """The best multiples for the surface's classes, as a point."""
+        count = min(surface.classes, len(self._multiples))
+        choices = [list(rows) for rows in combinations(range(len(self._multiples)), count)]
+        choices = [rows for rows in choices if self._movable or rows[0] == 0]
+        fits = [best_weights(self._values[rows], self._copies) for rows in choices]
         best = int(np.argmax([value for _, value in fits]))
         extra = (0, surface.classes - count)
-        scales = np.pad(self._rungs[choices[best]], extra, "linear_ramp", end_values=1e-3)
-        weights = np.maximum(np.pad(fits[best][0], extra), 0.5 / len(surface.objective.loci))
+        scales = np.pad(self._multiples[choices[best]], extra, "linear_ramp", end_values=1e-3)
+        weights = np.maximum(np.pad(fits[best][0], extra), LEAST_LOCI / len(surface.objective.loci))
         parameters = stretched(surface, self._parameters, scales[0])
         return surface.point(parameters, scales / scales[0], weights)
 
 
-def class_score(
+def bic(log_likelihood: float, classes: int, loci: float, parameters: int = 0) -> float:
+    """The lengths' `parameters` may be left out where only counts of classes are compared."""
+    # A sample size below 2 would reward a parameter, or charge nothing for it.
+    return (parameters + 2 * (classes - 1)) * math.log(max(loci, 2.0)) - 2 * log_likelihood
+
+
+def _class_score(
     count: int, value: float, parameters: int, loci: float, rough: bool
 ) -> ClassCountScore:
     free = parameters + 2 * (count - 1)
-    # A sample size below 2 would reward a parameter, or charge nothing for it.
-    return ClassCountScore(count, value, free, free * math.log(max(loci, 2.0)) - 2 * value, rough)
+    return ClassCountScore(count, value, free, bic(value, count, loci, parameters), rough)
 
 
 def is_thin(surface: Surface, point: Floats) -> bool:
     """Whether the class whose lengths are reported has too few loci to speak for the rest."""
     weight, loci = surface.class_weights(point)[0], surface.objective.copies.sum()
-    return bool(weight < 0.2 and weight * loci < 10)
+    return bool(weight < _THIN_SHARE and weight * loci < _THIN_LOCI)
 
 
 def approach_classes(
@@ -158,19 +171,19 @@ def approach_classes(
     if classes == 1 or (classes is None and not scalable.any()):
         return found
     base.mixture.release()
-    ladder = cache(lambda: _Ladder(base, single, saturated))
+    grid = cache(lambda: _ScaleGrid(base, single, saturated))
     loci, known = float(objective.copies.sum()), {len(guess.scales): guess for guess in guesses}
-    bic = class_score(1, value, 0, loci, True).bic
+    last = bic(value, 1, loci)
     for count in [classes] if classes else range(2, MOST_AUTO + 1):
         surface = Surface(objective, base.params, count, saturated)
         optimizer = LocalOptimizer(surface, f"Fitting {count} classes")
-        starts = [known[count].on(surface, single) if count in known else ladder().start(surface)]
+        starts = [known[count].on(surface, single) if count in known else grid().start(surface)]
         starts += [explore(surface, starts[0])] if explore else []
         peak = max(map(optimizer.approach, starts), key=lambda peak: peak.log_likelihood)
         surface.mixture.release()
         found[count] = optimizer, peak
-        before, bic = bic, class_score(count, peak.log_likelihood, 0, loci, True).bic
-        if classes is None and bic > before:
+        before, last = last, bic(peak.log_likelihood, count, loci)
+        if classes is None and last > before:
             break
     return found
 
@@ -185,8 +198,8 @@ def choose_classes(
 ) -> Choice:
     """Fit `classes`, or with None the count that BIC prefers. `single` is the one-class fit."""
     base = optimizer.surface
-    saturated, loci = _saturated(base, single), float(base.objective.copies.sum())
-    score = partial(class_score, parameters=parameters, loci=loci)
+    saturated, loci = _saturated_in_fit(base, single), float(base.objective.copies.sum())
+    score = partial(_class_score, parameters=parameters, loci=loci)
     scores = {1: score(1, single.found.log_likelihood, rough=False)}
     near = approach_classes(
         base, single.point, single.found.log_likelihood, saturated, classes, guesses, explore
@@ -195,12 +208,11 @@ def choose_classes(
         scores[count] = score(count, peak.log_likelihood, rough=True)
     optimizers = {1: optimizer} | {count: other for count, (other, _) in near.items()}
 
-    # A rough fit is short of its maximum by its slopes, and by its truncation of each locus.
     thin = [
         n for n, (one, peak) in near.items() if not classes and is_thin(one.surface, peak.point)
     ]
     reach = min(s.bic for s in scores.values() if s.classes not in thin)
-    reach += 2.0 * optimizer.unit + 4e-3 * loci
+    reach += _SLOPE_MARGIN * optimizer.unit + _LOCUS_MARGIN * loci
     fits = {1: single} if classes in (None, 1) else {}
     for count, (_, peak) in near.items():
         if classes or (scores[count].bic < reach and count not in thin):
@@ -214,9 +226,15 @@ def choose_classes(
     return Choice(optimizers[best], fits[best], tuple(scores.values()), evaluations, notes)
 
 
-def _saturated(surface: Surface, single: Settled) -> Flags:
-    """The branches that no locus contradicts, and those that are fixed at the limit."""
+def saturated_at(objective: Objective, lengths: Floats) -> Flags:
+    """The branches that no class shortens: those at the limit that no locus contradicts."""
+    saturated: Flags = (lengths == LIMIT) & (objective.conflict == 0)
+    return saturated
+
+
+def _saturated_in_fit(surface: Surface, single: Settled) -> Flags:
+    """After an exact fit: the branches that are unbounded, or fixed at the limit."""
     params = surface.params
     saturated = ~np.isnan(params.fixed) & surface.at_limit(single.point)
-    saturated[params.nodes] = single.endless[params.parameter[params.nodes]]
+    saturated[params.nodes] = single.unbounded[params.parameter[params.nodes]]
     return saturated

@@ -14,6 +14,9 @@ from stinfer.fitting.parameters import LengthParameters
 from stinfer.likelihood.objective import Objective
 from stinfer.model import Flags
 
+# What counts as 0: in a singular value, in a projection, and in a basis vector.
+_ZERO_SINGULAR, _ZERO_LINK, _ZERO_ENTRY = 1e-10, 1e-9, 1e-7
+
 
 @dataclass(frozen=True)
 class Group:
@@ -61,15 +64,15 @@ def confounded(objective: Objective, params: LengthParameters) -> list[Group]:
         row = columns[list(path)].sum(axis=0) / size
         members = np.flatnonzero(row)
         overlap[np.ix_(members, members)] += np.outer(row[members], row[members])
-    unseen = null_space(overlap, 1e-10)
-    linked = np.abs(unseen @ unseen.T) > 1e-9
+    unseen = null_space(overlap, _ZERO_SINGULAR)
+    linked = np.abs(unseen @ unseen.T) > _ZERO_LINK
     count, label = connected_components(linked, directed=False)
     groups = []
     for which in range(count):
         if len(group := np.flatnonzero((label == which) & linked.diagonal())):
             triangle, order = qr(unseen[group].T, mode="r", pivoting=True)
-            spare = group[order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]]
+            spare = group[order[: np.count_nonzero(np.abs(triangle.diagonal()) > _ZERO_ENTRY)]]
             drift = (columns.sum(axis=0) / size)[group] @ unseen[group]
-            known = bool(np.abs(drift).max() < 1e-7)
+            known = bool(np.abs(drift).max() < _ZERO_ENTRY)
             groups.append(Group(doubtful[group].tolist(), known, doubtful[spare].tolist()))
     return groups

@@ -10,6 +10,7 @@ import numpy as np
 
 from stinfer.checkpoint import remembered
 from stinfer.fitting.blas import one_blas_thread
+from stinfer.fitting.intervals import FEWEST_TO_BOUND
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.optimizer import LocalOptimizer
 from stinfer.fitting.parameters import LIMIT
@@ -21,7 +22,9 @@ from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Dataset, Floats, Loci, Progress
 from stinfer.stored_names import Piece
 
-_TOLERANCE, _FLAT, _SETTLED, _MOST_PLANS = 3e-2, 0.3, 1.0, 4
+_TOLERANCE, _FLAT, _MOST_PLANS = 3e-2, 0.3, 4  # of a rough refit
+_SETTLED, _SETTLED_ON_DRAWS = 1.0, 200.0  # the gain on one plan under which it ends
+_FALL = 1.92  # of the log-likelihood, at the end of a 95% interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,12 @@ def within_reach(data: Dataset, fit: Fit) -> Fit:
     if len(fit.weights) == 1:
         return fit
     loci = float(data.loci.weights @ fit.class_probabilities[:, 0])
-    reach = np.log(max(loci, 6.0))
+    reach = np.log(max(loci, FEWEST_TO_BOUND))
     beyond = (fit.lengths > reach) & np.isin(fit.status, ("estimated", "at_limit"))
     intervals = fit.intervals.copy()
     given = beyond & ~np.isnan(intervals[:, 0])
-    # With no discordant locus among n, the likelihood falls by 1.92 at this length.
-    intervals[given, 0] = np.minimum(intervals[given, 0], reach - np.log(1.92 * 1.5))
+    # With no discordant locus among n, the likelihood falls by _FALL at this length.
+    intervals[given, 0] = np.minimum(intervals[given, 0], reach - np.log(_FALL * 1.5))
     intervals[intervals[:, 1] > reach, 1] = np.inf
     intervals[given, 1] = np.inf
     return replace(
@@ -134,6 +137,6 @@ def _rough_lengths(
         peak = optimizer.improve(point, _TOLERANCE, BUDGET / 20, _FLAT)
         point = peak.point
         # A sample serves far from the lengths that it was drawn at.
-        if peak.gain < _SETTLED * (200 if objective.samples_all else 1):
+        if peak.gain < (_SETTLED_ON_DRAWS if objective.samples_all else _SETTLED):
             break
     return fit.length_parameters.lengths(point)

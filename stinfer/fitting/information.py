@@ -12,9 +12,11 @@ from stinfer.model import Flags, Floats, Longs
 
 # Branches this many steps apart are moved in the same gradient. The gap widens where that
 # proves too close, as it can across very short branches.
-_FIRST_GAP = 7
+_FIRST_GAP, _GAP_STEP = 7, 4
 _SAMPLED_GAP = 5  # for costly loci, and it stays
 _WORST_ASYMMETRY = 0.06  # as a correlation, which enters a variance squared
+_MOST_BATCHES = 0.7  # as a share of the coordinates; past it, each is moved alone
+_FLAT = 1e-4  # an eigenvalue of the scaled curvature, and a coordinate's share in such directions
 
 
 def distances(surface: Surface) -> Floats:
@@ -84,7 +86,7 @@ def _local(
     wide = steps.sum(axis=1) == 0
     while True:
         groups = batches(steps, chosen, gap)
-        if len(groups) > 0.7 * len(rows):
+        if len(groups) > _MOST_BATCHES * len(rows):
             groups = list(rows[:, None])
         found, known = np.zeros(steps.shape), np.zeros(steps.shape, bool)
         for done, group in enumerate(groups):
@@ -103,7 +105,7 @@ def _local(
         if sampled or len(groups) == len(rows) or not apart.any():
             mean: Floats = (found + found.T) / np.maximum(known * 1.0 + known.T, 1.0)
             return mean
-        gap += 4
+        gap += _GAP_STEP
 
 
 def covariance(observed: Floats, free: Flags, constraints: Floats) -> tuple[Floats, Flags]:
@@ -122,8 +124,8 @@ def covariance(observed: Floats, free: Flags, constraints: Floats) -> tuple[Floa
         vectors = basis @ vectors
     else:
         values, vectors = np.linalg.eigh(part)
-    firm = values > 1e-4
+    firm = values > _FLAT
     root = vectors[:, firm] * size[:, None] / np.sqrt(values[firm])
     found[np.ix_(free, free)] = root @ root.T
-    failed[free] = (vectors[:, ~firm] ** 2).sum(axis=1) > 1e-4
+    failed[free] = (vectors[:, ~firm] ** 2).sum(axis=1) > _FLAT
     return found, failed

@@ -21,7 +21,15 @@ from stinfer.model import Flags, Floats
 IntervalMethod = Literal["auto", "profile", "sandwich"]
 
 _FEWEST_FOR_SANDWICH = 10
-_WIDEST = 2.5
+FEWEST_TO_BOUND = 6.0  # a long branch's lower bound is placed as if it had at least so many loci
+_NOTABLE_EXCESS = 0.25  # over the fit's log-likelihood
+
+# An end stands without a profile only within these limits.
+_WIDEST = 2.5  # half the interval
+_NARROW_UNDER_CLOCK = 0.1  # the same, as a share of the length
+_MOST_COUPLING, _MOST_COUPLED_SKEW = 0.6, 0.15  # the share of variance due to others; times skew
+_MOST_SKEW, _MOST_CONFIRMED_SKEW = 1.0, 2.2
+_SAME_SKEW = 0.2  # the relative gap between the two sides' skews, to confirm them
 
 _TOO_FEW = (
     f"Fewer than {_FEWEST_FOR_SANDWICH} loci have no scatter to speak of, so the errors are those "
@@ -49,14 +57,14 @@ class Uncertainty:
 
 
 def uncertainty(
-    optimizer: LocalOptimizer, ends: Settled, statuses: Statuses, method: IntervalMethod
+    optimizer: LocalOptimizer, settled: Settled, statuses: Statuses, method: IntervalMethod
 ) -> Uncertainty:
     count = len(statuses.estimable)
     found = Uncertainty.unknown(count + len(statuses.sums))
     if not (statuses.estimable.any() or statuses.sums):
         return found
     optimizer.activity = "Intervals"
-    profiler = Profiler(optimizer, ends.point, ends.found)
+    profiler = Profiler(optimizer, settled.point, settled.found)
     if method == "sandwich" and optimizer.surface.objective.copies.sum() < _FEWEST_FOR_SANDWICH:
         found.warnings.append(_TOO_FEW)
         method = "auto"
@@ -64,35 +72,35 @@ def uncertainty(
     # A fall of 1.92 marks the ends only for a full likelihood, which a weighted one is not.
     composite = objective.loci.belief is not None and objective.copies.sum() >= _FEWEST_FOR_SANDWICH
     robust = method == "sandwich" or (method == "profile" and composite)
-    shape = _Shape(profiler, ends, statuses, sandwich=robust)
+    quadratic = _Quadratic(profiler, settled, statuses, sandwich=robust)
     roots = [] if objective.rooted else root_parameters(optimizer)
     quick = profiler.frozen and method != "profile" and not optimizer.surface.params.constrained
     if quick:  # a profile of each doubtful end would cost more than all the rest
-        guesses = shape.walked_ends(statuses.estimable)
+        guesses = quadratic.walked_ends(statuses.estimable)
         trusted = ~np.isnan(guesses)
     else:
-        guesses, trusted = shape.quick_ends(statuses.estimable)
+        guesses, trusted = quadratic.quick_ends(statuses.estimable)
         trusted[roots] = False  # these trade off against each other, and can have a second peak
         trusted &= method != "profile"
 
     wanted = [(index, [index]) for index in np.flatnonzero(statuses.estimable).tolist()]
     for index, members in [*wanted, *enumerate(statuses.sums, count)]:
-        target, error, widening = shape.target(members, statuses.idle, index not in roots)
-        value = float(ends.point[members].sum())
-        endless = bool(ends.endless[members].any()) or (len(members) > 1 and value >= LIMIT)
-        if value > 0 and not endless:
+        target, error, widening = quadratic.target(members, statuses.idle, index not in roots)
+        value = float(settled.point[members].sum())
+        unbounded = bool(settled.unbounded[members].any()) or (len(members) > 1 and value >= LIMIT)
+        if value > 0 and not unbounded:
             found.std_errors[index] = error * widening
         else:
             widening = 1.0
         for end, side in enumerate((-1, 1)):
-            if endless and side > 0:
+            if unbounded and side > 0:
                 bound = math.inf
             elif index < count and trusted[index, end]:
                 bound = guesses[index, end]
             else:
                 guess = guesses[index, end] if index < count else math.nan
                 if math.isnan(guess):
-                    guess = shape.guess(target, side, error, endless)
+                    guess = quadratic.guess(target, side, error, unbounded)
                 bound = profiler.end(target, side, Z * widening, guess)
                 found.profiled[index] = True
             found.intervals[index, end] = side * max(side * bound, side * value)
@@ -102,38 +110,38 @@ def uncertainty(
             uncontradicted = objective.conflict[node] == 0
             if uncontradicted and profiler.admits_edge(target, 1, Z * widening):
                 found.intervals[index, 1] = math.inf
-    if profiler.excess > 0.25:
+    if profiler.excess > _NOTABLE_EXCESS:
         found.warnings.append(_HIGHER.format(profiler.excess))
     if profiler.unsettled:
         found.warnings.append(_UNSETTLED.format(profiler.unsettled))
     return found
 
 
-class _Shape:
+class _Quadratic:
     """The quadratic approximation at the maximum."""
 
     def __init__(
-        self, profiler: Profiler, ends: Settled, statuses: Statuses, sandwich: bool
+        self, profiler: Profiler, settled: Settled, statuses: Statuses, sandwich: bool
     ) -> None:
         self.surface = surface = profiler.surface
         self.peak, params, optimizer = profiler.peak, surface.params, profiler.optimizer
         point, extra = self.peak.point, (0, 2 * surface.classes - 2)
-        self.endless, self.steps = np.pad(ends.endless, extra), distances(surface)
+        self.unbounded, self.steps = np.pad(settled.unbounded, extra), distances(surface)
         of_classes = np.arange(len(point)) >= params.count
         bounded = (point == surface.lower) | (point == surface.upper)
         idle = np.pad(statuses.idle, extra) & (not params.constrained)
-        chosen = np.pad(params.seen, extra, constant_values=True) & ~self.endless & ~idle
+        chosen = np.pad(params.seen, extra, constant_values=True) & ~self.unbounded & ~idle
         chosen &= ~(of_classes & bounded)
-        nudges = 1e-4 * np.minimum(optimizer.spread(point), 10.0)
+        nudges = optimizer.nudges(point)
         found = information(surface, point, chosen, nudges, self.steps, sandwich)
         self.observed = found.observed
         curvature = self.observed.diagonal()
         optimizer.learn(point, curvature)
-        # A branch at 0 adds to its neighbours' errors, unless the loci press it there.
-        pressed = bounded & ~self.endless & (self.peak.gradient**2 >= curvature)
-        free = (chosen | params.constrained & ~of_classes) & ~pressed
-        at_zero = bounded & ~self.endless
-        for held in (pressed, at_zero, at_zero | of_classes):
+        # A branch at 0 adds to its neighbours' errors, unless the loci hold it there.
+        pinned = bounded & ~self.unbounded & (self.peak.gradient**2 >= curvature)
+        free = (chosen | params.constrained & ~of_classes) & ~pinned
+        at_zero = bounded & ~self.unbounded
+        for held in (pinned, at_zero, at_zero | of_classes):
             self.covariance, failed = covariance(self.observed, free & ~held, surface.constraints)
             self.known = free & ~held & ~failed
             if not (failed & chosen).any():
@@ -151,19 +159,16 @@ class _Shape:
         inner = own & self.known & (point > 0) & (variance > 0)
         width = Z * np.sqrt(np.maximum(self.robust.diagonal(), 0.0))[:, None]
         if params.constrained:
-            skew, trusted = (
-                np.zeros((len(point), 2)),
-                inner & (width[:, 0] < 0.1 * np.minimum(point, 2)),
-            )
-            trusted = np.tile(trusted[:, None], 2)
+            narrow = inner & (width[:, 0] < _NARROW_UNDER_CLOCK * np.minimum(point, 2))
+            skew, trusted = np.zeros((len(point), 2)), np.tile(narrow[:, None], 2)
         else:
             skew = width * skews(surface, self.peak, self.observed, self.steps, inner)
-            # The skew was measured with the others held, so it must be small or they aloof.
+            # The skew was measured with the others held, so it or the coupling must be small.
             coupling = 1.0 - 1.0 / np.where(inner, variance * curvature, 1.0)[:, None]
-            trusted = (np.abs(skew) * coupling < 0.15) & (coupling < 0.6)
+            trusted = (np.abs(skew) * coupling < _MOST_COUPLED_SKEW) & (coupling < _MOST_COUPLING)
             # A large skew needs its form confirmed, by being the same on both sides.
-            confirmed = np.abs(skew.sum(axis=1)) < 0.2 * np.abs(skew).max(axis=1)
-            trusted &= np.abs(skew) < np.where(confirmed, 2.2, 1.0)[:, None]
+            confirmed = np.abs(skew.sum(axis=1)) < _SAME_SKEW * np.abs(skew).max(axis=1)
+            trusted &= np.abs(skew) < np.where(confirmed, _MOST_CONFIRMED_SKEW, _MOST_SKEW)[:, None]
         ends = np.maximum(point[:, None] + np.array([-1, 1]) * width * reach(skew), 0.0)
         ends[~inner] = np.nan
         # An interval this wide reaches from a plateau, whose curvature says nothing of its edge.
@@ -171,7 +176,7 @@ class _Shape:
 
         if not params.constrained:
             unscaled = np.pad(surface.saturated[params.first], extra) | (surface.classes == 1)
-            long = own & self.endless & unscaled
+            long = own & self.unbounded & unscaled
             errors = np.sqrt(variance)
             bounds, good = below_limit(surface, self.peak, self.steps, long, errors)
             ends[long, 0], trusted[long, 0] = bounds[long], good[long]
@@ -183,7 +188,7 @@ class _Shape:
         own = np.pad(estimable & ~params.shared, extra)
         # The other lengths would take up part of a fall, as they do near the maximum.
         inflation = np.where(self.known, self.robust.diagonal() * self.observed.diagonal(), 1.0)
-        wanted = own[:, None] & ~np.outer(self.endless, [False, True])
+        wanted = own[:, None] & ~np.outer(self.unbounded, [False, True])
         drops = 0.5 * Z**2 * np.clip(inflation, 0.25, 25.0)
         return walk(self.surface, self.peak, self.steps, wanted, drops, self.observed.diagonal())
 
@@ -210,16 +215,16 @@ class _Shape:
         target = Target(row, point, held, along / variance, min(3.0 * error, 2.0), guide)
         return target, error, math.sqrt(max(robust, 0.0) / variance)
 
-    def guess(self, target: Target, side: int, error: float, endless: bool) -> float:
+    def guess(self, target: Target, side: int, error: float, unbounded: bool) -> float:
         """Where to begin the search for an end."""
-        if endless:
+        if unbounded:
             informing = self.surface.objective.informing[self.surface.params.first]
             members = target.row[: len(informing)] > 0
             scaled = ~self.surface.saturated[self.surface.params.first[members]]
             if self.surface.classes > 1 and scaled.all():
                 return 0.7 * target.value  # the shorter classes still inform it
             loci = informing[members].max()
-            return math.log(max(loci, 6.0) / 3.0)
+            return math.log(max(loci, FEWEST_TO_BOUND) / 3.0)
         index = int(target.row.argmax())
         slope = max(-side * self.peak.gradient[index], 0.0) * (target.value == 0)
         curvature = max(self.observed[index, index], 0.0) if math.isnan(error) else error**-2

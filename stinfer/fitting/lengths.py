@@ -10,7 +10,7 @@ from stinfer.errors import InputError
 from stinfer.fitting import bayes
 from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.boundaries import Settled, settle
-from stinfer.fitting.classes import ClassCountScore, choose_classes
+from stinfer.fitting.classes import LEAST_LOCI, ClassCountScore, choose_classes
 from stinfer.fitting.confounding import confounded
 from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
 from stinfer.fitting.models import FREE, LengthModel
@@ -19,7 +19,7 @@ from stinfer.fitting.parameters import LIMIT, LengthParameters, parameters_of
 from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.rough_fit import RoughFit, fair_count, may_be_the_rooting
 from stinfer.fitting.starting import starting_lengths
-from stinfer.fitting.status import Status, judge
+from stinfer.fitting.status import Status, statuses_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import LikelihoodValues
 from stinfer.likelihood.objective import Objective
@@ -51,6 +51,9 @@ _ROOTING_CLASS = (
     "classes comes from rooting on the outgroup only the loci that have it on one side."
 )
 
+_SAME_SCALE = 0.98  # two classes are one if the ratio of their scales is above this
+_SMALL_CLASS = 0.1  # a share of the loci
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -81,13 +84,15 @@ class Fit:
     class_probabilities: Floats  # (loci, classes)
     class_scores: tuple[ClassCountScore, ...]  # for each count of classes that was tried
 
+    @property
+    def saturated(self) -> Flags:
+        """The branches that are at the limit in every class."""
+        saturated: Flags = self.class_lengths.min(axis=0) >= LIMIT
+        return saturated
 
-FIT_PARTS = (
-    Fit,
-    LikelihoodValues,
-    LengthParameters,
-    ClassCountScore,
-)  # what a checkpoint holds of one
+
+# What a checkpoint holds of a fit.
+FIT_PARTS = (Fit, LikelihoodValues, LengthParameters, ClassCountScore)
 
 
 @one_blas_thread()
@@ -133,7 +138,7 @@ def fit_lengths(
         choose_classes,
         local,
         single,
-        parameters=judge(local, single, groups, outgroup).parameters,
+        parameters=statuses_of(local, single, groups, outgroup).parameters,
         guesses=rough_fit.guesses if rough_fit else (),
         explore=search.classes if search else None,
     )
@@ -148,24 +153,24 @@ def fit_lengths(
         if fair < count:
             choice = replace(choose(fair), scores=choice.scores)
             notes += (_ROOTING_CLASS,)
-    local, ends = choice.optimizer, choice.settled
-    surface, point = local.surface, ends.point
-    statuses = judge(local, ends, groups, outgroup)
-    evaluation, shares = surface.mixture.by_locus(ends.found)
+    local, settled = choice.optimizer, choice.settled
+    surface, point = local.surface, settled.point
+    statuses = statuses_of(local, settled, groups, outgroup)
+    evaluation, shares = surface.mixture.by_locus(settled.found)
     if evaluation.approximate is not None and evaluation.approximate.any():
         notes += (_SAMPLED,)
         at = surface.class_lengths(point), surface.class_weights(point)
-        evaluation, shares = objective.afresh(*at, ends.found, budget)
+        evaluation, shares = objective.afresh(*at, settled.found, budget)
     spread = Uncertainty.unknown(params.count + len(statuses.sums))
     if intervals is not None:
-        spread = uncertainty(local, ends, statuses, intervals)
+        spread = uncertainty(local, settled, statuses, intervals)
 
     def by_node(values: Floats | Flags) -> Floats:
         found, nodes = np.full((len(tree.children), *values.shape[1:]), np.nan), params.nodes
         found[nodes] = (values[params.parameter[nodes]].T * params.factor[nodes]).T
         return found
 
-    given = (by_node(~statuses.invented) > 0) | ~np.isnan(params.fixed) | tree.collapsed
+    given = (by_node(~statuses.arbitrary) > 0) | ~np.isnan(params.fixed) | tree.collapsed
     scales, weights = surface.class_scales(point), surface.class_weights(point)
     order = np.argsort(-scales, kind="stable")
     class_lengths = np.where(given, surface.class_lengths(point)[order], np.nan)
@@ -177,12 +182,12 @@ def fit_lengths(
         sums=tuple((tuple(n.tolist()), min(float(class_lengths[0, n].sum()), LIMIT)) for n in sums),
         evaluation=evaluation,
         concordant=objective.concordant,
-        converged=ends.converged,
+        converged=settled.converged,
         evaluations=choice.evaluations,
         warnings=(
             *params.warnings,
-            *[_STALLED] * (not ends.converged),
-            *_doubts(scales[order], weights[order] * objective.copies.sum() / local.unit),
+            *[_STALLED] * (not settled.converged),
+            *_class_warnings(scales[order], weights[order] * objective.copies.sum() / local.unit),
             *spread.warnings,
         ),
         notes=notes + (search.notes if search else ()),
@@ -213,14 +218,15 @@ def _fit_one_class(
     return max(fits, key=lambda fit: fit.found.log_likelihood)
 
 
-def _doubts(scales: Floats, loci: Floats) -> list[str]:
+def _class_warnings(scales: Floats, loci: Floats) -> list[str]:
     """Warnings about classes with these scales and numbers of loci."""
-    if len(scales) > 1 and ((scales[1:] > 0.98 * scales[:-1]).any() or loci.min() < 0.5):
+    alike = (scales[1:] > _SAME_SCALE * scales[:-1]).any()
+    if len(scales) > 1 and (alike or loci.min() < LEAST_LOCI):
         return [
             f"The loci do not fill {len(scales)} distinct classes, so the weights and scales "
             "mean little. Use fewer, or --classes auto."
         ]
-    if loci[0] < 0.1 * loci.sum():
+    if loci[0] < _SMALL_CLASS * loci.sum():
         return [
             f"The reported lengths are those of a class with only {loci[0] / loci.sum():.1%} of "
             "the loci. Multiply them by another class's scale to get its lengths."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
@@ -16,9 +17,23 @@ from stinfer.model import Flags, Floats
 # holds the states that could pull a branch back from it.
 _NEAR_LIMIT = 8.0
 _MOST_ROUNDS, _MOST_TILTS = 12, 5
-_ROUGH = 1e-2  # a tolerance
-_FLAT_ON_DRAWS, _NEAR_DRAWS = 0.05, 8.0  # a slope, and a gain on one sample
-_COSTLY = 2**25  # bytes of a plan at that tolerance
+
+_ROUGH, _FINE, _FINER = 1e-2, 1e-4, 1e-5  # tolerances on the way to the final one
+_COSTLY = 2**25  # bytes of a rough plan
+_NEAR = 0.1  # a move in exp(-t) that a rough plan still covers
+
+# Slopes at which a run stops, in about standard errors.
+_ROUGH_FLAT, _FINE_FLAT, _FINAL_FLAT = 0.1, 1e-4, 1e-3
+_ROUGH_FLAT_ON_DRAWS, _FLAT_ON_DRAWS = 0.5, 0.05
+_CONVERGED = 1e-2  # a slope that passes, wherever the run stopped
+
+# Gains on one plan under which it need not be made again.
+_SETTLED, _SETTLED_ON_BEAM, _SETTLED_ON_DRAWS, _ROUGHLY_SETTLED_ON_DRAWS = 1e-5, 0.01, 8.0, 80.0
+
+_NUDGE = 1e-3  # of a length, to measure a scale
+_STALE = 1.5  # the factor by which a length may move before its scale is measured again
+_FINE_NUDGE = 1e-4  # of a standard error, to measure the information
+WIDEST_SPREAD = 10.0  # a larger standard error says nothing of a coordinate's scale
 
 Slopes = tuple[float, Floats]
 
@@ -49,12 +64,12 @@ class LocalOptimizer:
         size = len(surface.lower)
         self._pace: Floats = np.ones(size)
         self._pace[:count] = params.pace
-        self._steep, self._gentle = np.zeros(size, bool), np.zeros(size, bool)
+        self._by_exp, self._by_log = np.zeros(size, bool), np.zeros(size, bool)
         if not params.constrained:
-            self._gentle[:count] = (params.upper != LIMIT) | (
+            self._by_log[:count] = (params.upper != LIMIT) | (
                 (surface.classes > 1) & ~surface.saturated[params.first]
             )
-            self._steep[:count] = ~self._gentle[:count]
+            self._by_exp[:count] = ~self._by_log[:count]
         self.held: Flags = np.zeros(size, bool)
         if surface.classes > 1 and not params.constrained:
             self.held[:count] = surface.saturated[params.first]
@@ -63,18 +78,20 @@ class LocalOptimizer:
         usual[:count] = np.sqrt(2.0 * np.maximum(informing / self.unit, 1e-2))
         self._scale: Floats = usual
         self._measured: Floats = np.full(size, np.nan)  # where each scale was measured
-        self._least = np.where(self._steep, 0.1 * usual, np.minimum(0.1 * usual, 0.3))
+        self._least = np.where(self._by_exp, 0.1 * usual, np.minimum(0.1 * usual, 0.3))
 
     def approach(self, point: Floats) -> Peak:
         """Come within a small part of a standard error of the maximum."""
         sampled = self.surface.objective.samples_all
+        flat = _ROUGH_FLAT_ON_DRAWS if sampled else _ROUGH_FLAT
         for _ in range(_MOST_ROUNDS):
             before = np.exp(-self.surface.class_lengths(point))
-            peak = self.improve(point, _ROUGH, BUDGET / 20, 0.5 if sampled else 0.1)
+            peak = self.improve(point, _ROUGH, BUDGET / 20, flat)
             point = peak.point
-            if sampled and peak.gain < 10 * _NEAR_DRAWS:  # a sample serves far from its lengths
+            # A sample serves far from its lengths.
+            if sampled and peak.gain < _ROUGHLY_SETTLED_ON_DRAWS:
                 break
-            if np.abs(np.exp(-self.surface.class_lengths(point)) - before).max() < 0.1:
+            if np.abs(np.exp(-self.surface.class_lengths(point)) - before).max() < _NEAR:
                 break
         return peak
 
@@ -83,24 +100,26 @@ class LocalOptimizer:
         if surface.objective.samples_all:
             return self._finish_on_draws(point)
         if surface.classes == 1:
-            point = self.improve(point, 1e-4, BUDGET / 4, 1e-4).point
+            point = self.improve(point, _FINE, BUDGET / 4, _FINE_FLAT).point
         elif surface.objective.tolerance < _ROUGH:
             guide = Surface(surface.objective, surface.params, surface.classes, surface.saturated)
             guide.plan(point, _ROUGH, BUDGET / 20)
             if guide.mixture.size > _COSTLY:  # come so near that one final plan will do
-                surface.plan(point, max(1e-5, surface.objective.tolerance), BUDGET / 4)
-                point = self._guided(guide, point, 1e-3).point
+                surface.plan(point, max(_FINER, surface.objective.tolerance), BUDGET / 4)
+                point = self._guided(guide, point, _FINAL_FLAT).point
         for _ in range(_MOST_ROUNDS):
             surface.plan(point, surface.objective.tolerance, BUDGET, final=True)
             if surface.mixture.sampled:
                 return self._finish_on_draws(point, planned=True)
-            peak = self._guided(guide, point, 1e-3) if guide else self.maximise(point, 1e-3)
+            maximise = partial(self._guided, guide) if guide else self.maximise
+            peak = maximise(point, _FINAL_FLAT)
             if not peak.converged:
                 self._rescale(peak.point, ~self.held)
-                peak = self.maximise(peak.point, 1e-3)
+                peak = self.maximise(peak.point, _FINAL_FLAT)
             point = peak.point
             # A beam is another function after each planning, so only its gain can settle.
-            if peak.gain < (0.01 if surface.mixture.lower_bound else 1e-5) or surface.holds(point):
+            settled = _SETTLED_ON_BEAM if surface.mixture.lower_bound else _SETTLED
+            if peak.gain < settled or surface.holds(point):
                 return peak
         return Peak(point, peak.log_likelihood, peak.gradient, False, peak.gain)
 
@@ -110,16 +129,18 @@ class LocalOptimizer:
         for _ in range(_MOST_ROUNDS):
             if not planned:
                 surface.plan(point, surface.objective.tolerance, BUDGET, final=True)
-            peak, least = self.maximise(point, _FLAT_ON_DRAWS, near=True), self._reach(point)
+            peak = self.maximise(point, _FLAT_ON_DRAWS, near=True)
+            least = self._lowest_covered(point)
             point, planned = peak.point, False
             if not peak.converged:
                 self._rescale(point, ~self.held)
                 peak = self.maximise(point, _FLAT_ON_DRAWS, near=True)
-            if peak.gain < _NEAR_DRAWS and not ((point <= least) & (least > surface.lower)).any():
+            uncovered = ((point <= least) & (least > surface.lower)).any()
+            if peak.gain < _SETTLED_ON_DRAWS and not uncovered:
                 return peak
         return replace(peak, converged=False)
 
-    def _reach(self, point: Floats) -> Floats:
+    def _lowest_covered(self, point: Floats) -> Floats:
         """How far down from `point` the draws of a plan that was made there still cover."""
         surface = self.surface
         if not surface.mixture.sampled or surface.params.constrained:
@@ -132,11 +153,11 @@ class LocalOptimizer:
         """Maximise a costly plan by way of a rough one, which is tilted to have the same slope."""
         first, _ = value, slope = self.slopes(point)
         for _turn in range(_MOST_TILTS):
-            tilt, origin = slope - self.slopes(point, guide)[1], self._warp(point)
+            tilt, origin = slope - self.slopes(point, guide)[1], self._to_variables(point)
 
             def tilted(at: Floats, tilt: Floats = tilt, origin: Floats = origin) -> Slopes:
                 height, gradient = self.slopes(at, guide)
-                return height + float(tilt @ (self._warp(at) - origin)), gradient + tilt
+                return height + float(tilt @ (self._to_variables(at) - origin)), gradient + tilt
 
             peak = self.maximise(point, 0.8 * flat, slopes=tilted)
             if peak.gain <= 0 or (there := self.slopes(peak.point))[0] > value:
@@ -147,7 +168,7 @@ class LocalOptimizer:
 
     def improve(self, point: Floats, tolerance: float, budget: float, flat: float) -> Peak:
         """Plan once, and maximise that plan."""
-        point = np.where(self._steep & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
+        point = np.where(self._by_exp & ~self.held, np.minimum(point, _NEAR_LIMIT), point)
         self.surface.plan(point, max(tolerance, self.surface.objective.tolerance), budget)
         self._rescale(point, self._stale(point))
         return self.maximise(point, flat, near=True)
@@ -155,10 +176,14 @@ class LocalOptimizer:
     def spread(self, point: Floats) -> Floats:
         """About a standard error of each coordinate, were the mean weight of a locus 1."""
         t = self._pace * point
-        rate = np.where(self._steep, 0.5 * np.exp(-0.5 * np.where(self._steep, t, 0.0)), 1.0)
-        rate /= 1.0 + np.where(self._gentle, t, 0.0)
+        rate = np.where(self._by_exp, 0.5 * np.exp(-0.5 * np.where(self._by_exp, t, 0.0)), 1.0)
+        rate /= 1.0 + np.where(self._by_log, t, 0.0)
         spread: Floats = 1.0 / (rate * self._pace * self._scale)
         return spread
+
+    def nudges(self, point: Floats) -> Floats:
+        """Steps for finite differences of the gradient."""
+        return _FINE_NUDGE * np.minimum(self.spread(point), WIDEST_SPREAD)
 
     def learn(self, point: Floats, curvature: Floats) -> None:
         """Take up the log-likelihood's curvature by each coordinate, wherever it is positive."""
@@ -166,16 +191,16 @@ class LocalOptimizer:
         scale = np.maximum(self._scale * measured, self._least)
         self._scale = np.where(curvature > 0, scale, self._scale)
 
-    def _warp(self, point: Floats) -> Floats:
+    def _to_variables(self, point: Floats) -> Floats:
         x: Floats = -self._pace * point
-        x[self._steep] = np.exp(x[self._steep] / 2)
-        x[self._gentle] = -np.log1p(-x[self._gentle])
+        x[self._by_exp] = np.exp(x[self._by_exp] / 2)
+        x[self._by_log] = -np.log1p(-x[self._by_log])
         return x * self._scale
 
-    def _unwarp(self, x: Floats) -> Floats:
+    def _from_variables(self, x: Floats) -> Floats:
         t: Floats = -x / self._scale
-        t[self._steep] = 2.0 * np.log(self._scale[self._steep] / x[self._steep])
-        t[self._gentle] = np.expm1(t[self._gentle])
+        t[self._by_exp] = 2.0 * np.log(self._scale[self._by_exp] / x[self._by_exp])
+        t[self._by_log] = np.expm1(t[self._by_log])
         return t / self._pace
 
     def slopes(self, point: Floats, stand_in: Surface | None = None) -> Slopes:
@@ -215,12 +240,12 @@ class LocalOptimizer:
         kind = 4 + np.arange(len(point))
         kind[: self._count] = np.where(params.shared, 3, turn[params.first])
         batches = [which & (kind == one) for one in np.unique(kind[which])]
-        nudged = [point + 1e-3 * moved / self._pace for moved in batches]
+        nudged = [point + _NUDGE * moved / self._pace for moved in batches]
         # The point itself comes last, so that the optimiser finds its value at hand.
         *others, slope = (self.slopes(one)[1] for one in (*nudged, point))
         curvature = np.ones(len(point))
         for moved, there, other in zip(batches, nudged, others, strict=True):
-            step = (self._warp(there) - self._warp(point))[moved]
+            step = (self._to_variables(there) - self._to_variables(point))[moved]
             curvature[moved] = (other - slope)[moved] / step
         self._scale = np.maximum(self._scale * np.sqrt(np.abs(curvature)), self._least)
         self._measured = np.where(which, point, self._measured)
@@ -231,7 +256,7 @@ class LocalOptimizer:
         # With classes or costly loci a gradient is slow, and the curvature changes little.
         if self.surface.classes == 1 and not self.surface.objective.samples_all:
             here, there = (np.minimum(x * self._pace, 5.0) + 0.05 for x in (point, self._measured))
-            stale |= (here > 1.5 * there) | (there > 1.5 * here)
+            stale |= (here > _STALE * there) | (there > _STALE * here)
         return stale
 
     @one_blas_thread()
@@ -256,17 +281,17 @@ class LocalOptimizer:
             held = held | (keep != 0)
         lower, upper = np.where(held, point, surface.lower), np.where(held, point, surface.upper)
         if near:
-            lower = np.maximum(lower, self._reach(point))
-        low, high = self._warp(upper), self._warp(lower)
+            lower = np.maximum(lower, self._lowest_covered(point))
+        low, high = self._to_variables(upper), self._to_variables(lower)
         seen: dict[bytes, tuple[float, Floats]] = {}
         values: list[float] = []
 
-        start = np.clip(self._warp(point), low, high)
+        start = np.clip(self._to_variables(point), low, high)
 
         def point_at(x: Floats) -> Floats:
             if not len(rows) and np.array_equal(x, start):
                 return np.clip(point, lower, upper)
-            inside = np.clip(self._unwarp(np.clip(x, low, high)), lower, upper)
+            inside = np.clip(self._from_variables(np.clip(x, low, high)), lower, upper)
             slack = 1e-9 * bool(len(rows))  # SLSQP stops just short of a bound
             return np.where(x <= low, upper, np.where(x >= high - slack, lower, inside))
 
@@ -311,9 +336,9 @@ class LocalOptimizer:
             ).x
             # Judge by the slope: a line search also fails where rounding hides what is left.
             step = np.clip(x - objective(x)[1], low, high) - x
-            converged = bool(np.abs(step).max() <= max(flat, 1e-2))
+            converged = bool(np.abs(step).max() <= max(flat, _CONVERGED))
         (value, slope), found = objective(x), point_at(x)
         gradient = slope * self.unit / self.spread(found)
         if not len(rows):
-            found[self._steep & ~held & (found > 0.75 * LIMIT) & (slope >= 0)] = LIMIT
+            found[self._by_exp & ~held & (found > 0.75 * LIMIT) & (slope >= 0)] = LIMIT
         return Peak(found, -value * self.unit, gradient, converged, values[0] - value)

@@ -12,6 +12,7 @@ from stinfer.fitting.models import FREE, LengthModel, describe
 from stinfer.model import MAX_LENGTH, Flags, Floats, Longs, SpeciesTree
 
 LIMIT = 20.0  # two lineages cross it apart once in 500 million loci
+_ZERO = 1e-9  # in the equations of a clock
 
 _NO_CLOCK = (
     "The ultrametric model constrains nothing here, as no locus has two samples of a species: "
@@ -176,18 +177,9 @@ def parameters_of(
         rows, totals = _clock(tree, parameter, np.nan_to_num(fixed), loose_root)
     if len(totals):  # a tip can be as long as a whole path of branches at the limit
         upper[:] = min(LIMIT * len(tree.names) + np.nansum(fixed), MAX_LENGTH)
-    every_warning = (*named.warnings, *warnings)
+    remarks = tuple(notes), (*named.warnings, *warnings)
     return LengthParameters(
-        informed,
-        parameter,
-        factor,
-        fixed,
-        upper,
-        rows,
-        totals,
-        scaling,
-        tuple(notes),
-        every_warning,
+        informed, parameter, factor, fixed, upper, rows, totals, scaling, *remarks
     )
 
 
@@ -211,7 +203,7 @@ def _clock(
     gaps = top[tree.children[inner, 0]] - top[tree.children[inner, 1]]
     rows, totals = gaps[:, :count], -gaps[:, count]
     if not rows.any():
-        possible = np.abs(totals).max(initial=0.0) < 1e-9
+        possible = np.abs(totals).max(initial=0.0) < _ZERO
     else:
         possible = linprog(np.zeros(count), A_eq=rows, b_eq=totals).success
     if not possible:
@@ -221,5 +213,5 @@ def _clock(
     if not rows.any():
         return rows[:0], totals[:0]
     triangle, order = qr(rows.T, mode="r", pivoting=True)
-    kept = np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-9)])
+    kept = np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > _ZERO)])
     return rows[kept], totals[kept]

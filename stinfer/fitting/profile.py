@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from stinfer.fitting.optimizer import LocalOptimizer, Peak
+from stinfer.fitting.optimizer import WIDEST_SPREAD, LocalOptimizer, Peak
 from stinfer.fitting.parameters import LIMIT
 from stinfer.likelihood.mixture import Mixed
 from stinfer.likelihood.shards import BUDGET
 from stinfer.model import Flags, Floats
 
-_MOST_TRIALS = 25
+_MOST_TRIALS, _MOST_PLANS, _MOST_NEWTON_STEPS = 25, 3, 5  # for an end; for a trial; for a plan
+_FLAT = 0.05  # the slope at which a trial's fit stops,
+_NEWTON_GAIN = 0.02  # or the gain still expected, if it takes Newton steps
+_TOTAL_TOLERANCE = 0.2  # of a later plan, over all loci
+# An end is extrapolated from a trial this near to it, as a share of the cutoff and of the way.
+_NEAR_CUTOFF, _NEAR_END = 0.08, 0.3
+_PRECISION = 1e-3  # of an end that is found by bisection, as a share of the way
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +48,9 @@ class Profiler:
         self.optimizer, self.surface = optimizer, optimizer.surface
         objective = self.surface.objective
         loci = float(objective.copies.sum())
-        self._fine = max(min(1e-3, 0.2 / loci), objective.tolerance)
+        self._fine = max(min(1e-3, _TOTAL_TOLERANCE / loci), objective.tolerance)
         coarse = max(min(1e-4 * loci, 0.2 / math.sqrt(loci)), self._fine)
-        self._flat = 0.05 / math.sqrt(max(optimizer.unit, 1.0))
+        self._flat = _FLAT / math.sqrt(max(optimizer.unit, 1.0))
         # Plan inside the intervals: long branches near their lower ends, short ones off zero.
         self._longest = np.log(np.maximum(objective.informing / 2, 20.0))
         errors = np.minimum(optimizer.spread(point) / math.sqrt(optimizer.unit), 0.3)
@@ -96,7 +102,7 @@ class Profiler:
         point[self.optimizer.held | target.held] = start[self.optimizer.held | target.held]
         parts = point[members] + 1e-9
         point[members] = value * (parts / (target.row[members] @ parts))
-        for _ in range(3):
+        for _ in range(_MOST_PLANS):
             if self._is_far(point):
                 self._plan(point, self._fine)
                 self._top = self._exact
@@ -116,7 +122,7 @@ class Profiler:
         along, members = covariance @ target.row, target.row > 0
         unguided = (covariance.diagonal() == 0) & ~members & ~optimizer.held & ~target.held
         before, gain = -math.inf, math.inf
-        for _ in range(5):
+        for _ in range(_MOST_NEWTON_STEPS):
             value, gradient = surface.slopes(point)
             slope = float(target.trace @ gradient)
             step = np.where(members, 0.0, covariance @ gradient - along * slope)
@@ -127,7 +133,7 @@ class Profiler:
             outside = np.abs(moved - (point := np.clip(moved, surface.lower, surface.upper)))
             if value < before or gain > 0.5 * earlier or strays or (outside > 0.1 * spread).any():
                 return None
-            if gain < 0.02:
+            if gain < _NEWTON_GAIN:
                 last = slope if target.trace.any() else gradient[members][0]
                 return Peak(point, value + gain, target.row * last, True, gain)
             before = value
@@ -138,7 +144,7 @@ class Profiler:
         inside = (peak.point > self.surface.lower) & (peak.point < self.surface.upper)
         inside |= (target.row > 0) & (np.count_nonzero(target.row) == 1)
         rows = np.vstack([self.surface.constraints, target.row])[:, inside]
-        weights = np.minimum(self.optimizer.spread(peak.point)[inside], 10.0)
+        weights = np.minimum(self.optimizer.spread(peak.point)[inside], WIDEST_SPREAD)
         solved = np.linalg.lstsq((rows * weights).T, peak.gradient[inside] * weights, rcond=None)
         return float(solved[0][-1])
 
@@ -180,10 +186,10 @@ class Profiler:
                 return beyond
             inside, outside = (away, outside) if root < cutoff else (inside, away)
             step = (cutoff - root) * root / slope if slope > 0 and root > 0.05 else math.inf
-            close = abs(root - cutoff) < 0.08 * cutoff and abs(step) < 0.3 * away
+            close = abs(root - cutoff) < _NEAR_CUTOFF * cutoff and abs(step) < _NEAR_END * away
             if close and inside <= away + step <= min(outside, span):
                 return centre + side * (away + step)
-            if outside - inside < 1e-3 * away:
+            if outside - inside < _PRECISION * away:
                 return centre + side * outside
             away = min(away + step, 5.0 * away, span)
             if not inside < away < outside:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.classes import Guess, approach_classes, class_score, is_thin
+from stinfer.fitting.classes import Guess, approach_classes, bic, is_thin, saturated_at
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT, parameters_of
+from stinfer.fitting.parameters import parameters_of
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.model import Floats, Loci, Progress, SpeciesTree
+
+_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +41,16 @@ def rough_fit_classes(
 ) -> RoughFit:
     """`outgroup` says that the loci were rooted on one. With no `classes`, BIC chooses."""
     objective = Objective(
-        tree, loci, tolerance=1e-3, sampling=sampling, threads=threads, progress=progress
+        tree, loci, tolerance=_TOLERANCE, sampling=sampling, threads=threads, progress=progress
     )
     base = Surface(objective, parameters_of(tree, objective.informed))
     single = LocalOptimizer(base).approach(base.params.nearest(starting_lengths(objective, start)))
-    saturated = (base.params.lengths(single.point) == LIMIT) & (objective.conflict == 0)
+    saturated = saturated_at(objective, base.params.lengths(single.point))
     near = approach_classes(base, single.point, single.log_likelihood, saturated, classes)
     fits = {1: (base, single)} | {count: (one.surface, peak) for count, (one, peak) in near.items()}
-    values, total = (
-        {n: peak.log_likelihood for n, (_, peak) in fits.items()},
-        objective.copies.sum(),
-    )
+    values = {n: peak.log_likelihood for n, (_, peak) in fits.items()}
     sound = [n for n, (surface, peak) in fits.items() if not is_thin(surface, peak.point)]
-    chosen = classes or min(sound, key=lambda n: class_score(n, values[n], 0, total, True).bic)
+    chosen = classes or min(sound, key=lambda n: bic(values[n], n, objective.copies.sum()))
     fair = None
     if classes is None and outgroup and may_be_the_rooting(objective, values, chosen):
         fair = fair_count(tree, loci, threads, progress, sampling)

@@ -15,7 +15,10 @@ from stinfer.model import Flags, Floats
 
 Z = 1.959963984540054  # the normal quantile of a 95% interval
 
-_GAP = 3
+GAP = 3  # branches this many steps apart are moved in the same gradient
+# A bound under the limit is trusted if the fall is this near to its form, and no neighbour is
+# pulled by more than so many standard errors.
+_MOST_GROWTH, _MOST_PULL = 0.2, 0.3
 _MOVES = np.linspace(-8.0, 8.0, 800)  # values of a x; none is 0
 _SKEWS = np.sign(_MOVES) * np.sqrt(2.0 * (np.expm1(-_MOVES) + _MOVES))  # a, for the end at a x
 
@@ -29,7 +32,7 @@ def reach(skew: Floats) -> Floats:
 def skews(surface: Surface, peak: Peak, observed: Floats, steps: Floats, chosen: Flags) -> Floats:
     """`a` for each chosen coordinate, below and above the peak; 0 for the others."""
     found = np.zeros((len(chosen), 2))
-    for group in batches(steps, chosen, _GAP):
+    for group in batches(steps, chosen, GAP):
         surface.objective.progress("Intervals: checking the shape of the likelihood")
         curvature, here = observed.diagonal()[group], peak.point[group]
         width = Z / np.sqrt(curvature)
@@ -60,7 +63,7 @@ def below_limit(
     chosen = chosen & (rate > 5.0 * drop)
     bounds[chosen] = np.log(rate[chosen] / drop)
     chosen &= bounds < peak.point - 2.0
-    for group in batches(steps, chosen, _GAP):
+    for group in batches(steps, chosen, GAP):
         surface.objective.progress("Intervals: bounding the branches at the limit")
         moved = peak.point.copy()
         moved[group] = bounds[group]
@@ -68,7 +71,8 @@ def below_limit(
         growth = slope[group] * np.exp(bounds[group]) / rate[group] - 1.0
         # Were a neighbour pulled, it could take up part of the loss.
         pull = np.abs(slope - peak.gradient) * errors
-        pulled = ((steps[group] == 1) * pull).max(axis=1) > 0.3
-        trusted[group] = (np.abs(growth) < 0.2) & ~pulled
-        bounds[group] += np.log((1.0 + np.sqrt(1.0 + 2.0 * np.clip(growth, -0.2, 0.2))) / 2.0)
+        pulled = ((steps[group] == 1) * pull).max(axis=1) > _MOST_PULL
+        trusted[group] = (np.abs(growth) < _MOST_GROWTH) & ~pulled
+        growth = np.clip(growth, -_MOST_GROWTH, _MOST_GROWTH)
+        bounds[group] += np.log((1.0 + np.sqrt(1.0 + 2.0 * growth)) / 2.0)
     return bounds, trusted

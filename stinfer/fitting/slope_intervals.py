@@ -8,11 +8,11 @@ import numpy as np
 
 from stinfer.fitting.information import batches
 from stinfer.fitting.optimizer import Peak
+from stinfer.fitting.skewed_intervals import GAP
 from stinfer.fitting.surface import Surface
 from stinfer.model import Flags, Floats, Longs
 
-_GAP = 3
-_MOST_STEPS = 6
+_MOST_STEPS, _BISECTIONS = 6, 30
 _CLOSE = 0.25  # an end is guessed once it is within this share of the way walked
 
 
@@ -22,7 +22,7 @@ def walk(
     """Where the log-likelihood has fallen by `drops`, below and above; NaN if not `wanted`."""
     ends = np.full(wanted.shape, np.nan)
     for side in range(2):
-        for group in batches(steps, wanted[:, side], _GAP):
+        for group in batches(steps, wanted[:, side], GAP):
             surface.objective.progress(f"Intervals: {np.isnan(ends[wanted]).sum():,} ends left")
             ends[group, side] = _ends(surface, peak, group, side, drops[group], curvature[group])
     return ends
@@ -32,10 +32,8 @@ def _ends(
     surface: Surface, peak: Peak, group: Longs, side: int, drop: Floats, curvature: Floats
 ) -> Floats:
     pace, moved = surface.params.pace[group], peak.point.copy()
-    origin, edge = (
-        pace * peak.point[group],
-        pace * (surface.upper if side else surface.lower)[group],
-    )
+    origin = pace * peak.point[group]
+    edge = pace * (surface.upper if side else surface.lower)[group]
     t, slope, fall = origin, peak.gradient[group] / pace, np.zeros(len(group))
     a = np.maximum(curvature / pace**2 - slope, 0.0) * (curvature > 0)
     done = np.zeros(len(group), bool)
@@ -67,7 +65,7 @@ def _reaching(
 ) -> Floats:
     """Where the fall from `t` is this large, by bisection; the edge if it never is."""
     near, far = np.where(fall > 0, t, origin), np.where(fall > 0, edge, t)
-    for _ in range(30):
+    for _ in range(_BISECTIONS):
         middle = (near + far) / 2
         short = _fall(t, slope, a, middle) < fall
         near, far = np.where(short, middle, near), np.where(short, far, middle)

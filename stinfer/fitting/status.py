@@ -29,30 +29,30 @@ class Statuses:
     sums: list[list[int]]  # parameters whose total length is known, though not its parts
     estimable: Flags  # by parameter
     idle: Flags  # by parameter: holding all of these costs no likelihood
-    invented: Flags  # by parameter: no locus depends on it, and nothing settles it
+    arbitrary: Flags  # by parameter: no locus depends on it, and nothing settles it
     parameters: int  # how many of the model's can be estimated
 
 
-def judge(
-    optimizer: LocalOptimizer, ends: Settled, groups: list[Group], outgroup: bool
+def statuses_of(
+    optimizer: LocalOptimizer, settled: Settled, groups: list[Group], outgroup: bool
 ) -> Statuses:
     objective, params = optimizer.surface.objective, optimizer.surface.params
     tree, count = objective.tree, params.count
     seen = params.seen
-    if ends.either_root and not any(set(g.members) & set(ends.either_root) for g in groups):
-        groups = [*groups, Group(ends.either_root, True, ends.either_root[1:])]
+    if settled.either_root and not any(set(g.members) & set(settled.either_root) for g in groups):
+        groups = [*groups, Group(settled.either_root, True, settled.either_root[1:])]
     idle = np.zeros(count, bool)
-    idle[[*ends.flat, *(index for group in groups for index in group.spare)]] = True
+    idle[[*settled.flat, *(index for group in groups for index in group.spare)]] = True
 
-    why = dict.fromkeys(ends.flat, _FLAT)
+    why = dict.fromkeys(settled.flat, _FLAT)
     assumed = set(root_parameters(optimizer) if outgroup else ())
     assumed = assumed.union(*(g.members for g in groups if assumed & set(g.members)))
-    sums, invented = [], np.zeros(count, bool)
+    sums, arbitrary = [], np.zeros(count, bool)
     # What a group's members do not add to the count of what can be estimated.
     lost = idle.copy()
     for group in groups:
         members = [index for index in group.members if seen[index]]
-        invented[group.members] = ~seen[group.members]
+        arbitrary[group.members] = ~seen[group.members]
         if assumed & set(members):
             continue
         why |= dict.fromkeys(members, _SUM)
@@ -62,7 +62,7 @@ def judge(
     why |= dict.fromkeys(assumed, _ASSUMED)
     lost[list(assumed)] = True
 
-    estimable = ~invented
+    estimable = ~arbitrary
     estimable[list(why)] = False
     status: list[Status] = ["not_estimable"] * len(tree.children)
     reasons = {}
@@ -70,15 +70,15 @@ def judge(
         index = int(params.parameter[node])
         if not np.isnan(params.fixed[node]):
             status[node] = "fixed"
-        elif index < 0 or invented[index]:
+        elif index < 0 or arbitrary[index]:
             lonely = node < len(tree.names) and objective.most[node] < 2
             reasons[node] = _ONE_SAMPLE if lonely else _UNSEEN
         elif index in why:
             reasons[node] = why[index]
             status[node] = "sum_only" if why[index] == _SUM else "not_estimable"
-        elif ends.endless[index]:
+        elif settled.unbounded[index]:
             status[node] = "at_limit"
         else:
-            status[node] = "at_zero" if ends.point[index] == 0 else "estimated"
+            status[node] = "at_zero" if settled.point[index] == 0 else "estimated"
     parameters = max(count - len(params.totals) - int(lost.sum()), 0)
-    return Statuses(tuple(status), reasons, sums, estimable, idle, invented, parameters)
+    return Statuses(tuple(status), reasons, sums, estimable, idle, arbitrary, parameters)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from stinfer.checkpoint import name_of, remembered
-from stinfer.fitting.classes import Guess
+from stinfer.fitting.classes import Guess, saturated_at
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.optimizer import LocalOptimizer
 from stinfer.fitting.parameters import LIMIT, parameters_of
@@ -50,9 +50,7 @@ class ScoredTree:
 
 
 def classes_of(fit: Fit) -> Classes:
-    return Classes(
-        fit.weights, fit.scales, fit.class_lengths.min(axis=0) >= LIMIT, fit.class_probabilities
-    )
+    return Classes(fit.weights, fit.scales, fit.saturated, fit.class_probabilities)
 
 
 def fitted_tree(tree: SpeciesTree, fit: Fit) -> SpeciesTree:
@@ -167,7 +165,7 @@ class Scorer:
             objective.informed, starting_lengths(objective, tree.lengths), tree.lengths
         )
         lengths = np.minimum(np.nan_to_num(lengths, nan=1.0), LIMIT)
-        saturated = (lengths == LIMIT) & (objective.conflict == 0)
+        saturated = saturated_at(objective, lengths)
         like = self._classes
         scales, weights = (like.scales, like.weights) if like else (np.ones(1), np.ones(1))
         surface = Surface(
