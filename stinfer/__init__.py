@@ -86,7 +86,7 @@ __all__ = [
 # Imported on first use, so that `--help` does not wait for NumPy.
 _HOMES = {
     **{name: f"commands.{name}" for name in __all__ if name.islower()},
-    **dict.fromkeys(("Evaluation", "Likelihood"), "commands.objective"),
+    **dict.fromkeys(("Evaluation", "Likelihood"), "commands.likelihood"),
 }
 
 if not TYPE_CHECKING:  # a type checker would take __getattr__ to mean that any name exists
