@@ -8,10 +8,11 @@ from itertools import product
 from pathlib import Path
 
 import dendropy
-from measuring import Job, Run, call, command
-from published_sets import SETS
-from recording import Ratio, Table
-from workloads import Files, concordant, published, saved, with_fitted_lengths
+
+from benchmarks.common.measuring import Job, Run, call, command
+from benchmarks.common.published import SETS
+from benchmarks.common.recording import Ratio, Table
+from benchmarks.common.workloads import Files, concordant, published, saved, with_fitted_lengths
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import dendropy
 from dendropy.calculate.treecompare import false_positives_and_negatives
-from measuring import Job, Run, command, median
-from published_sets import DATA, SETS, as_flags
-from recording import Ratio, Table
-from workloads import saved, simulated
+
+from benchmarks.common.measuring import Job, Run, command, median
+from benchmarks.common.published import DATA, SETS, as_flags
+from benchmarks.common.recording import Ratio, Table
+from benchmarks.common.workloads import saved, simulated
 
 ASTRAL = "ASTRAL-IV"
 SETTINGS = {"one-class": ["--classes", 1], "default": []}

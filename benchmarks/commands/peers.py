@@ -6,10 +6,10 @@ Give the paths of peers that are already built. The rows of an absent one are sk
 import sys
 from pathlib import Path
 
-from peer_probabilities import concordant_trees, grids, primates
-from peer_searches import published_searches, simulated_search
-from published_sets import DATA
-from recording import Table, flags
+from benchmarks.commands.peer_probabilities import concordant_trees, grids, primates
+from benchmarks.commands.peer_searches import published_searches, simulated_search
+from benchmarks.common.published import DATA
+from benchmarks.common.recording import Table, flags
 
 
 def present(path: str) -> Path | None:
@@ -40,7 +40,3 @@ def main() -> None:
     ]:
         if all(have[name] for name in needs):
             rows(table)
-
-
-if __name__ == "__main__":
-    main()

@@ -6,11 +6,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from measuring import Job, Run, call, command, median
-from published_sets import DATA, SETS, as_flags
-from recording import Ratio, Table, flags
-from simulated import ladder
-from workloads import Files, concordant, published, simulated, unrelated, with_fitted_lengths
+from benchmarks.common.measuring import Job, Run, call, command, median
+from benchmarks.common.published import DATA, SETS, as_flags
+from benchmarks.common.recording import Ratio, Table, flags
+from benchmarks.common.simulated import ladder
+from benchmarks.common.workloads import (
+    Files,
+    concordant,
+    published,
+    simulated,
+    unrelated,
+    with_fitted_lengths,
+)
 
 SMALL = ["-s", "((a,b):1,c);", "-g", "((a,b),c);((a,c),b);", "--gene-roots", "given"]
 
@@ -139,11 +146,8 @@ def sweeps(table: Table) -> None:
 
 def main() -> None:
     table = Table(flags(__doc__).parse_args())
+    sys.setrecursionlimit(10_000)  # for ladders
     if not DATA.is_dir():
         print("Absent, and so skipped: the published gene trees", file=sys.stderr)
     for rows in (start_up, two_threads, ten_times_the_loci, sweeps, large_runs):
         rows(table)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,10 +1,6 @@
-"""Draw what peers.py and speed.py recorded. The last record of a row counts.
-
-Usage: python benchmarks/speed_plots.py [RECORD [FOLDER]]
-"""
+"""Draw what `peers` and `speed` recorded. The last record of a row counts."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +8,10 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
-from measuring import HERE
-from recording import RECORD, Ratio
+
+from benchmarks import ROOT
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.recording import RECORD, Ratio
 
 Row = dict[str, Any]
 
@@ -118,20 +116,21 @@ def sweeps(rows: list[Row]) -> Figure:
     return finished_figure(figure, rows)
 
 
-def main(record: str | Path = RECORD, folder: str | Path = HERE.parent / "docs/images") -> None:
-    records = map(json.loads, Path(record).read_text("utf-8").splitlines())
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("record", nargs="?", type=Path, default=RECORD)
+    parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "docs" / "images")
+    options = parser.parse_args()
+    records = map(json.loads, options.record.read_text("utf-8").splitlines())
     rows = {(row["row"], *row["point"].items()): row for row in records}.values()
-    Path(folder).mkdir(parents=True, exist_ok=True)
+    options.folder.mkdir(parents=True, exist_ok=True)
     for name, draw, prefixes in [
         ("speed-peers.svg", against_peers, ("concordant-", "primates-", "infer-")),
         ("speed-grids.svg", grids, "grid-"),
         ("speed-growth.svg", sweeps, "sweep-"),
     ]:
         if chosen := [row for row in rows if row["row"].startswith(prefixes)]:
+            path = options.folder / name
             with matplotlib.rc_context(STYLE):
-                draw(chosen).savefig(Path(folder, name), metadata={"Date": None, "Creator": None})
-            print(Path(folder, name))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+                draw(chosen).savefig(path, metadata={"Date": None, "Creator": None})
+            print(path)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import stinfer
+from benchmarks import ROOT
 
 HERE = Path(__file__).resolve().parent
 
@@ -41,6 +42,9 @@ class Job:
     limit: float
     environment: Mapping[str, str] = field(default_factory=dict)
     inner: bool = False  # it prints its own times, as in_process.py does
+
+    def of_checkout(self, checkout: Path) -> "Job":
+        return replace(self, environment={"PYTHONPATH": str(checkout)})
 
     def run(self) -> Run:
         # Every run must find the same stinfer as this process did.
@@ -109,9 +113,10 @@ def in_turns(jobs: Mapping[str, Job], repeats: int, patience: float) -> dict[str
 
 
 @cache
-def warm_up() -> None:
+def warm_up(checkout: Path = ROOT, *larger: Path) -> None:
     """Compile the kernels if they are not cached, so that no timed run has to."""
-    genes = HERE.parent / "examples" / "genes.tre"
-    job = command("infer", "-g", genes, "-m", genes.with_name("map.txt"), limit=900, threads=1)
-    if not (run := job.run()).finished:
-        raise SystemExit(f"stinfer does not run: {run.error or 'it timed out'}")
+    genes = ROOT / "examples" / "genes.tre"
+    for words in [[genes, "-m", genes.with_name("map.txt")], *([path] for path in larger)]:
+        job = command("infer", "-g", *words, limit=900, threads=1)
+        if not (run := job.of_checkout(checkout).run()).finished:
+            raise SystemExit(f"stinfer does not run: {run.error or 'it timed out'}")

@@ -6,17 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from measuring import HERE, Job, Run, in_turns, median, warm_up
+from benchmarks import ROOT
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.measuring import Job, Run, in_turns, median, warm_up
+from benchmarks.common.tables import heading, line
 
-RECORD = HERE.parent / "results" / "timings.jsonl"
+RECORD = ROOT / "results" / "timings.jsonl"
 
 Runs = Mapping[str, Sequence[Run]]
 
 
 def flags(description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = new_parser(description)
     add = parser.add_argument
     add("words", nargs="*", metavar="WORD", help="run the rows whose names hold one of these")
     add("--skip", nargs="+", default=[], metavar="WORD", help="leave out rows likewise")
@@ -107,8 +108,7 @@ class Table:
     ) -> None:
         """`point` places a row within a grid or a sweep."""
         if not self._begun:
-            print("| Row | Median time, peak memory (runs) | Ratio | Target | Answers |")
-            print("| --- " * 5 + "|")
+            print(heading("Row", "Median time, peak memory (runs)", "Ratio", "Target", "Answers"))
             self._begun = True
         known = [ratio for ratio in ratios if ratio]
         cells = [
@@ -118,7 +118,7 @@ class Table:
             "; ".join(ratio.verdict for ratio in known if ratio.verdict),
             check,
         ]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print(line(*cells), flush=True)
         programs = {
             name: {
                 **{key: value for key, value in vars(median(some)).items() if key != "output"},

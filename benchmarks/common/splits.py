@@ -35,6 +35,16 @@ def splits(newick: str) -> dict[Side, float]:
     return found
 
 
+def root_sides(newick: str) -> tuple[Side, Side]:
+    """The smaller side of a two-way root, and the larger."""
+    *_, larger, everything = sorted(clades(newick), key=len)
+    return everything - larger, larger
+
+
+def without_lengths(newick: str) -> str:
+    return re.sub(r":[^(),;]*", "", newick)
+
+
 def without_short(newick: str, shortest: float) -> str:
     """The trees, with their inner branches below this length made polytomies."""
     pieces: list[str] = []
@@ -57,11 +67,9 @@ def wrong_branches(estimate: str, truth: str) -> int:
 
 def length_errors(estimate: str, truth: str, cap: float) -> list[float]:
     """Over the inner branches that do not touch the true root. The topologies must agree."""
-    true, found, rooted = splits(truth), splits(estimate), clades(truth)
-    everything = max(rooted, key=len)
-    largest = max(rooted.keys() - {everything}, key=len)  # a child of the root
+    true, found = splits(truth), splits(estimate)
     errors = []
-    for side in true.keys() - {largest, everything - largest}:
+    for side in true.keys() - set(root_sides(truth)):
         if math.isnan(found[side]):
             raise ValueError(f"no length was estimated for {sorted(side)}")
         errors.append(min(found[side], cap) - min(true[side], cap))

@@ -1,17 +1,22 @@
 """The rows of the studies, and the files of each replicate, made in the cache where need be."""
 
-import gzip
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from accuracy_data import OUTGROUP
-from published_sets import DATA, SETS
-from studies_simulation import Program, design, fasttree, iqtree, simulate
+from benchmarks.common.files import read, write
+from benchmarks.common.published import DATA, SETS, STUDIES
+from benchmarks.common.studies_simulation import (
+    OUTGROUP,
+    Program,
+    design,
+    fasttree,
+    iqtree,
+    simulate,
+)
 
-STUDIES = DATA.with_name("studies")
 THREE = ("avian", "s100", "mammal")
 SIDE_REPLICATES = 5
 ASTRAL, WASTRAL, TREE_QMC = "ASTRAL-IV", "wASTRAL", "TREE-QMC"
@@ -39,18 +44,6 @@ class Row:
     def peers_row(self) -> str:
         """The peers use an outgroup only to draw their tree, so one run serves both rows."""
         return self.rooted_row or self.name
-
-
-def write(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    (unfinished := path.with_name(path.name + ".part")).write_text(text.strip() + "\n")
-    unfinished.replace(path)
-
-
-def read(path: Path) -> str:
-    return (
-        gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    ).decode()
 
 
 def one_support(trees: str, place: int) -> str:

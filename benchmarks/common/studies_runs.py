@@ -8,9 +8,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from accuracy_splits import clades, splits
-from measuring import HERE, Job, Run, command
-from studies_data import ASTRAL, STUDIES, TREE_QMC, Files, Row, one_support, read, write
+from benchmarks import ROOT
+from benchmarks.common.files import read, write
+from benchmarks.common.measuring import Job, Run, command, warm_up
+from benchmarks.common.published import STUDIES
+from benchmarks.common.splits import clades, splits
+from benchmarks.common.studies_data import ASTRAL, TREE_QMC, Files, Row, one_support
 
 PEER_LIMIT = 3600
 
@@ -71,29 +74,16 @@ class Stinfer:
     limit: float
     threads: int
 
-    def job(self, *arguments: object, limit: float) -> Job:
-        job = command("infer", *arguments, limit=limit, threads=self.threads)
-        return replace(job, environment={"PYTHONPATH": str(self.checkout)})
-
     def run(self, row: Row, files: Files) -> tuple[Run, str]:
-        _warm_up(self)
+        # A study is large enough to need the kernels that sample.
+        sampled = self.checkout == ROOT and STUDIES.is_dir()
+        warm_up(self.checkout, *[STUDIES / "mammal" / "01.genes.tre.gz"] * sampled)
         words = ["-g", files.genes]
         words += ["-m", row.map] if row.map else []
         words += ["--outgroup", row.outgroup] if row.outgroup else []
-        run = self.job(*words, limit=self.limit).run()
+        job = command("infer", *words, limit=self.limit, threads=self.threads)
+        run = job.of_checkout(self.checkout).run()
         return run, run.result["tree"] if run.finished else ""
-
-
-@cache
-def _warm_up(stinfer: Stinfer) -> None:
-    """Compile the kernels if they are not cached, so that no timed run has to."""
-    genes = HERE.parent / "examples" / "genes.tre"
-    searches = [["-g", genes, "-m", genes.with_name("map.txt")]]
-    if stinfer.checkout == HERE.parent and STUDIES.is_dir():  # one that is large enough to sample
-        searches.append(["-g", STUDIES / "mammal" / "01.genes.tre.gz"])
-    for words in searches:
-        if not (run := stinfer.job(*words, limit=900).run()).finished:
-            raise SystemExit(f"stinfer does not run: {run.error or 'it timed out'}")
 
 
 def as_record(run: Run, tree: str, files: Files) -> dict[str, Any]:

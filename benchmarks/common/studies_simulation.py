@@ -1,14 +1,21 @@
 """Simulated studies: a species tree, its gene trees off the clock, and estimates of those."""
 
+import random
+import re
 import subprocess
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import msprime
 import numpy as np
 import tskit
-from accuracy_data import OUTGROUP, Replicate, species_tree
+
+from benchmarks.common.msprime_loci import clock_tree
+
+OUTGROUP = "out"
+_STEM = 3.0  # of the ingroup, in coalescent units
 
 SITES = 300
 # Substitutions per site and coalescent unit, by mean branch length.
@@ -21,10 +28,41 @@ _KAPPA = 4.0
 Program = Callable[[str, int], str]
 
 
+@dataclass(frozen=True)
+class Replicate:
+    species: int
+    loci: int
+    mean: float
+    seed: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.seed}-{self.species}x{self.loci}-{self.mean:g}"
+
+
+def species_tree(replicate: Replicate) -> str:
+    """A Yule tree, and the outgroup as its last species."""
+    ingroup = clock_tree(replicate.species - 1, replicate.mean, random.Random(replicate.seed))
+    height = sum(map(float, re.findall(r":([^,()]+)\)", ingroup[ingroup.rindex("s") :])))
+    return f"({ingroup[:-1]}:{_STEM!r},{OUTGROUP}:{height + _STEM!r});"
+
+
 def fasttree(alignment: str, seed: int) -> str:
     """Labels are SH-like supports."""
     words = ["fasttree", "-nt", "-quiet", "-nopr", "-seed", str(seed)]
     return subprocess.run(words, input=alignment, capture_output=True, text=True, check=True).stdout
+
+
+def phylip(names: list[str], rows: list[str]) -> str:
+    lines = (f"{name:10} {row}" for name, row in zip(names, rows, strict=True))
+    return "\n".join([f"{len(rows)} {len(rows[0])}", *lines])
+
+
+def fasttree_of_many(alignments: str, count: int) -> str:
+    """One run on alignments in PHYLIP, which is quicker than a run for each."""
+    words = ["fasttree", "-nt", "-quiet", "-nopr", "-n", str(count)]
+    text = alignments + "\n"
+    return subprocess.run(words, input=text, capture_output=True, text=True, check=True).stdout
 
 
 def iqtree(alignment: str, seed: int) -> str:
@@ -59,11 +97,11 @@ def simulate(replicate: Replicate, program: Program, tree: str = "") -> dict[str
         random_seed=replicate.seed,
     ):
         gene = locus.first()
-        lengths = np.array([gene.branch_length(node) for node in range(locus.num_nodes)])
+        lengths = branch_lengths(locus)
         lengths *= RATES[replicate.mean] * _factors(rng, _LOCUS_SHAPE, 1)
         lengths *= _factors(rng, _BRANCH_SHAPE, len(lengths))
         lengths[: len(names)] *= of_species
-        true.append(_unrooted(gene, names, lengths))
+        true.append(unrooted(gene, names, lengths))
         rows = zip(names, _sequences(gene, lengths, rng), strict=True)
         alignment = "".join(f">{name}\n{row}\n" for name, row in rows)
         estimated.append(program(alignment, int(rng.integers(1, 2**31))).strip())
@@ -74,12 +112,16 @@ def _factors(rng: np.random.Generator, shape: float, count: int) -> np.ndarray:
     return rng.gamma(shape, 1 / shape, count)
 
 
-def _unrooted(gene: tskit.Tree, names: list[str], lengths: np.ndarray) -> str:
+def branch_lengths(locus: tskit.TreeSequence) -> np.ndarray:
+    return np.array(list(map(locus.first().branch_length, range(locus.num_nodes))))
+
+
+def unrooted(gene: tskit.Tree, names: list[str], lengths: np.ndarray, rate: float = 1.0) -> str:
     """With a three-way root and lengths in substitutions, as a program would write it."""
 
     def text(node: int, extra: float = 0.0) -> str:
         inside = ",".join(map(text, gene.children(node)))
-        return f"{f'({inside})' if inside else names[node]}:{lengths[node] + extra:.9f}"
+        return f"{f'({inside})' if inside else names[node]}:{rate * (lengths[node] + extra):.9f}"
 
     kept, opened = sorted(gene.children(gene.root))
     return f"({','.join([text(kept, lengths[opened]), *map(text, gene.children(opened))])});"

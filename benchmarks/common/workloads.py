@@ -1,7 +1,6 @@
 """Input files for the timings. Each is drawn from a seed of its own, whichever rows are run."""
 
 import random
-import sys
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -9,12 +8,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from published_sets import DATA
-from simulated import Tree, coalescent, join_at_random, newick, with_lengths, yule
-
 import stinfer
-
-sys.setrecursionlimit(10_000)  # for ladders
+from benchmarks.common.published import DATA
+from benchmarks.common.simulated import Tree, coalescent, join_at_random, newick, with_lengths, yule
 
 Shape = Callable[[int, random.Random], Tree]
 

@@ -1,9 +1,5 @@
-"""How often the tests of `compare` reject at 5%, where they should not and where they should.
+"""How often the tests of `compare` reject at 5%, where they should not and where they should."""
 
-python benchmarks/comparing.py {polytomy,star,search,tie,lengths,classes} [--replicates N]
-"""
-
-import argparse
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
+from benchmarks.common.arguments import new_parser
 from stinfer import io
 from stinfer.comparison.compare import Comparison, compare
 from stinfer.fitting.models import LengthModel
@@ -111,7 +108,7 @@ def classes(rng: np.random.Generator, null: bool) -> PValues:
 
 def main() -> None:
     studies = {study.__name__: study for study in (polytomy, star, search, tie, lengths, classes)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--replicates", type=int, default=500, help="a fifth as many for power")
     options = parser.parse_args()
@@ -125,7 +122,3 @@ def main() -> None:
                 f"{'size' if null else 'power':6}{name:28}{np.mean(outcomes):7.1%} of {replicates}"
             )
     print(f"{time.process_time():.0f} s of CPU")
-
-
-if __name__ == "__main__":
-    main()

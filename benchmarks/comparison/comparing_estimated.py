@@ -1,7 +1,5 @@
 """How often the AU and polytomy tests reject at 5%, on gene trees that FastTree estimated.
 
-    python benchmarks/comparing_estimated.py CACHE [--sets 400] [--seed 1] [--weighting none]
-
 Each of eight species trees has five species and an outgroup, and inner branches of 0, of 0.4, and
 of 0.1 or 1. So one set of loci shows the size of both tests at the first and their power at the
 second. The AU test is of the true tree, with its branch of 0 resolved, and its six NNI neighbours.
@@ -11,19 +9,23 @@ fair sample, but those of different shuffles overlap; --pool 10000 makes 400 set
 Pools and p-values are kept in the folder CACHE. Delete its .jsonl files when stinfer changes.
 """
 
-import argparse
 import json
-import subprocess
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from accuracy_data import OUTGROUP, Replicate
-from studies_data import write
-from studies_simulation import SITES, simulate
 
 import stinfer
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.files import write
+from benchmarks.common.studies_simulation import (
+    OUTGROUP,
+    Replicate,
+    fasttree_of_many,
+    phylip,
+    simulate,
+)
 
 LOCI, DETECTED = 200, 0.4
 _TIP, _STEM = 1.0, 3.0
@@ -91,17 +93,15 @@ def neighbours(tree: Tree) -> Iterator[Tree]:
 
 
 def pool(cache: Path, number: int, size: int, seed: int) -> list[str]:
-    def phylip(fasta: str, _: int) -> str:
-        rows = [record.split() for record in fasta.split(">")[1:]]
-        return "\n".join([f"{len(rows)} {SITES}", *(f"{name:10} {row}" for name, row in rows)])
+    def as_phylip(fasta: str, _: int) -> str:
+        words = fasta.replace(">", "").split()
+        return phylip(words[::2], words[1::2])
 
     path = cache / f"pool-{seed}-{number}-{size}.tre"
     if not path.exists():
         replicate = Replicate(6, size, 0.3, 100 * seed + number)
-        alignments = simulate(replicate, phylip, newick(TREES[number]))["genes"] + "\n"
-        words = ["fasttree", "-nt", "-quiet", "-nopr", "-n", str(size)]
-        done = subprocess.run(words, input=alignments, capture_output=True, text=True, check=True)
-        write(path, done.stdout)
+        alignments = simulate(replicate, as_phylip, newick(TREES[number]))["genes"]
+        write(path, fasttree_of_many(alignments, size))
     return path.read_text().splitlines()
 
 
@@ -130,7 +130,7 @@ def p_values(tree: Tree, genes: str, weighting: str) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = new_parser(__doc__)
     parser.add_argument("cache", type=Path, metavar="CACHE")
     parser.add_argument("--sets", type=int, default=400)
     parser.add_argument("--pool", type=int, default=2000, help="loci for each species tree")
@@ -155,7 +155,3 @@ def main() -> None:
     for name in found[0][0]:
         rejected = np.array([[row[name] <= 0.05 for row in rows] for rows in found])
         print(f"{name:44}{rejected.mean():7.1%}  {rejected.sum(axis=1)}")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,20 +1,17 @@
-"""Size and power of the checks of model fit, and the speed of simulation and of concordance.
+"""Size and power of the checks of model fit, and the speed of simulation and of concordance."""
 
-python benchmarks/model_fit.py {minor,outliers,weighted,speed,real} [--replicates N]
-"""
-
-import argparse
 import random
 import re
 import time
 
 import msprime
 import numpy as np
-import simulated
-from locus_classes import published
-from studies_data import STUDIES, read
 
 import stinfer
+from benchmarks.common import simulated
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.files import read
+from benchmarks.common.published import STUDIES, load_set
 from stinfer import io
 from stinfer.comparison.polytomy import polytomy_tests
 from stinfer.diagnostics.concordance_factors import branch_concordance
@@ -169,7 +166,7 @@ def speed(_: int) -> None:
 
 def real(_: int) -> None:
     """The cost of each check beside that of the fit, on the mammal gene trees."""
-    data = published("mammals")
+    data = load_set("mammals")
     for classes in (1, 3):
         clock = [time.process_time()]
         fit = fit_lengths(data, classes=classes, intervals=None, threads=1)
@@ -191,13 +188,9 @@ def real(_: int) -> None:
 
 def main() -> None:
     studies = {study.__name__: study for study in (minor, outliers, weighted, speed, real)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--replicates", type=int, default=2000, help="costly cases take a share")
     options = parser.parse_args()
     studies[options.study](options.replicates)
     print(f"{time.process_time():.0f} s of CPU")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,11 @@
-"""When does --optimizer bayes find a higher likelihood than L-BFGS-B alone?
+"""When does --optimizer bayes find a higher likelihood than L-BFGS-B alone?"""
 
-Usage: python benchmarks/global_search.py [REPLICATES]
-"""
-
-import sys
 import time
 from collections.abc import Iterator
 
-from locus_classes import published
-from msprime_loci import dataset
-from published_sets import DATA
-
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.msprime_loci import dataset
+from benchmarks.common.published import DATA, load_set
 from stinfer.fitting.lengths import fit_lengths
 from stinfer.fitting.models import LengthModel
 from stinfer.model import Dataset
@@ -22,17 +17,20 @@ def cases(replicates: int) -> Iterator[tuple[str, list[Dataset], str, int]]:
     true = [dataset(12, 1, 40, 1.0, "given", seed) for seed in range(1, replicates + 1)]
     yield "12 species, 40 true loci", true, "free", 2
     if DATA.is_dir():
-        real = [published("yeast"), published("primates")]
+        real = [load_set("yeast"), load_set("primates")]
         yield "yeast and primates", real, "equal", 1
         yield "yeast and primates", real, "equal", 3
         yield "yeast and primates", real, "free", 3
         yield "yeast and primates", real, "free", 4
 
 
-def main(replicates: str = "10") -> None:
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("replicates", nargs="?", type=int, default=10)
+    replicates = parser.parse_args().replicates
     fit_lengths(dataset(3, 1, 5, 1.0, "given", 1), optimizer="bayes")  # loads the libraries
     print(f"{'data':30}model  classes  higher by 0.01  largest gain  CPU s: lbfgs  bayes")
-    for name, sets, model, classes in cases(int(replicates)):
+    for name, sets, model, classes in cases(replicates):
         options = {"model": LengthModel.parse(model), "classes": classes, "intervals": None}
         values, seconds = [], []
         for optimizer in ("lbfgs", "bayes"):
@@ -46,7 +44,3 @@ def main(replicates: str = "10") -> None:
             f"{max(gains):14.2f}{seconds[0]:14.2f}{seconds[1]:7.2f}",
             flush=True,
         )
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

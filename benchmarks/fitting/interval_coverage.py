@@ -1,14 +1,11 @@
-"""How often do 95% intervals hold the true length? The gene trees are msprime's.
+"""How often do 95% intervals hold the true length? The gene trees are msprime's."""
 
-Usage: python benchmarks/interval_coverage.py [BRANCHES [METHOD]]   at least that many for each row.
-"""
-
-import sys
 from itertools import count
 
 import numpy as np
-from msprime_loci import dataset, percent
 
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.msprime_loci import dataset, percent
 from stinfer.fitting.lengths import fit_lengths
 
 # Species, samples of each, loci, mean length, and the gene trees' roots.
@@ -21,15 +18,19 @@ SETTINGS = [
 ]
 
 
-def main(branches: str = "1000", method: str = "auto") -> None:
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("branches", nargs="?", type=int, default=1000, help="the fewest in a row")
+    parser.add_argument("method", nargs="?", default="auto", help="as for --intervals")
+    options = parser.parse_args()
     print("species samples loci roots   branches covered too high too low | at an end, covered")
     for row, (species, samples, loci, mean, roots) in enumerate(SETTINGS):
         sides, at_end = [], []
         for seed in count(1 + 100_000 * row):
-            if len(sides) >= int(branches):
+            if len(sides) >= options.branches:
                 break
             data = dataset(species, samples, loci, mean, roots, seed)
-            fit, truth = fit_lengths(data, threads=1, intervals=method), data.tree.lengths
+            fit, truth = fit_lengths(data, threads=1, intervals=options.method), data.tree.lengths
             for node in np.flatnonzero(~np.isnan(fit.intervals[:, 0])):
                 low, high = fit.intervals[node]
                 sides.append(int(low > truth[node]) - int(high < truth[node]))
@@ -40,7 +41,3 @@ def main(branches: str = "1000", method: str = "auto") -> None:
             f"{len(at_end):10}, {percent(at_end)}",
             flush=True,
         )
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

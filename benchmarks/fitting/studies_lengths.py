@@ -1,26 +1,27 @@
-"""Lengths, intervals and support on the rows of studies.py, beside wASTRAL's.
+"""Lengths, intervals and support on the rows of `studies`, beside wASTRAL's.
 
-    python benchmarks/studies_lengths.py CACHE ROW ... --label NAME --wastral PATH/wastral
+    python -m benchmarks studies_lengths CACHE ROW ... --label NAME --wastral PATH/wastral
 
 Lengths are fitted on the true topology, and compared over the inner branches that do not touch the
 root, capped at 4. Widths are medians, over the true length, for true lengths from 0.3 to 2.
-Support is read from the trees that studies.py kept under the same --label, so run that first.
+Support is read from the trees that `studies` kept under the same --label, so run that first.
 """
 
 import argparse
 import re
 import subprocess
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
-from accuracy_splits import clades, splits
-from studies import program, replicates
-from studies_data import ROWS, WASTRAL, Files, Row, one_support, read
-from studies_runs import Results, as_record, run_peer
 
 import stinfer
+from benchmarks.common.arguments import new_parser, program, replicates
+from benchmarks.common.files import read
+from benchmarks.common.splits import clades, root_sides, splits, without_lengths
+from benchmarks.common.studies_data import ROWS, WASTRAL, Files, Row, one_support
+from benchmarks.common.studies_runs import Results, as_record, run_peer
+from benchmarks.common.tables import line
 
 CAP, SURE = 4.0, 0.95
 
@@ -37,15 +38,14 @@ def measure(row: Row, files: Files, options: argparse.Namespace) -> list[list[fl
     """For each branch: its true length, stinfer's, wASTRAL's, and the ends of both intervals."""
     assert files.truth
     truth = read(files.truth)
-    topology, true = re.sub(r":[^(),;]+", "", truth), clades(truth)
+    topology, true, sides = without_lengths(truth), clades(truth), root_sides(truth)
     everything = max(true, key=len)
-    largest = max(true.keys() - {everything}, key=len)
     fit = stinfer.fit(topology, files.genes, outgroup=row.outgroup, threads=options.threads)
     peer = splits(_wastral_lengths(options.wastral, row, files, topology)) if row.support else {}
     lines = []
     for branch in fit.branches:
         clade = frozenset(branch.clade)
-        if len(clade) > 1 and clade not in (largest, everything - largest) and branch.interval:
+        if len(clade) > 1 and clade not in sides and branch.interval:
             theirs = peer.get(clade, peer.get(everything - clade, np.nan))
             ends = (*branch.interval, *(branch.sampling_interval or branch.interval))
             lines.append(
@@ -66,9 +66,7 @@ def length_cells(lines: np.ndarray) -> list[str]:
 
 def sure_branches(tree: str, truth: str) -> tuple[int, int]:
     """The right and the wrong unrooted branches with high support."""
-    as_lengths = re.sub(
-        r"\)([^(),;:]*)", lambda m: f"):{m[1] or 0}", re.sub(r":[^(),;]+", "", tree)
-    )
+    as_lengths = re.sub(r"\)([^(),;:]*)", lambda m: f"):{m[1] or 0}", without_lengths(tree))
     sure = {side for side, support in splits(as_lengths).items() if support >= SURE}
     return len(sure & splits(truth).keys()), len(sure - splits(truth).keys())
 
@@ -87,9 +85,7 @@ def support_counts(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = new_parser(__doc__)
     parser.add_argument("cache", type=lambda path: Path(path).resolve(), metavar="CACHE")
     parser.add_argument("rows", nargs="+", choices=ROWS, metavar="ROW")
     parser.add_argument("--replicates", type=replicates, default="all")
@@ -98,7 +94,6 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--support", action="store_true", help="count sure branches too")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", stinfer.StinferWarning)
     results, kept, pooled = Results(options.cache), f"lengths-{options.label}", []
     print(
         "| Row | Branches | RMS error | wASTRAL's | Covered; width | Sampling alone "
@@ -115,9 +110,5 @@ def main() -> None:
                 counts += support_counts(results, row, number, options)
         pooled += lines
         sure = [f"{right}, {wrong}" if right else "" for right, wrong in counts.reshape(2, 2)]
-        print("|", " | ".join([row.name, *length_cells(np.array(lines)), *sure]), "|", flush=True)
-    print("|", " | ".join(["pooled", *length_cells(np.array(pooled)), "", ""]), "|")
-
-
-if __name__ == "__main__":
-    main()
+        print(line(row.name, *length_cells(np.array(lines)), *sure), flush=True)
+    print(line("pooled", *length_cells(np.array(pooled)), "", ""))

@@ -1,7 +1,7 @@
 """Reading speed: against DendroPy on the plant loci, and from 10,000 to 100,000 loci.
 
-Run `python benchmarks/reading.py`. Times are CPU seconds, the best of several runs. Ours cover
-all of `stinfer.io.load` (parsing, matching names and rooting); DendroPy's cover parsing alone.
+Times are CPU seconds, the best of several runs. Ours cover all of `stinfer.io.load` (parsing,
+matching names and rooting); DendroPy's cover parsing alone.
 """
 
 import random
@@ -13,8 +13,9 @@ from functools import partial
 from pathlib import Path
 
 import dendropy
-from published_sets import ALGAE, DATA
 
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.published import ALGAE, DATA
 from stinfer.io import load
 
 PLANTS = DATA / "plants"
@@ -86,6 +87,7 @@ def growth() -> None:
     print(f"{memory[1] / memory[0]:.1f} times the memory")
 
 
-if __name__ == "__main__":
+def main() -> None:
+    new_parser(__doc__).parse_args()
     against_dendropy()
     growth()

@@ -1,18 +1,16 @@
 """Time and error of sampled states, on 50 loci that are costly to compute exactly.
 
-python benchmarks/cliffs.py
-
 The time is that of planning, value and gradient on one thread, at the estimators' precision. The
 error is against `Likelihood` at a tolerance of 0.01, over the loci that it computes within budget.
 """
 
 import time
-import warnings
 
 import numpy as np
-from workloads import Files, simulated
 
 import stinfer
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.workloads import Files, simulated
 from stinfer import io
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
@@ -38,7 +36,7 @@ def sampled(files: Files, gene_roots: str) -> tuple[float, Floats]:
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", stinfer.StinferWarning)
+    new_parser(__doc__).parse_args()
     sampled(simulated(8, 5), "unknown")  # loads the kernels
     for name, (design, gene_roots) in CASES.items():
         files = simulated(loci=50, **design)
@@ -50,7 +48,3 @@ def main() -> None:
         errors = (values - exact.per_locus)[~exact.lower_bound]
         rms = f"{np.sqrt(np.mean(errors**2)):.2f}" if len(errors) else "unknown"
         print(f"| {name} | {seconds:.2f} s | {rms} over {len(errors)} loci |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

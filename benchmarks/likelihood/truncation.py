@@ -1,17 +1,13 @@
-"""How much of the tolerance does truncation use? Compares with --tolerance 0 on random loci.
-
-Usage: python benchmarks/truncation.py [CASES [FIRST_SEED]]
-"""
+"""How much of the tolerance does truncation use? Compares with --tolerance 0 on random loci."""
 
 import random
-import sys
-import warnings
 from collections.abc import Callable
 
 import numpy as np
-from simulated import coalescent, collapse, ladder, newick, with_lengths, yule
 
 import stinfer
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.simulated import coalescent, collapse, ladder, newick, with_lengths, yule
 
 TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8)
 
@@ -37,26 +33,25 @@ def random_case(rng: random.Random) -> tuple[str, str, dict]:
     return newick(tree, length), newick(collapse(gene, rng.choice([0, 0, 0.3]), rng)), options
 
 
-def main(cases: int = 1500, first_seed: int = 0) -> None:
-    warnings.simplefilter("ignore", stinfer.StinferWarning)
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("cases", nargs="?", type=int, default=1500)
+    parser.add_argument("first_seed", nargs="?", type=int, default=0)
+    options = parser.parse_args()
     used, seeds = [], []
-    for seed in range(first_seed, first_seed + cases):
-        species, gene, options = random_case(random.Random(seed))
+    for seed in range(options.first_seed, options.first_seed + options.cases):
+        species, gene, settings = random_case(random.Random(seed))
         try:
-            exact = stinfer.prob(species, gene, tolerance=0, **options).log_likelihood
+            exact = stinfer.prob(species, gene, tolerance=0, **settings).log_likelihood
         except stinfer.InputError as error:
             if "too tangled" not in str(error):
                 raise
             continue
-        found = [stinfer.prob(species, gene, tolerance=t, **options) for t in TOLERANCES]
+        found = [stinfer.prob(species, gene, tolerance=t, **settings) for t in TOLERANCES]
         used.append([abs(exact - r.log_likelihood) / r.tolerance for r in found])
         seeds.append(seed)
-    print(f"{len(used)} of {cases} loci could be computed exactly. Error / tolerance:")
+    print(f"{len(used)} of {options.cases} loci could be computed exactly. Error / tolerance:")
     print("tolerance     median      99%  largest  (seed)")
     for tolerance, ratios in zip(TOLERANCES, np.array(used).T, strict=True):
         median, high, largest = np.percentile(ratios, [50, 99, 100])
         print(f"{tolerance:9g}  {median:9.3f}{high:9.3f}{largest:9.3f}  ({seeds[ratios.argmax()]})")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

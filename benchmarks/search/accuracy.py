@@ -1,28 +1,27 @@
 """Topologies and lengths from stinfer, ASTRAL-IV and wASTRAL, on true and estimated gene trees.
 
-Usage: python benchmarks/accuracy.py CACHE [--astral PATH] [--wastral PATH] [--plot FILE.svg]
-
 Every result is kept in the folder CACHE, so a run can be stopped and resumed; use an empty folder
 to measure another version. It needs `fasttree` on the path, and skips a peer that is absent.
 """
 
-import argparse
 import json
 import os
-import re
 import shutil
 import subprocess
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from accuracy_data import OUTGROUP, Replicate, simulate
-from accuracy_report import plot, print_tables
-from accuracy_splits import without_short
+import stinfer
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.files import write
+from benchmarks.common.splits import without_lengths, without_short
+from benchmarks.common.studies_simulation import OUTGROUP, Replicate
+from benchmarks.search.accuracy_data import simulate
+from benchmarks.search.accuracy_report import plot, print_tables
 
 CONDITIONS = list(product((50, 300), (0.3, 1.0)))  # loci, and mean branch length
 FEWEST, MOST = 12, 50  # species
@@ -55,9 +54,6 @@ def replicates(count: int, first_seed: int) -> Iterator[Replicate]:
 
 
 def run_stinfer(settings: dict[str, Any], genes: str, topology: str | None) -> str:
-    import stinfer
-
-    warnings.simplefilter("ignore", stinfer.StinferWarning)
     command = stinfer.infer if topology is None else partial(stinfer.fit, topology)
     return command(genes, outgroup=OUTGROUP, intervals="none", threads=1, **settings).tree
 
@@ -80,9 +76,7 @@ def cached(path: Path, compute: Callable[[], Any]) -> Any:
     if not path.exists():
         begun = sum(os.times()[:4])
         record = {"value": compute(), "seconds": sum(os.times()[:4]) - begun}
-        path.parent.mkdir(parents=True, exist_ok=True)
-        (unfinished := path.with_suffix(".part")).write_text(json.dumps(record))
-        unfinished.replace(path)
+        write(path, json.dumps(record))
     return json.loads(path.read_text())["value"]
 
 
@@ -90,7 +84,7 @@ def measure(
     folder: Path, replicate: Replicate, methods: dict[str, Method], tasks: list[str]
 ) -> None:
     data = cached(folder / "data.json", partial(simulate, replicate))
-    topology = re.sub(r":[^,();]*", "", data["species"])
+    topology = without_lengths(data["species"])
     for (name, method), genes, task in product(methods.items(), ("true", "estimated"), tasks):
         if genes == "estimated" or name in ON_TRUE_TREES:
             given = topology if task == "lengths" else None
@@ -98,7 +92,7 @@ def measure(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = new_parser(__doc__)
     parser.add_argument("cache", type=Path)
     for peer in PEER_FLAGS:
         parser.add_argument(f"--{peer}", metavar="PATH")
@@ -125,7 +119,3 @@ def main() -> None:
     print_tables(options.cache, chosen, [*PEER_FLAGS, "astral-zero", *SETTINGS])
     if options.plot:
         plot(options.cache, chosen, options.plot)
-
-
-if __name__ == "__main__":
-    main()

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from accuracy_data import Replicate
-from accuracy_splits import length_errors, splits, wrong_branches
+
+from benchmarks.common.splits import length_errors, splits, wrong_branches
+from benchmarks.common.studies_simulation import Replicate
+from benchmarks.common.tables import heading, line, paired_ratio
 
 CAP = 4.0
 BASE = "astral"
@@ -49,13 +51,11 @@ def _summary(own: np.ndarray, base: np.ndarray | None, groups: np.ndarray, task:
     """The error is the delta method's, with replicates varying within their conditions."""
     power = 1.0 if task == "search" else 0.5
     value = (own[:, 0].sum() / own[:, 1].sum()) ** power
-    if base is None or not (total := base[:, 0].sum()) or not own[:, 0].any():
+    if base is None or not base[:, 0].any() or not own[:, 0].any():
         return Summary(value, np.nan, np.nan)
-    ratio = own[:, 0].sum() / total
-    residuals = own[:, 0] - ratio * base[:, 0]
-    parts = [residuals[groups == group] for group in np.unique(groups)]
-    variance = sum(len(part) * part.var(ddof=1) if len(part) > 1 else np.nan for part in parts)
-    return Summary(value, ratio**power, power * ratio ** (power - 1) * np.sqrt(variance) / total)
+    pairs = np.column_stack([own[:, 0], base[:, 0]])
+    ratio, error = paired_ratio([pairs[groups == group] for group in np.unique(groups)])
+    return Summary(value, ratio**power, power * ratio ** (power - 1) * error)
 
 
 def summaries(
@@ -93,19 +93,15 @@ def _gene_error(cache: Path, replicate: Replicate) -> tuple[int, int]:
 
 
 def print_tables(cache: Path, replicates: list[Replicate], methods: list[str]) -> None:
-    def row(*cells: str) -> None:
-        print(f"| {' | '.join(cells)} |")
-
     headings = _headings(replicates)
     sets = [[r for r in replicates if (r.loci, r.mean) == c] for c in _conditions(replicates)]
     print(f"{len(sets[0])} replicates of each condition. Wrong branches in estimated gene trees:")
     counts = [np.sum([_gene_error(cache, one) for one in chosen], axis=0) for chosen in sets]
-    for heading, (wrong, total) in zip(headings, [*counts, sum(counts)], strict=True):
-        print(f"  {heading}: {wrong / total:.1%}")
+    for name, (wrong, total) in zip(headings, [*counts, sum(counts)], strict=True):
+        print(f"  {name}: {wrong / total:.1%}")
     for task, title in TITLES.items():
         print(f"\n{title}, with the ratio to ASTRAL-IV and its paired standard error\n")
-        row("Gene trees", "Method", *headings)
-        row(*["---"] * (2 + len(headings)))
+        print(heading("Gene trees", "Method", *headings))
         digits = 2 if task == "search" else 3
         for genes in ("true", "estimated"):
             for method, cells in summaries(cache, replicates, genes, methods, task).items():
@@ -115,7 +111,7 @@ def print_tables(cache: Path, replicates: list[Replicate], methods: list[str]) -
                     * (method != BASE and bool(np.isfinite(cell.ratio)))
                     for cell in cells
                 ]
-                row(genes, method, *texts)
+                print(line(genes, method, *texts))
 
 
 def plot(cache: Path, replicates: list[Replicate], path: Path) -> None:

@@ -1,8 +1,6 @@
 """Is a root that is called resolved right? And is a wrong outgroup, but no right one, rejected?
 
-Usage: python benchmarks/root.py CACHE (root | outgroup) ROW[:NUMBER,...] ...
-
-A row is one of `studies_data.ROWS`, or else one of true gene trees: `true-lengths`, `true-bare`
+A row is one of those of `studies`, or else one of true gene trees: `true-lengths`, `true-bare`
 (the same without lengths) and `true-short` (few species, short branches, no lengths).
 `outgroup` checks the true topology, rooted rightly and then on up to five other species.
 The thresholds were set on odd replicates, so the even ones are reported apart.
@@ -10,19 +8,18 @@ The thresholds were set on odd replicates, so the even ones are reported apart.
 
 import random
 import re
-import sys
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from accuracy_splits import clades
-from simulated import coalescent, newick, with_lengths, yule
-from studies_data import ROWS, read
-from studies_runs import Results
-from studies_simulation import design, simulate
-
 import stinfer
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.files import read
+from benchmarks.common.simulated import coalescent, newick, with_lengths, yule
+from benchmarks.common.splits import root_sides, without_lengths
+from benchmarks.common.studies_data import ROWS
+from benchmarks.common.studies_runs import Results
+from benchmarks.common.studies_simulation import design, simulate
 from stinfer import io
 from stinfer.search.outgroup import outgroup_warnings
 
@@ -39,7 +36,7 @@ def replicate(cache: Path, row: str, number: int) -> tuple[str, str, Path | None
     if row in OWN:
         made = simulate(design(number, 100, 20_000), lambda *_: "")
         genes = made["truegenes"]
-        return re.sub(r":[^(),;]+", "", genes) if row == "true-bare" else genes, made["true"], None
+        return without_lengths(genes) if row == "true-bare" else genes, made["true"], None
     files = ROWS[row].files(cache, number)
     return (
         read(files.genes),
@@ -48,14 +45,9 @@ def replicate(cache: Path, row: str, number: int) -> tuple[str, str, Path | None
     )
 
 
-def sides(tree: str) -> list[frozenset[str]]:
-    *_, larger, everything = sorted(clades(tree), key=len)
-    return [everything - larger, larger]
-
-
 def root(genes: str, truth: str, **options: Any) -> dict[str, bool]:
     found = stinfer.infer(genes, intervals="none", threads=1, **options)
-    right, firm = frozenset(found.roots[0].side) in sides(truth), found.roots[0].support >= 0.9
+    right, firm = frozenset(found.roots[0].side) in root_sides(truth), found.roots[0].support >= 0.9
     return {
         "right": right,
         "resolved and right": found.root_resolved and right,
@@ -73,7 +65,7 @@ def outgroup(genes: str, truth: str, **options: Any) -> dict[str, int]:
         )  # fmt: skip
         return bool(outgroup_warnings(data, 1))
 
-    right, rest = map(sorted, sides(truth))
+    right, rest = map(sorted, root_sides(truth))
     wrong = random.Random(truth).sample(rest, min(len(rest), 5))
     return {
         "right outgroups rejected": rejected(right),
@@ -82,23 +74,24 @@ def outgroup(genes: str, truth: str, **options: Any) -> dict[str, int]:
     }
 
 
-def main(cache: str, study: str, *rows: str) -> None:
-    warnings.simplefilter("ignore", stinfer.StinferWarning)
-    results, measure = Results(Path(cache)), {"root": root, "outgroup": outgroup}[study]
-    for row, _, chosen in (word.partition(":") for word in rows):
+def main() -> None:
+    studies = {"root": root, "outgroup": outgroup}
+    parser = new_parser(__doc__)
+    parser.add_argument("cache", type=Path, metavar="CACHE")
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("rows", nargs="+", metavar="ROW[:NUMBER,...]")
+    options = parser.parse_args()
+    results, study = Results(options.cache), options.study
+    for row, _, chosen in (word.partition(":") for word in options.rows):
         every = range(1, 1 + (OWN.get(row) or ROWS[row].replicates))
         totals = {"odd": Counter(), "even": Counter()}
         for number in map(int, chosen.split(",")) if chosen else every:
             if (record := results.get(study, row, number)) is None:
                 genes, truth, names = replicate(results.cache, row, number)
-                record = measure(genes, truth, **({"map": names} if names else {}))
+                record = studies[study](genes, truth, **({"map": names} if names else {}))
                 results.put(study, row, number, record)
             totals["odd" if number % 2 else "even"].update({"replicates": 1, **record})
         for half, total in totals.items():
             if total:
                 figures = "; ".join(f"{name}: {value:d}" for name, value in total.items())
                 print(f"{row}, {half}. {figures}", flush=True)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

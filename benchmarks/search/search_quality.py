@@ -1,17 +1,12 @@
-"""Does the search reach the optimum? Against every rooted tree, and against the true one.
-
-Usage: python benchmarks/search_quality.py (exhaustive | truth) [CASES [FIRST_SEED]]
-"""
+"""Does the search reach the optimum? Against every rooted tree, and against the true one."""
 
 import random
 import re
-import sys
-import warnings
 from collections.abc import Iterator
 
-from simulated import Tree, coalescent, newick, with_lengths, yule
-
 import stinfer
+from benchmarks.common.arguments import new_parser
+from benchmarks.common.simulated import Tree, coalescent, newick, with_lengths, yule
 from stinfer import io
 from stinfer.fitting.lengths import fit_lengths
 
@@ -48,15 +43,15 @@ def shortfall(seed: int, exhaustive: bool, gene_roots: str) -> float:
     return max(fitted(rival, genes, gene_roots) for rival in rivals) - found.log_likelihood
 
 
-def main(study: str, cases: str = "20", first_seed: str = "0") -> None:
-    warnings.simplefilter("ignore", stinfer.StinferWarning)
-    seeds = range(int(first_seed), int(first_seed) + int(cases))
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("study", choices=("exhaustive", "truth"))
+    parser.add_argument("cases", nargs="?", type=int, default=20)
+    parser.add_argument("first_seed", nargs="?", type=int, default=0)
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.cases)
     for gene_roots in ("given", "unknown"):
-        gaps = {seed: shortfall(seed, study == "exhaustive", gene_roots) for seed in seeds}
+        gaps = {seed: shortfall(seed, options.study == "exhaustive", gene_roots) for seed in seeds}
         missed = {seed: round(gap, 3) for seed, gap in gaps.items() if gap > SLACK}
         print(f"{gene_roots} roots: reached in {len(seeds) - len(missed)} of {len(seeds)}", end="")
         print(f"; shortfall by seed: {missed}" if missed else "", flush=True)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,6 +1,6 @@
 """stinfer's defaults beside ASTRAL-IV, wASTRAL and TREE-QMC, on published and simulated studies.
 
-    python benchmarks/studies.py CACHE [WORD ...] --label NAME --speed \\
+    python -m benchmarks studies CACHE [WORD ...] --label NAME --speed \\
         --astral PATH/astral4 --wastral PATH/wastral --tree-qmc PATH/tree-qmc
 
 A WORD is the name of a row, or a pattern such as '*-unrooted'. Without any, all rows are run.
@@ -31,36 +31,23 @@ a --label of its own, and then give that label as --earlier.
 
 import argparse
 import json
-import shutil
 from dataclasses import asdict, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from measuring import HERE
-from studies_data import ASTRAL, ROWS, TREE_QMC, WASTRAL, Row, write
-from studies_report import accuracy_table, speed_table
-from studies_runs import Results, Stinfer, as_record, run_peer
-
 import stinfer
+from benchmarks import ROOT
+from benchmarks.common.arguments import new_parser, program, replicates
+from benchmarks.common.files import write
+from benchmarks.common.studies_data import ASTRAL, ROWS, TREE_QMC, WASTRAL, Row
+from benchmarks.common.studies_runs import Results, Stinfer, as_record, run_peer
+from benchmarks.search.studies_report import accuracy_table, speed_table
 
 PEER_FLAGS = {ASTRAL: "--astral", WASTRAL: "--wastral", TREE_QMC: "--tree-qmc"}
 
 
-def program(path: str) -> str:
-    if not (found := shutil.which(path)):
-        raise argparse.ArgumentTypeError(f"{path} is not a program")
-    return str(Path(found).resolve())
-
-
-def replicates(text: str) -> range | list[int]:
-    named = {"all": range(1, 100), "odd": range(1, 100, 2), "even": range(2, 100, 2)}
-    return named.get(text) or [int(number) for number in text.split(",")]
-
-
 def read_flags() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = new_parser(__doc__)
     add = parser.add_argument
     add("cache", type=lambda path: Path(path).resolve(), metavar="CACHE")
     add("words", nargs="*", metavar="WORD")
@@ -70,7 +57,7 @@ def read_flags() -> argparse.Namespace:
         add(flag, dest=peer, type=program, metavar="PATH")
     add("--label", default=stinfer.__version__, help="of stinfer's results (%(default)s)")
     add("--earlier", default="0.1.0", metavar="LABEL", help="(%(default)s)")
-    add("--checkout", type=Path, default=HERE.parent, help="the stinfer to run (this one)")
+    add("--checkout", type=Path, default=ROOT, help="the stinfer to run (this one)")
     add("--speed", action="store_true", help="time stinfer and ASTRAL-IV in turn")
     add("--run", choices=("all", "peers", "nothing"), default="all", help="before the tables")
     add("--limit", type=float, default=600, help="seconds for a run of stinfer (%(default)s)")
@@ -154,7 +141,3 @@ def main() -> None:
         list_peers(results)
     accuracy_table(results, chosen, f"stinfer-{options.label}", f"stinfer-{options.earlier}")
     speed_table(results, chosen, f"stinfer-{options.label}")
-
-
-if __name__ == "__main__":
-    main()

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from measuring import Run
-from recording import Ratio, figure
-from studies_data import ASTRAL, ROWS, THREE, TREE_QMC, WASTRAL
-from studies_runs import Results
+
+from benchmarks.common.measuring import Run
+from benchmarks.common.recording import Ratio, figure
+from benchmarks.common.studies_data import ASTRAL, ROWS, THREE, TREE_QMC, WASTRAL
+from benchmarks.common.studies_runs import Results
+from benchmarks.common.tables import heading, line, paired_ratio
 
 LEAST_SECONDS = 3.0  # a quicker run of ASTRAL-IV counts as this long
 OWN, EARLIER = "stinfer with --outgroup", "the earlier stinfer"
@@ -43,28 +45,9 @@ def _contests() -> Iterator[Contest]:
     yield Contest(("truegenes",), EARLIER, 1.0)
 
 
-def paired_ratio(studies: Sequence[np.ndarray]) -> tuple[float, float]:
-    """The ratio of two columns' totals, and its standard error by the delta method.
-
-    Each array is one study, with a line for each replicate. Replicates vary within their study.
-    """
-    own, rival = np.concatenate(studies).sum(axis=0)
-    if not rival:
-        return (np.inf if own else 1.0), np.nan
-    ratio = own / rival
-    if min(map(len, studies)) < 2:
-        return ratio, np.nan
-    variance = sum(len(pairs) * np.var(pairs @ [1, -ratio], ddof=1) for pairs in studies)
-    return ratio, np.sqrt(variance) / rival
-
-
-def _line(*cells: object) -> str:
-    return f"| {' | '.join(map(str, cells))} |"
-
-
 def _table(lines: list[str], *headings: str) -> None:
     if lines:
-        print("", _line(*headings), _line(*["---"] * len(headings)), *lines, sep="\n")
+        print("", heading(*headings), *lines, sep="\n")
 
 
 def accuracy_table(results: Results, chosen: Chosen, label: str, earlier: str) -> None:
@@ -87,7 +70,7 @@ def accuracy_table(results: Results, chosen: Chosen, label: str, earlier: str) -
         done, wanted = sum(map(len, studies)), sum(len(chosen[row]) for row in contest.rows)
         verdict = Ratio(ratio, "", most=contest.most).verdict
         lines.append(
-            _line(
+            line(
                 " + ".join(contest.rows),
                 done if done == wanted else f"only {done} of {wanted}",
                 f"{own:.2f}",
@@ -126,7 +109,7 @@ def speed_table(results: Results, chosen: Chosen, label: str) -> None:
         ]
         complete = len(pairs) == len(wanted)
         lines.append(
-            _line(
+            line(
                 row,
                 len(pairs) if complete else f"only {len(pairs)} of {len(wanted)}",
                 *(

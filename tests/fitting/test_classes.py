@@ -106,7 +106,7 @@ def test_a_branch_that_no_locus_contradicts_is_saturated_in_every_class(mixed):
 
 
 def test_bic_keeps_one_class_for_true_gene_trees():
-    """A small version of benchmarks/locus_classes.py."""
+    """A small version of the benchmark `locus_classes`."""
     fits = [Fitted(*simulated(s, 8, 60), classes="auto", intervals=None).fit for s in range(20)]
     assert sum(len(fit.weights) == 1 for fit in fits) >= 19
 

@@ -90,7 +90,7 @@ def test_moving_distant_branches_together_changes_no_error(monkeypatch, classes)
 
 @pytest.mark.parametrize("samples", [1, 2])
 def test_intervals_cover_the_truth(samples):
-    """A small version of benchmarks/interval_coverage.py."""
+    """A small version of the benchmark `interval_coverage`."""
     tree = "(((a:0.5,b:0.5):0.3,c:0.8):0.7,((d:0.9,e:0.9):0.2,f:1.1):0.4);"
     truth = {"ab": 0.3, "abc": 0.7, "de": 0.2, "def": 0.4}
     truth |= {"a": 0.5, "b": 0.5, "c": 0.8, "d": 0.9, "e": 0.9, "f": 1.1} if samples > 1 else {}
