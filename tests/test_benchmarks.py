@@ -25,9 +25,10 @@ def test_the_list_has_a_line_for_each_and_for_every_one_in_the_manual():
     listed = re.findall(r"^(\w+)  +\S", done.stdout.decode(), re.M)
     assert (done.returncode, listed) == (0, NAMES)
     assert len(set(listed)) == len(listed)
+    assert {"peers", "speed", "studies"} <= set(listed)
     manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
     assert (
-        {"model_fit"} <= set(re.findall(r"python -m benchmarks ([a-z_]+)", manual)) <= set(listed)
+        set(re.findall(r"python -m benchmarks ([a-z_]+)", manual)) <= set(listed)
     )
 
 

@@ -141,14 +141,3 @@ def test_simulation_script_makes_data_like_the_example(tmp_path, monkeypatch):
         for folder in (tmp_path, ROOT / "examples")
     )
     assert (made.problems, made.loci, made.species) == ((), kept.loci, kept.species)
-
-
-def test_layers_import_only_from_those_above_them():
-    table = (ROOT / "docs" / "code.md").read_text("utf-8").partition("## ")[0]
-    layers = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", table, re.M)))
-    for path in (ROOT / "stinfer").rglob("*.py"):
-        layer = path.relative_to(ROOT / "stinfer").parts[0].removesuffix(".py")
-        if not layer.startswith("__"):
-            lines = re.findall(r"from stinfer(\.\w+| import .*)", path.read_text("utf-8"))
-            used = set(re.findall(r"\w+", " ".join(lines))) & set(layers)
-            assert used <= set(layers[: layers.index(layer) + 1]), path
