@@ -16,7 +16,9 @@ from support import GENES, SPECIES
 
 def test_every_public_name_exists_and_is_documented():
     for name in stinfer.__all__:
-        assert getattr(stinfer, name).__doc__, name
+        # A dataclass that has no docstring is given its signature as one.
+        doc = getattr(stinfer, name).__doc__
+        assert doc and not doc.startswith(f"{name}("), name
     assert set(stinfer.__all__) <= set(dir(stinfer))
     assert not hasattr(stinfer, "absent")
 

@@ -27,9 +27,7 @@ def test_the_list_has_a_line_for_each_and_for_every_one_in_the_manual():
     assert len(set(listed)) == len(listed)
     assert {"peers", "speed", "studies"} <= set(listed)
     manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert (
-        set(re.findall(r"python -m benchmarks ([a-z_]+)", manual)) <= set(listed)
-    )
+    assert set(re.findall(r"python -m benchmarks ([a-z_]+)", manual)) <= set(listed)
 
 
 def test_a_wrong_name_is_refused(capsys):

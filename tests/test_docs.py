@@ -4,6 +4,7 @@ Every `stinfer` line of an `sh` block is run, and so is every `python` block. A 
 first line is a comment with a file's name is saved under that name first.
 """
 
+import json
 import re
 import runpy
 import shutil
@@ -11,6 +12,7 @@ import sys
 from dataclasses import fields, is_dataclass
 
 import pytest
+import yaml
 
 import stinfer
 from oracles import trees
@@ -18,6 +20,7 @@ from stinfer.options.commands import COMMANDS
 from support import GENES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONFIGURATIONS = sorted((ROOT / "configs").glob("*.yaml"))
 
 
 def blocks(page, language):
@@ -28,7 +31,9 @@ def commands(page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", "")
     found = re.findall(r"^(?:python3 bootstrap\.py )?stinfer (.*)", lines, re.M)
     # Other people's data may be absent, and the benchmarks that read it are slow.
-    return [line for line in found if "../shared" not in line]
+    # Each configuration has a test of its own.
+    tested = [f"run configs/{path.name}" for path in CONFIGURATIONS]
+    return [line for line in found if "../shared" not in line and line not in tested]
 
 
 @pytest.fixture
@@ -90,12 +95,16 @@ def test_argument_file_runs_as_its_comment_says(path, command, checkout):
     assert (outcome.status, outcome.err) == (0, "")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
+@pytest.mark.parametrize("path", CONFIGURATIONS, ids=lambda p: p.name)
 def test_configuration_runs_as_its_comment_says(path, command, checkout):
     (line,) = re.findall(rf"stinfer (run configs/{path.name})", path.read_text())
-    code = [text for page in PAGES for text in (*commands(page), *blocks(page, "python"))]
-    if not any(f"configs/{path.name}" in text for text in code):  # or else a page's test runs it
-        succeed(line, command, checkout)
+    succeed(line, command, checkout)
+    written = yaml.safe_load(path.read_text())
+    prefix = checkout / "configs" / written["prefix"]
+    result = json.loads(prefix.with_suffix(".json").read_text())
+    steps = result["steps"].values() if len(written["steps"]) > 1 else [result]
+    asked = [step if isinstance(step, str) else next(iter(step)) for step in written["steps"]]
+    assert [step["command"] for step in steps] == asked
 
 
 def test_no_configuration_or_script_goes_untested():

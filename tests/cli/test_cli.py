@@ -122,7 +122,7 @@ def test_probability_too_small_for_a_float_is_printed(command):
     ("line", "words"),
     [
         ("", "COMMAND"),
-        ("fitt", "fit"),
+        ("fitt", "invalid choice: 'fitt'"),
         ("fit -s s.tre", "--genes"),
         ("fit -s s.tre -g absent.tre", "absent.tre"),
         ("fit -s s.tre -s g.tre -g g.tre", "twice"),

@@ -27,7 +27,7 @@ def test_models_have_the_promised_keys_in_input_order(command, folder):
         )
         assert all(0 <= model[key] <= 1 for key in ("p_kh", "p_sh", "p_au"))
     assert (result["best"], models[1]["p_sh"]) == ("mine", 1)
-    assert all(int(locus["name"][2:]) <= 50 for locus in models[1]["favoured_by"])
+    assert max(int(locus["name"][2:]) for locus in models[1]["favoured_by"]) <= 50
 
     assert (folder / "run.tre").read_text() == models[1]["tree"] + "\n"
     assert [float(row["bic"]) for row in rows(folder / "run.models.tsv")] == [

@@ -116,7 +116,7 @@ def test_support_needs_free_lengths(option, tmp_path):
 
 def test_a_clearly_wrong_root_is_warned_of():
     genes = trees.write(*simulated(1, 200, random.Random(2)))
-    with pytest.warns(stinfer.StinferWarning, match="root"):
+    with pytest.warns(stinfer.StinferWarning, match="root may be misplaced"):
         stinfer.fit("(((a,b),c),(d,(e,f)));", genes, gene_roots="given", classes=1)
 
 

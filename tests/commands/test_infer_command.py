@@ -77,12 +77,27 @@ def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
     assert "bootstrap.tre" not in written
 
 
-@pytest.mark.parametrize("genes", ["[&R] ((a,b),c);", "[&R] (a,b);", "(a,b,c,d,e);" * 3, "a;"])
-def test_degenerate_input_gets_an_answer_or_an_error(genes, command, folder):
+@pytest.mark.parametrize(
+    ("genes", "expected"), [("[&R] ((a,b),c);", ["ab", "abc"]), ("[&R] (a,b);", ["ab"])]
+)
+def test_a_lone_tiny_locus_gives_its_own_tree(genes, expected, command, folder):
     (folder / "g.tre").write_text(genes)
     outcome = command("infer -g g.tre -o run")
-    assert (outcome.status, (folder / "run.json").exists()) in [(0, True), (2, False)]
-    assert outcome.out.endswith(";\n") or "error: " in outcome.err
+    assert outcome.status == 0, outcome.err
+    tree = json.loads((folder / "run.json").read_text())["tree"]
+    assert trees.clades(trees.read_gene(tree)) == set(map(frozenset, expected))
+    assert outcome.out.endswith(f"{tree}\n")
+
+
+@pytest.mark.parametrize(
+    ("genes", "words"),
+    [("(a,b,c,d,e);" * 3, "no gene tree has an inner branch"), ("a;", "a species tree needs two")],
+)
+def test_loci_that_say_nothing_are_refused(genes, words, command, folder):
+    (folder / "g.tre").write_text(genes)
+    outcome = command("infer -g g.tre -o run")
+    assert (outcome.status, outcome.out, list(folder.glob("run*"))) == (2, "", [])
+    assert words in outcome.err
 
 
 @pytest.mark.parametrize(("file", "expected"), [("one", 3 / 5), ("two", 9 / 11)])

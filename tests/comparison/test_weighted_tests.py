@@ -158,6 +158,7 @@ def test_sampled_tests_agree_with_exact_ones():
     drawn = compare(data, candidates, sampling=Sampling(0.0, 4.0, 4.0), **settings)
     error = drawn.models[0].fit.evaluation.error
     assert error > 0.01
+    assert len(exact.polytomy_tests[0]) == 10  # six tips, and then the inner branches
     assert [t.statistic for t in drawn.polytomy_tests[0][6:]] == pytest.approx(
         [t.statistic for t in exact.polytomy_tests[0][6:]], abs=3 * 2 * math.sqrt(2) * error
     )

@@ -17,7 +17,7 @@ from fits import (
 from pytest import approx
 
 from oracles.trees import coalesce, random_species, samples_of, write
-from stinfer.fitting import climbing, profile
+from stinfer.fitting import optimizer, profile
 from stinfer.likelihood import engine, mixture
 
 UNKNOWN = {"gene_roots": "unknown"}
@@ -194,12 +194,13 @@ def test_loci_over_the_budget_are_marked_and_counted(monkeypatch, classes):
     tips = samples_of(species, 1)
     genes = write(*(coalesce(rng, species, tips) for _ in range(10)))
     exact = Fitted(str(species), genes, classes=classes, intervals=None)
-    for module in (engine, mixture, climbing, profile):
+    for module in (engine, mixture, optimizer, profile):
         monkeypatch.setattr(module, "BUDGET", 120.0)
     found = Fitted(str(species), genes, classes=classes)
     assert found.fit.evaluation.lower_bound.any() and not exact.fit.evaluation.lower_bound.any()
     assert np.isfinite(found.fit.evaluation.per_locus).all()
     assert found.log_likelihood <= exact.log_likelihood + 1e-6
     inside = np.isin(found.fit.status, ["estimated", "at_zero", "at_limit"])
+    assert inside.any()
     low, high = found.fit.intervals[inside].T
     assert (low <= found.fit.lengths[inside]).all() and (found.fit.lengths[inside] <= high).all()

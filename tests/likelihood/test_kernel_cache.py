@@ -177,6 +177,6 @@ def test_the_second_process_ends_when_its_parent_is_killed(tmp_path):
     """A killed parent closes its end of the pipe. With this cache there is a long wait ahead."""
     with precompile.start(
         "second_process", NUMBA_CACHE_DIR=str(tmp_path), XDG_CACHE_HOME=str(tmp_path)
-    ):
+    ) as process:
         pass
-    assert not files(tmp_path)
+    assert (process.returncode, files(tmp_path)) == (0, [])

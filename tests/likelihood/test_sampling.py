@@ -168,6 +168,7 @@ def test_a_given_tolerance_samples_nothing(noisy):
 
 
 def test_sampled_intervals_are_near_the_exact_ones(noisy):
+    assert sum(branch.interval is not None for branch in noisy[3].branches) > 20
     for found, exact in zip(noisy[2].branches, noisy[3].branches, strict=True):
         assert (found.interval is None) == (exact.interval is None)
         if exact.interval:

@@ -8,7 +8,7 @@ import signal
 import pytest
 
 import stinfer
-from support import SPECIES, rows
+from support import rows
 
 FIT = "fit -s s.tre -g g.tre"
 FIT_FILES = {"run.tre", "run.nex", "run.branches.tsv", "run.loci.tsv", "run.json"}
@@ -80,10 +80,11 @@ def test_results_are_replaced_only_with_redo(command, folder):
 def test_an_input_is_never_overwritten(line, command, folder):
     os.link(folder / "s.tre", folder / "link.tre")
     (folder / "m.json").write_text("fox fox\n")
+    before = contents(folder)
     outcome = command(line, "--redo")
     assert outcome.status == 2
     assert "input" in outcome.err
-    assert (folder / "s.tre").read_text() == SPECIES
+    assert contents(folder) == before
 
 
 @pytest.mark.parametrize("prefix", ["s.tre/run", "s.tre/deep/run", "out/", "", "x" * 300, "taken"])
@@ -96,7 +97,7 @@ def test_unusable_prefix_is_refused_before_the_input_is_read(prefix, command, fo
 
 
 def test_full_disk_leaves_earlier_results_whole(command, folder, monkeypatch):
-    command(FIT, "-o", "run")
+    assert command(FIT, "-o", "run").status == 0
     before = contents(folder)
     synced = []
 

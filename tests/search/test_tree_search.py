@@ -119,11 +119,11 @@ def test_fit_warns_of_a_misplaced_root_only():
     genes = simulated(trees.read_species(right), 200, 8)
 
     def warned(tree):
-        return any(
-            "root" in w for w in stinfer.fit(tree, genes, gene_roots="given", **PLAIN).warnings
-        )
+        found = stinfer.fit(tree, genes, gene_roots="given", **PLAIN)
+        return [warning for warning in found.warnings if "root" in warning]
 
-    assert (warned(right), warned(wrong)) == (False, True)
+    assert warned(right) == []
+    assert any("root may be misplaced" in warning for warning in warned(wrong))
 
 
 @pytest.mark.parametrize(
