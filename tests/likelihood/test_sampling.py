@@ -112,8 +112,7 @@ def test_a_beam_that_holds_everything_stops_widening():
     assert found.log_likelihood == approx(float(twin.log_probability(tree, gene, rooted=True)))
 
 
-def test_sampling_kernels_also_run_as_plain_python():
-    """There, an index past the end of an array raises."""
+def test_plain_python_draws_the_same_sample():
     rng = random.Random(2)
     tree = trees.random_species(rng, 6, 0.15)
     genes = [trees.coalesce(rng, tree, trees.random_samples(rng, tree, 10)) for _ in range(2)]

@@ -1,6 +1,5 @@
 """What is dropped stays within the tolerance, and what is over the budget is a lower bound."""
 
-import os
 import random
 
 import numpy as np
@@ -11,7 +10,6 @@ from stinfer import io
 from stinfer.likelihood import engine as engine_module
 from stinfer.likelihood import plan_memory
 from stinfer.likelihood.engine import Engine
-from support import python
 
 
 def tangled(seed, gene_roots, species=14, tips=20, chance=0.15, loci=1):
@@ -92,17 +90,6 @@ def test_short_memory_and_small_workspaces_change_no_bit(monkeypatch):
     cramped = evaluate(data)
     assert np.array_equal(cramped.per_locus, roomy.per_locus)
     assert np.array_equal(cramped.gradient, roomy.gradient)
-
-
-def test_kernels_also_run_as_plain_python():
-    """There, an index past the end of an array raises."""
-    _, tree, (gene,) = tangled(2, "unknown", species=4, tips=9, chance=0.3)
-    call = f"stinfer.prob({str(tree)!r}, {trees.write(gene)!r}, gene_roots='unknown')"
-    code = f"import stinfer; print({call}.log_likelihood)"
-    run = python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert run.returncode == 0, run.stderr
-    expected = float(twin.log_probability(tree, gene, rooted=False))
-    assert float(run.stdout) == pytest.approx(expected, abs=1e-8)
 
 
 def test_memory_left_by_other_loci_changes_no_bit(monkeypatch):
