@@ -51,6 +51,11 @@ def rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file, delimiter="\t"))
 
 
+def kernel_files(folder: Path) -> list[Path]:
+    """The compiled kernels in a cache, without their locks."""
+    return sorted(path for path in folder.rglob("*-*") if path.is_file() and not path.suffix)
+
+
 def triplets(ab: int, ac: int, bc: int) -> str:
     """So many rooted loci of each shape. On ((a,b):t,c), a minor one has chance exp(-t) / 3."""
     return "[&R] ((a,b),c);\n" * ab + "[&R] ((a,c),b);\n" * ac + "[&R] ((b,c),a);\n" * bc

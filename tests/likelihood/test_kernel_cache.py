@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -13,11 +12,10 @@ import pytest
 from numba.core import event
 
 import stinfer
-from stinfer import precompile
 from stinfer.likelihood.cache_files import Store
-from stinfer.likelihood.kernel_cache import COMPILING, KernelCache
+from stinfer.likelihood.kernel_cache import KernelCache
 from stinfer.likelihood.kernels import jit
-from stinfer.precompile import kernel_types
+from support import kernel_files
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -35,10 +33,6 @@ def compiles(store, value=21):
     return bool(seen.buffer)
 
 
-def files(folder):
-    return sorted(path for path in folder.rglob("*-*") if path.is_file() and not path.suffix)
-
-
 @pytest.fixture
 def places(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
@@ -53,7 +47,7 @@ def places(tmp_path, monkeypatch):
 )
 def test_a_damaged_file_is_compiled_again_once(places, tmp_path, damage):
     assert [compiles(places()), compiles(places())] == [True, False]
-    (path,) = files(tmp_path)
+    (path,) = kernel_files(tmp_path)
     path.write_bytes(damage(path.read_bytes()))
     assert [compiles(places()), compiles(places())] == [True, False]
 
@@ -65,7 +59,7 @@ def test_each_type_has_its_own_file(places):
 def test_a_place_that_cannot_be_written_is_passed_over(places, tmp_path):
     (tmp_path / "package" / "__pycache__").touch()
     assert [compiles(places()), compiles(places())] == [True, False]
-    assert files(tmp_path / "home")
+    assert kernel_files(tmp_path / "home")
 
 
 def test_a_full_disk_is_a_warning(places, tmp_path, monkeypatch):
@@ -102,7 +96,7 @@ def test_a_kernel_that_another_has_claimed_is_left_to_it(places, tmp_path):
     with ExitStack() as stack:
         assert places().claim(cache._name(types), stack, 0)
         cache.compile_if_free(types)
-        assert not files(tmp_path)
+        assert not kernel_files(tmp_path)
     cache.compile_if_free(types)
     assert not compiles(places())
 
@@ -127,56 +121,4 @@ def test_jobs_that_start_together_compile_once_for_each_processor(tmp_path):
     ]
     other, *alike = [job.communicate()[0].decode().strip() for job in jobs]
     assert [other, *sorted(alike)] == ["42 compiled", "42 compiled", "42 loaded"]
-    assert len(files(tmp_path)) == 2
-
-
-@pytest.fixture
-def started(monkeypatch):
-    """The second processes, on a machine that has memory for them."""
-    processes, start = [], precompile.start
-    monkeypatch.setattr(precompile, "memory_size", lambda: 2**33)
-    monkeypatch.setattr(
-        precompile, "start", lambda name: processes.append(start(name)) or processes[-1]
-    )
-    return processes
-
-
-def miss_a_kernel():
-    with event.trigger_event(COMPILING):
-        pass
-
-
-@pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
-def test_the_second_process_makes_the_files_that_a_run_needs(started, tmp_path, monkeypatch):
-    kernel_types.analyse()
-    folder = tmp_path / jit._STORE.folders[0].name
-    for source in filter(Path.is_dir, jit._STORE.folders):
-        shutil.copytree(source, folder, dirs_exist_ok=True)
-    whole = files(folder)
-    for path in files(folder):
-        if path.name.startswith("forward-"):
-            path.unlink()
-    lacking = files(folder)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    with precompile.on_second_core(2):
-        miss_a_kernel()
-        assert started[0].wait() == 0
-    assert set(lacking) < set(files(folder)) <= set(whole)
-
-
-@pytest.mark.parametrize(("threads", "misses", "count"), [(2, 0, 0), (1, 1, 0), (2, 2, 1)])
-def test_a_second_process_runs_only_while_it_is_of_use(started, threads, misses, count):
-    with precompile.on_second_core(threads):
-        for _ in range(misses):
-            miss_a_kernel()
-    assert [process.poll() is not None for process in started] == [True] * count
-
-
-def test_the_second_process_ends_when_its_parent_is_killed(tmp_path):
-    """A killed parent closes its end of the pipe. With this cache there is a long wait ahead."""
-    with precompile.start(
-        "second_process", NUMBA_CACHE_DIR=str(tmp_path), XDG_CACHE_HOME=str(tmp_path)
-    ) as process:
-        pass
-    assert (process.returncode, files(tmp_path)) == (0, [])
+    assert len(kernel_files(tmp_path)) == 2
