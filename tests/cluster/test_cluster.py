@@ -22,7 +22,9 @@ from support import GENES, ROOT, SPECIES, python
 distributed = pytest.importorskip("distributed")
 
 EXAMPLE = ROOT / "examples"
-TREE, LOCI = EXAMPLE / "species.tre", EXAMPLE / "genes.tre"
+TREE = EXAMPLE / "species.tre"
+# Enough to give each worker a share.
+LOCI = "".join((EXAMPLE / "genes.tre").read_text().splitlines(keepends=True)[:150])
 OPTIONS = {"map": EXAMPLE / "map.txt"}
 
 

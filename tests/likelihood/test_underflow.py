@@ -22,7 +22,11 @@ def log_probability(species, gene, **options):
 
 
 def random_clade(species, count):
-    return trees.random_gene(random.Random(count), [f"{species}_{i}" for i in range(count)])
+    """Not by `trees.random_gene`, which takes seconds for thousands of tips."""
+    rng, pool = random.Random(count), [f"{species}_{i}" for i in range(count)]
+    while len(pool) > 1:
+        pool.append(tuple(pool.pop(rng.randrange(len(pool))) for _ in range(2)))
+    return pool[0]
 
 
 def log_two_species_concord(n, s, m, t):

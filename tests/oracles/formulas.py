@@ -25,8 +25,8 @@ def lineages_left(n: int, u: int, t: float) -> mpmath.mpf:
             terms = [
                 (-1) ** (k - u)
                 * mpmath.exp(-pairs(k) * mpmath.mpf(t))
-                * ((2 * k - 1) * math.perm(u + k - 2, k - 1) * math.perm(n, k))
-                / (math.factorial(u) * math.factorial(k - u) * math.perm(n + k - 1, k))
+                * ((2 * k - 1) * math.comb(u + k - 2, k - 1) * math.comb(k, u) * math.comb(n, k))
+                / (k * math.comb(n + k - 1, k))
                 for k in range(u, n + 1)
             ]
             total = mpmath.fsum(terms)
