@@ -9,7 +9,8 @@ for. That needs a process of its own, so the file's name keeps it out of the oth
 import ast
 import cProfile
 import random
-from functools import cache, partial
+from functools import cache, cached_property, partial
+from operator import itemgetter
 from pathlib import Path
 
 import numba
@@ -32,6 +33,7 @@ from stinfer.search import moves
 pytestmark = pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 
 COMPILERS = {"kernel", "step", "inline", "spliced"}
+ROOMY = 2**16
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +55,10 @@ class Problem:
         data = io.load(str(tree), trees.write(*self.genes), estimating=False, gene_roots=roots)
         self.tree, self.loci, self.rooted = data.tree, data.loci, roots == "given"
         self.one_class = Classes(np.ones(1), np.ones(1), self.tree.collapsed, np.ones((loci, 1)))
-        self.expected = self.twin(self.tree)
+
+    @cached_property
+    def expected(self):
+        return self.twin(self.tree)
 
     def twin(self, tree):
         read = trees.read_species(io.newick(tree, tree.lengths))
@@ -84,11 +89,11 @@ def over_the_budget():
     assert found.lower_bound.all() and -np.inf < found.per_locus <= problem.expected
 
 
-def sampled(**shape):
+def sampled(width=32, **shape):
     problem = Problem(**shape)
-    found = problem.values(0, Sampling(0, 32))
+    found = problem.values(0, Sampling(0, width))
     assert found.approximate.all()
-    assert found.per_locus == approx(problem.expected, abs=0.2)
+    assert found.per_locus == approx(problem.expected, abs=1 / width**0.5)
 
 
 def sampled_with_rough_polytomies():
@@ -97,11 +102,14 @@ def sampled_with_rough_polytomies():
         sampled(roots="given", polytomies=0.4, tips=14)
 
 
-def nni(**shape):
+def nni(slopes, **shape):
     problem = Problem(**shape, polytomies=0.2, tips=7)
     tree, wanted = problem.tree, np.isin(range(18), range(10, 16))
-    engine, trial = Engine(tree, problem.loci, tolerance=1e-10, threads=1), np.full((6, 1, 5), 0.3)
-    found = NniScores(engine, problem.one_class, wanted, trial, slopes=True).per_locus()
+    engine, trial = (
+        Engine(tree, problem.loci, tolerance=1e-10, threads=1),
+        np.full((6, 2 - slopes, 5), 0.3),
+    )
+    found = NniScores(engine, problem.one_class, wanted, trial, slopes=slopes).per_locus()
     for move, changes in zip(np.flatnonzero(wanted), found.T, strict=True):
         lengths = tree.lengths.copy()
         lengths[touched_branches(tree)[move]] = 0.3
@@ -109,18 +117,20 @@ def nni(**shape):
         assert changes == approx(problem.twin(rival) - problem.expected, abs=1e-6)
 
 
-def sampled_nni(**shape):
+def sampled_nni(width, **shape):
     problem = Problem(**shape, polytomies=0.2, tips=7)
     tree = problem.tree
     wanted = np.isin(range(9), range(5, 8)) & (tree.parent != tree.root)
-    objective = Objective(tree, problem.loci, sampling=Sampling(0, rough_width=64), threads=1)
+    objective = Objective(tree, problem.loci, sampling=Sampling(0, rough_width=width), threads=1)
     found = objective.resolutions(problem.one_class, wanted).totals
     assert len(found) == wanted.sum() > 0
     for node, changes in zip(np.flatnonzero(wanted), found, strict=True):
         lengths = tree.lengths.copy()
         lengths[node] = GRID[4]
         rival = moves.interchanged(tree, [2 * node], lengths)
-        assert changes[0, 4] == approx((problem.twin(rival) - problem.expected).sum(), abs=0.2)
+        assert changes[0, 4] == approx(
+            (problem.twin(rival) - problem.expected).sum(), abs=1 / width**0.5
+        )
 
 
 def weighted_search():
@@ -144,13 +154,13 @@ CASES = {
     "polytomies": partial(exact, roots="given", polytomies=0.4, tips=14),
     "unrooted polytomies": partial(exact, roots="unknown", polytomies=0.4),
     "over the budget": over_the_budget,
-    "NNI": partial(nni, roots="given"),
-    "unrooted NNI": partial(nni, roots="unknown"),
-    "sampled": partial(sampled, roots="given", polytomies=0.3, tips=14),
+    "NNI": partial(nni, slopes=False, roots="given"),
+    "unrooted NNI": partial(nni, slopes=True, roots="unknown"),
+    "sampled": partial(sampled, 4, roots="given", polytomies=0.3, tips=18),
     "sampled unrooted": partial(sampled, roots="unknown", polytomies=0.3),
     "sampled with rough polytomies": sampled_with_rough_polytomies,
-    "sampled NNI": partial(sampled_nni, roots="given"),
-    "sampled unrooted NNI": partial(sampled_nni, roots="unknown"),
+    "sampled NNI": partial(sampled_nni, 4, roots="given"),
+    "sampled unrooted NNI": partial(sampled_nni, 64, roots="unknown"),
     "weighted search": weighted_search,
     "simulation": simulation,
 }
@@ -184,22 +194,59 @@ def test_the_cases_run_every_kernel():
     assert sorted(kernels().difference(*map(kernels_run_by, CASES))) == []
 
 
+class NeedsRoom(Exception):
+    pass
+
+
+def plan_with(change, path, run, monkeypatch):
+    """Run in a roomy workspace, but for a change to one array, until more room is asked for."""
+    new_workspace = plan_memory.new_workspace
+
+    def changed(part, name, *rest):
+        inner = getattr(part, name)
+        return part._replace(**{name: changed(inner, *rest) if rest else change(inner)})
+
+    def first_only(room, *rest):
+        if room > ROOMY:
+            raise NeedsRoom
+        return changed(new_workspace(room, *rest), *path.split("."))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(plan_memory, "FIRST_ROOM", ROOMY)
+        patch.setattr(plan_memory, "_idle", [])
+        patch.setattr(plan_memory, "new_workspace", first_only)
+        run()
+
+
+# Arrays whose ends the planners must watch for, and lengths at which this problem outgrows them.
+GROWING = {
+    **{f"plan.{name}": range(2, 14) for name in ("nodes", "levels", "pairs", "edges")},
+    **dict.fromkeys(["cells", "ranked", "slots.moves", "values.lattice"], range(2, 6)),
+    **dict.fromkeys(["plan.terms", "scratch.arrival_value"], range(2, 4)),
+}
+
+
+@pytest.mark.parametrize("sampling", [None, Sampling(0, 4)], ids=["exact", "sampled"])
+@pytest.mark.parametrize("path", GROWING)
+def test_a_planner_asks_for_room_where_an_array_ends(path, sampling, monkeypatch):
+    problem = Problem("unknown", 0.3, tips=12, loci=6)
+    run = partial(problem.values, 0 if sampling else 1e6, sampling)
+    for size in GROWING[path]:
+        with pytest.raises(NeedsRoom):
+            plan_with(itemgetter(slice(size)), path, run, monkeypatch)
+
+
+class Overstated(np.ndarray):
+    """An array that claims room which it lacks, so that no planner sees its end coming."""
+
+    def __len__(self):
+        return ROOMY
+
+
 @pytest.mark.parametrize(
     "case", ["exact", "unrooted", "polytomies", "NNI", "sampled", "sampled NNI"]
 )
 def test_a_planted_overrun_is_caught(case, monkeypatch):
-    """The pairs claim more room than they have, as if a kernel had failed to check it."""
-
-    class Boastful(np.ndarray):
-        def __len__(self):
-            return 10**6
-
-    def planted(*sizes):
-        space = new_workspace(*sizes)
-        return space._replace(plan=space.plan._replace(pairs=space.plan.pairs[:2].view(Boastful)))
-
-    new_workspace = plan_memory.new_workspace
-    monkeypatch.setattr(plan_memory, "new_workspace", planted)
     with pytest.raises(IndexError, match="index 2 is out of bounds") as caught:
-        CASES[case]()
+        plan_with(lambda pairs: pairs[:2].view(Overstated), "plan.pairs", CASES[case], monkeypatch)
     assert caught.traceback[-1].path.parent.name == "kernels"
