@@ -22,9 +22,7 @@ from support import GENES, ROOT, SPECIES, python
 distributed = pytest.importorskip("distributed")
 
 EXAMPLE = ROOT / "examples"
-TREE = EXAMPLE / "species.tre"
-# Enough to give each worker a share.
-LOCI = "".join((EXAMPLE / "genes.tre").read_text().splitlines(keepends=True)[:150])
+TREE, LOCI = EXAMPLE / "species.tre", EXAMPLE / "genes.tre"
 OPTIONS = {"map": EXAMPLE / "map.txt"}
 
 
@@ -193,6 +191,7 @@ def test_only_paused_workers_are_a_clear_error(cluster, pausing, monkeypatch):
         stinfer.fit(SPECIES, GENES, scheduler=cluster.address, progress=progress)
 
 
+@pytest.mark.slow
 def test_tasks_share_the_limit_of_their_worker(empty):
     empty.staff(1, "--nthreads", "2", "--memory-limit", "2GiB")
     with connected(empty.address):
@@ -237,6 +236,7 @@ def test_an_error_on_a_worker_is_the_local_error(cluster, monkeypatch):
     assert messages[0] == messages[1]
 
 
+@pytest.mark.slow
 def test_what_can_be_wrong_with_a_cluster(empty, tmp_path, monkeypatch):
     monkeypatch.setattr(client, "_FOR_WORKERS", 0.5)
     with pytest.raises(stinfer.InputError, match="no worker"):
@@ -267,6 +267,7 @@ def test_a_lost_scheduler_is_a_clear_error(empty):
         stinfer.fit(SPECIES, GENES, scheduler=empty.address, progress=progress)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("address", ["closed", "", "nonsense://127.0.0.1:1", "127.0.0.1:port"])
 def test_an_unreachable_scheduler_is_a_clear_error(folder, address):
     address = f"tcp://127.0.0.1:{free_port()}" if address == "closed" else address
@@ -275,6 +276,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(folder, address):
     assert b"--scheduler" in run.stderr and b"Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_a_server_that_never_replies_is_a_clear_error(folder):
     code = "import sys; from stinfer.cluster import client; client._TO_CONNECT = 0.5\n"
     code += "from stinfer.cli import main; sys.exit(main(sys.argv[1:]))"
