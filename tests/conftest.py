@@ -21,6 +21,12 @@ class Outcome:
         return json.loads(self.out, parse_constant=pytest.fail)
 
 
+def pytest_itemcollected(item):
+    """Whichever test is the first to use one of these waits for it to start."""
+    if {"browser", "cluster"} & set(item.fixturenames):
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def wide_terminal(monkeypatch):
     """Results are wrapped to the terminal, which must not sway a test."""

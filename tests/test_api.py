@@ -135,6 +135,7 @@ def test_likelihood_refuses_impossible_lengths(lengths):
         stinfer.Likelihood(SPECIES, GENES).evaluate(lengths)
 
 
+@pytest.mark.slow
 def test_locus_over_the_work_budget_is_marked_and_named(tmp_path):
     rng = random.Random(0)
     species = trees.random_species(rng, 300, scale=0.05)

@@ -109,6 +109,7 @@ def test_every_kind_of_piece_of_format_1_still_opens():
     assert found == {"Fit", "NniGains", "RoughFit", "SpeciesTree", "Support", "tuple"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_a_search_with_classes_resumes_from_any_piece(tmp_path, monkeypatch):
     rng = random.Random(3)

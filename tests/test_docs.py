@@ -45,6 +45,7 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_commands_succeed(page, command, checkout):
     for block in blocks(page, "yaml"):
@@ -63,6 +64,7 @@ def succeed(line, command, checkout):
         assert (label, (checkout / report).is_file()) == ("Report:", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks_run(page, checkout, capsys):
     exec("\n".join(blocks(page, "python")), {})
@@ -88,6 +90,7 @@ def test_manual_names_every_flag_key_and_public_name():
     assert not missing([*keys, *stinfer.check(GENES).to_dict()], "output.md")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.args")), ids=lambda p: p.name)
 def test_argument_file_runs_as_its_comment_says(path, command, checkout):
     (line,) = re.findall(rf"stinfer (\w+ @configs/{path.name})", path.read_text())
@@ -95,6 +98,7 @@ def test_argument_file_runs_as_its_comment_says(path, command, checkout):
     assert (outcome.status, outcome.err) == (0, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", CONFIGURATIONS, ids=lambda p: p.name)
 def test_configuration_runs_as_its_comment_says(path, command, checkout):
     (line,) = re.findall(rf"stinfer (run configs/{path.name})", path.read_text())
@@ -113,6 +117,7 @@ def test_no_configuration_or_script_goes_untested():
     assert scripts == {"analysis.py", "scale.py", "simulate.py"}
 
 
+@pytest.mark.slow
 def test_python_analysis_recovers_the_simulated_tree(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["analysis.py", str(tmp_path / "run")])
     found = runpy.run_path(str(ROOT / "examples" / "analysis.py"))

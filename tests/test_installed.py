@@ -36,6 +36,7 @@ def from_git(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [from_wheel, from_git])
 def test_installed_copy_writes_the_report(package, tmp_path):
     source, target = tmp_path / "source", tmp_path / "installed"

@@ -19,6 +19,7 @@ def test_enumerator_gives_the_reference_value(case):
     assert found == pytest.approx(case["log_probability"], abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", labelled(CASES, "kind"))
 def test_twin_gives_the_reference_value(case):
     species, gene = trees.read_species(case["species"]), trees.read_gene(case["gene"])

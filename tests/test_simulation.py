@@ -45,6 +45,7 @@ def test_topologies_are_as_frequent_as_brute_force_says(species, counts):
     assert chisquare([seen[clades(gene)] for gene in every], 30_000 * chances).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_topologies_are_as_frequent_as_in_msprime():
     demography = msprime.Demography.from_species_tree("((a:0.4,b:0.4):0.3,c:0.7);", 1)
     replicates = msprime.sim_ancestry(

@@ -249,6 +249,7 @@ def test_control_characters_in_names_do_not_reach_the_terminal(name, command, fo
     assert printed.replace("\n", "").isprintable()
 
 
+@pytest.mark.slow
 def test_table_of_120_species_fits_a_screen(command):
     rng = random.Random(0)
     species = trees.random_species(rng, 120, scale=3)

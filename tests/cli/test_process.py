@@ -36,11 +36,13 @@ def test_check_does_not_load_the_compiler(folder):
     assert not loaded & {"numba", "llvmlite"}
 
 
+@pytest.mark.slow
 def test_gene_trees_from_standard_input(folder):
     done = python("-m", "stinfer", "prob", "-s", "s.tre", "-g", "-", "--json", input=GENES.encode())
     assert len(json.loads(done.stdout)["loci"]) == 7
 
 
+@pytest.mark.slow
 def test_names_that_the_terminal_cannot_encode(folder):
     (folder / "s.tre").write_text(SPECIES.replace("fox", "狐"), "utf-8")
     (folder / "g.tre").write_text(GENES.replace("fox", "狐"), "utf-8")

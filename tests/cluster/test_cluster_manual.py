@@ -35,6 +35,7 @@ def in_one_terminal():
     return "\n".join([*(f"{line} &" for line in servers), listening, command])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", [in_one_terminal(), STAND_INS + JOB], ids=["by hand", "SLURM"])
 def test_set_up_runs_an_analysis(script, tmp_path):
     (tmp_path / "configs").mkdir()

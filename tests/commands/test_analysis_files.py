@@ -24,6 +24,7 @@ def saved(name):
     return Path("out", name).read_bytes()
 
 
+@pytest.mark.slow
 def test_prefix_has_one_page_and_the_main_steps_files(command, folder):
     (folder / "rival.tre").write_text("'<b>rival' (((fox,lynx),wolf),(elk,ibex));")
     result = run(

@@ -90,6 +90,7 @@ def test_checkpoint_never_enters_another_run(flag, words, command, pinned):
     assert words in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interrupted", [False, True])
 def test_redo_of_another_analysis_has_the_new_defaults(interrupted, command, pinned):
     pinned("checkpoint")
@@ -122,6 +123,7 @@ def test_finished_result_is_handed_to_an_extended_analysis(command, pinned):
         assert_as_saved(outcome.json["steps"]["infer"])
 
 
+@pytest.mark.slow
 def test_saved_configuration_runs_unweighted(command, pinned):
     pinned("result")
     result = command("run run.rerun.yaml --json").json["steps"]["infer"]
@@ -129,6 +131,7 @@ def test_saved_configuration_runs_unweighted(command, pinned):
     assert_as_saved(result)
 
 
+@pytest.mark.slow
 def test_written_configuration_has_the_new_defaults_and_so_has_its_rerun(command, pinned):
     pinned("result")
     first = command("run c.yaml -o new --json").json["steps"]["infer"]
@@ -137,6 +140,7 @@ def test_written_configuration_has_the_new_defaults_and_so_has_its_rerun(command
     assert command("run new.rerun.yaml --json").json["steps"]["infer"] == first
 
 
+@pytest.mark.slow
 def test_pieces_are_not_resumed_where_the_loci_are_now_read_otherwise(command, pinned):
     pinned("checkpoint")
     manifest = Path("run.checkpoint/manifest.json")

@@ -57,6 +57,7 @@ def test_gene_concordance_and_quartets_are_the_counts():
     assert found.quartets.p_minor == pytest.approx(binomtest(30, 40).pvalue)
 
 
+@pytest.mark.slow
 def test_classes_are_chosen_by_default_and_shown(tmp_path):
     rng = random.Random(1)
     genes = trees.write(*simulated(3, 150, rng), *simulated(0.1, 50, rng))

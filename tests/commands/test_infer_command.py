@@ -32,6 +32,7 @@ def test_triplets_give_the_commonest_tree_and_the_rival_roots(command):
     assert "root position" in command("infer -g", genes).out
 
 
+@pytest.mark.slow
 def test_command_and_function_agree_and_prob_confirms_them(command, folder):
     result = stinfer.infer("g.tre", classes=1)
     assert command("infer -g g.tre --classes 1 --json").json == result.to_dict()
@@ -55,6 +56,7 @@ def test_constraint_and_start_reach_the_search():
         stinfer.infer(genes, start="((a,b),d);")
 
 
+@pytest.mark.slow
 def test_bootstrap_frequencies_are_those_of_the_written_trees(command, folder):
     (folder / "g.tre").write_text(triplets(22, 20, 8))
     assert command("infer -g g.tre --bootstrap 12 -o run").status == 0
@@ -68,6 +70,7 @@ def test_bootstrap_frequencies_are_those_of_the_written_trees(command, folder):
     assert list(map(float, label.split("/"))) == pytest.approx([support, share], abs=5e-4)
 
 
+@pytest.mark.slow
 def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
     (folder / "run.bootstrap.tre").write_text("old")
     assert command("infer -g g.tre -o run").status == 2
@@ -109,6 +112,7 @@ def test_support_reflects_how_few_loci_there_are(file, expected):
     assert supports == pytest.approx([expected] * 3, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_a_branch_that_no_locus_shows_has_no_more_support_than_a_guess():
     found = stinfer.infer(TESTS / "faults/never-together/genes.tre", outgroup="yew")

@@ -40,6 +40,7 @@ def collapsed(result):
     return any("Collapsed" in note and "--collapse-length 0" in note for note in result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [fit, infer, infer_from_a_start, compare])
 def test_the_default_collapses_and_one_class_does_not(command):
     default, plain = command(genes()), command(genes(), classes=1)

@@ -32,6 +32,7 @@ def stamps(pattern):
     }
 
 
+@pytest.mark.slow
 def test_chain_equals_the_functions_called_in_turn(folder):
     truth = "(((a:1,b:1):1,c:1):1,d:1);"
     steps = run(

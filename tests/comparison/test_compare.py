@@ -142,6 +142,7 @@ def mixed():
     return shape, simulated(shape.format(0.2, 3), 120) + simulated(shape.format(0.01, 0.15), 60)
 
 
+@pytest.mark.slow
 def test_every_model_gets_the_same_classes_on_any_number_of_threads(mixed):
     species = [mixed[0].format(1, 1), mixed[0].format(1, 1).replace("(a,b):1,c", "(a,c):1,b")]
     one, two = (run(species, mixed[1], classes="auto", threads=threads) for threads in (1, 2))
@@ -205,6 +206,7 @@ def test_one_locus_gets_a_warning_and_no_resampling():
     assert "many loci" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_size_and_power_on_three_species():
     rng = np.random.default_rng(1)
 

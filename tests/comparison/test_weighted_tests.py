@@ -146,6 +146,7 @@ def test_the_error_of_sampling_widens_the_resampling_tests():
         assert p_values[1] == pytest.approx(norm.sf(50 / 25), abs=0.007)
 
 
+@pytest.mark.slow
 def test_sampled_tests_agree_with_exact_ones():
     rng = random.Random(2)
     shape = "((((a:1,b:1):0.15,c:1):0.5,d:1):0.6,(e:1,f:1):0.5);"

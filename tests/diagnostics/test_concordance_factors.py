@@ -130,6 +130,7 @@ def test_expected_frequencies_are_those_of_a_simulated_mixture():
     assert fit.observed == pytest.approx(fit.expected, abs=0.015, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_the_minor_test_keeps_its_size_when_a_locus_has_many_quartets():
     tree = io.read_species("(((a:0.1,b:0.1):0.4,c:0.1):1,d:0.1);")
     p_values = np.array(

@@ -105,6 +105,7 @@ def test_a_branch_that_no_locus_contradicts_is_saturated_in_every_class(mixed):
     assert found.fit.class_lengths[1, found.node["ab"]] == approx(0.2, abs=5e-3)
 
 
+@pytest.mark.slow
 def test_bic_keeps_one_class_for_true_gene_trees():
     """A small version of the benchmark `locus_classes`."""
     fits = [Fitted(*simulated(s, 8, 60), classes="auto", intervals=None).fit for s in range(20)]
@@ -130,6 +131,7 @@ def test_classes_that_the_loci_do_not_need_are_warned_of():
     assert found.log_likelihood == approx(Fitted(TRUTH, genes).log_likelihood, abs=0.01)
 
 
+@pytest.mark.slow
 def test_threads_change_no_bit():
     inputs = simulated(5, 25, 100, strays=2)
     one, three = (Fitted(*inputs, classes=2, threads=threads).fit for threads in (1, 3))
@@ -145,6 +147,7 @@ def test_the_fitted_lengths_give_the_fitted_likelihood():
     assert found.log_likelihood == approx(expected, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (SHARED / "data").is_dir(), reason="../shared/data is absent")
 def test_mammals():
     files = [SHARED / "data" / "mammals" / name for name in ("species.tre", "genes.tre")]
@@ -160,11 +163,13 @@ def test_mammals():
     assert found.fit.class_scores[0].log_likelihood == approx(-14882.2355, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_global_search_is_seeded_and_polished():
     first, again = (Fitted("((a,b),c);", triples(70, 30), optimizer="bayes", seed=3) for _ in "12")
     assert first.length("ab") == again.length("ab") == approx(triple_length(70, 30), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_global_search_takes_class_scales_but_not_many_lengths():
     inputs = simulated(1, 15, 30, strays=2)
     with pytest.raises(InputError, match="at most 8 parameters, and this model has 13"):
@@ -174,11 +179,13 @@ def test_the_global_search_takes_class_scales_but_not_many_lengths():
     assert found.log_likelihood >= Fitted(*inputs, classes=2, intervals=None).log_likelihood - 1e-3
 
 
+@pytest.mark.slow
 def test_scikit_optimize_is_imported_only_when_asked_for():
     code = "import sys, stinfer.fitting.lengths; print('skopt' in sys.modules)"
     assert python("-c", code).stdout.strip() == b"False"
 
 
+@pytest.mark.slow
 def test_auto_does_not_report_the_lengths_of_a_thin_class():
     rng = random.Random(1)
     species = random_species(rng, 20, 0.4)

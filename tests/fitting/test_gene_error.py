@@ -71,6 +71,7 @@ def test_a_weighted_profile_follows_the_scatter_of_the_loci():
     assert high - low == approx(2 * 1.96 * binomial, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_length_that_only_the_classes_extrapolate_to_is_a_lower_bound():
     long, short = (
         "((((((a,b):{0},c):{1},d):{1},e):{1},f):{1},g);".format(*t) for t in ((20, 3), (0.5, 0.06))

@@ -43,6 +43,7 @@ def test_intervals_can_be_skipped():
     assert Fitted("((a,b),c);", triples(70, 30), intervals=None).blank("ab")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "profile"])
 def test_two_coupled_branches(method):
     rng, shape = random.Random(2), "(((a,b):{},c):{},d);"
@@ -74,6 +75,7 @@ def test_the_sandwich_follows_the_scatter_of_the_loci():
     assert robust.interval("ab") == approx(triple_interval(300, 100), abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", [1, 2])
 def test_moving_distant_branches_together_changes_no_error(monkeypatch, classes):
     rng = random.Random(3)
@@ -88,6 +90,7 @@ def test_moving_distant_branches_together_changes_no_error(monkeypatch, classes)
     assert batched == approx(single, rel=0.01, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [1, 2])
 def test_intervals_cover_the_truth(samples):
     """A small version of the benchmark `interval_coverage`."""

@@ -17,6 +17,7 @@ def simulated(species, tips, loci):
     return [trees.coalesce(rng, trees.read_species(species), tips) for _ in range(loci)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stem", [0.7, 2.0])
 def test_an_outgroup_of_two_species_makes_no_class_of_its_own(stem):
     species = f"((((a,b):0.5,c):0.4,d):{stem},(e,f):{stem});"
@@ -46,6 +47,7 @@ def test_equal_lengths_are_no_special_case_of_a_clock_that_forbids_them():
     assert ("equal", "ultrametric") not in nested
 
 
+@pytest.mark.slow
 def test_a_length_on_a_plateau_keeps_its_lower_bound():
     genes = "((a,b),(c,d));" * 14 + "((a,c),(b,d));" * 3 + "((a,d),(b,c));" * 3
     options = {"gene_roots": "given", "classes": 2}

@@ -187,6 +187,7 @@ def test_weights_count_as_repeats(weight):
     assert np.array(found.interval("ab")) - found.length("ab") == approx(width, rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", [1, 2])
 def test_loci_over_the_budget_are_marked_and_counted(monkeypatch, classes):
     rng = random.Random(4)

@@ -42,6 +42,7 @@ def branches(tree):
     return {tree.clade(node): repr(float(tree.lengths[node])) for node in shown}
 
 
+@pytest.mark.slow
 @seeded
 @given(species_trees(), st.sampled_from([newick, nexus]))
 def test_writing_then_reading_returns_the_tree(tree, write):
@@ -76,6 +77,7 @@ def file(tmp_path_factory):
     return tmp_path_factory.mktemp("bytes") / "input"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(seeded, max_examples=500)
 @given(any_bytes, any_options)
@@ -89,6 +91,7 @@ def test_any_bytes_as_trees(file, data, options):
         assert len(shapes(loaded.loci, loaded.tree.names)) == len(loaded.loci) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stinfer.errors.StinferWarning")
 @seeded
 @given(any_bytes)

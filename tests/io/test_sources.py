@@ -140,6 +140,7 @@ def test_limits(tmp_path, monkeypatch, limit, text):
     assert "limit of 100 " in refusal(read, tmp_path / "genes.gz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [5_000, 40_000])
 def test_a_deep_ladder(depth):
     text = "(" * depth + "t0" + "".join(f",t{i})" for i in range(1, depth + 1)) + ";"

@@ -82,6 +82,7 @@ def test_loci_of_one_to_three_tips_match_the_enumerator(gene_roots):
     assert_matches(brute, species, genes, gene_roots, root_length=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "each", "scale", "chance", "gene_roots"),
     [

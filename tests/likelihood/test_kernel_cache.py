@@ -112,6 +112,7 @@ with event.install_recorder("numba:compile") as seen:
 """
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_compile_once_for_each_processor(tmp_path):
     (tmp_path / "job.py").write_text(JOB)
     own = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}

@@ -24,6 +24,7 @@ rtsys.initialize = fail_once
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "wakes"),
     [("", not kernel_cache._CHECKED), (UNCHECKED, True), (FAILING, True)],

@@ -141,6 +141,7 @@ def test_a_locus_does_not_depend_on_its_company(gene_roots):
     assert per_locus(species, genes, **options) == pytest.approx(alone, abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gene_roots", TOPOLOGIES)
 def test_thread_count_changes_no_bit(gene_roots):
     _, species, genes = mixed_loci(8, count=12, loci=300)
@@ -151,6 +152,7 @@ def test_thread_count_changes_no_bit(gene_roots):
     assert others == [one, one]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "samples", [{"a": 1, "b": 1, "c": 1, "d": 1, "e": 1}, {"a": 2, "c": 2, "e": 1}]
 )

@@ -41,6 +41,7 @@ def test_published_probability(case, options, allowed):
     assert found == pytest.approx(case["log_probability"], abs=allowed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", shared_cases("fits.json", "data"))
 def test_maximum_likelihood_of_published_data(case, command, monkeypatch):
     monkeypatch.chdir(SHARED / "data" / case["data"])

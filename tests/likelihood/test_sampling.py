@@ -112,6 +112,7 @@ def test_a_beam_that_holds_everything_stops_widening():
     assert found.log_likelihood == approx(float(twin.log_probability(tree, gene, rooted=True)))
 
 
+@pytest.mark.slow
 def test_plain_python_draws_the_same_sample():
     rng = random.Random(2)
     tree = trees.random_species(rng, 6, 0.15)
@@ -145,6 +146,7 @@ def noisy():
     return text, options, *fits
 
 
+@pytest.mark.slow
 def test_a_sampled_fit_is_within_its_error_of_the_exact_value(noisy):
     text, options, fit, strict = noisy
     exact = stinfer.prob(fit.model_tree, text, weighting="support", **options)
@@ -158,6 +160,7 @@ def test_a_sampled_fit_is_within_its_error_of_the_exact_value(noisy):
     assert not any(locus.lower_bound for locus in fit.loci)
 
 
+@pytest.mark.slow
 def test_a_given_tolerance_samples_nothing(noisy):
     strict = noisy[3]
     assert (strict.log_likelihood_error, any(locus.approximate for locus in strict.loci)) == (
@@ -166,6 +169,7 @@ def test_a_given_tolerance_samples_nothing(noisy):
     )
 
 
+@pytest.mark.slow
 def test_sampled_intervals_are_near_the_exact_ones(noisy):
     assert sum(branch.interval is not None for branch in noisy[3].branches) > 20
     for found, exact in zip(noisy[2].branches, noisy[3].branches, strict=True):

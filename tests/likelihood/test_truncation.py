@@ -25,6 +25,7 @@ def evaluate(data, **options):
     return Engine(data.tree, data.loci, **options).evaluate(data.tree.lengths, gradient=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gene_roots", ["given", "unknown"])
 def test_error_stays_within_the_tolerance(gene_roots):
     largest = 0.0
@@ -67,6 +68,7 @@ def test_a_polytomy_too_large_for_any_beam_still_gets_a_bound():
     assert -1e4 < found.log_likelihood < 0
 
 
+@pytest.mark.slow
 def test_thousands_of_discordant_lineages():
     """Two clades of a, on either side of b: in a long branch they would have had to merge."""
     rng = random.Random(0)

@@ -46,6 +46,7 @@ def log_two_species_concord(n, s, m, t):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "s", "m", "t"),
     [
@@ -65,6 +66,7 @@ def test_5000_lineages_in_two_species(n, s, m, t):
     assert log_probability(species, (a, b)) == close(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [0, 50])
 def test_5000_lineages_in_four_species(length):
     species = f"((a:{length},b:{length}):{length},(c:{length},d:{length}):{length});"

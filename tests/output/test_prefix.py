@@ -96,6 +96,7 @@ def test_unusable_prefix_is_refused_before_the_input_is_read(prefix, command, fo
     assert "absent.tre" not in outcome.err
 
 
+@pytest.mark.slow
 def test_full_disk_leaves_earlier_results_whole(command, folder, monkeypatch):
     assert command(FIT, "-o", "run").status == 0
     before = contents(folder)

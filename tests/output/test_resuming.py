@@ -53,6 +53,7 @@ def interrupt(line, command, monkeypatch):
     assert list(Path().glob("*.checkpoint/*.npz"))
 
 
+@pytest.mark.slow
 @posix
 def test_run_killed_at_several_points_gives_the_unbroken_result(command, folder):
     (folder / "c.yaml").write_text(
@@ -77,6 +78,7 @@ def test_run_killed_at_several_points_gives_the_unbroken_result(command, folder)
     assert tree("out") == tree("whole")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", ["simulate -s s.tre --loci 3 -o p", "run c.yaml", "run c.yaml --redo"]
 )
@@ -121,6 +123,7 @@ def test_every_state_that_a_kill_can_leave_is_recovered(
             assert "simulate: finished earlier" in outcome.err
 
 
+@pytest.mark.slow
 def test_interrupted_command_resumes_without_repeating_its_work(command, folder, monkeypatch):
     kept, keep = [], checkpoint.Checkpoint.keep
     monkeypatch.setattr(
@@ -137,6 +140,7 @@ def test_interrupted_command_resumes_without_repeating_its_work(command, folder,
     assert not (folder / "run.checkpoint").exists()
 
 
+@pytest.mark.slow
 def test_other_work_is_never_resumed(command, folder, monkeypatch):
     interrupt(INFER, command, monkeypatch)
     manifest = folder / "run.checkpoint" / "manifest.json"
@@ -161,6 +165,7 @@ def test_other_work_is_never_resumed(command, folder, monkeypatch):
     assert (afresh.json["loci_used"], "Resuming" in afresh.err) == (14, False)
 
 
+@pytest.mark.slow
 def test_interrupted_redo_spares_the_old_result_and_resumes(command, folder, monkeypatch):
     (folder / "run.tre").write_text("old")
     interrupt(INFER + " --redo", command, monkeypatch)
@@ -170,6 +175,7 @@ def test_interrupted_redo_spares_the_old_result_and_resumes(command, folder, mon
     assert (folder / "run.tre").read_text().startswith("(")
 
 
+@pytest.mark.slow
 def test_full_disk_keeps_the_work_for_the_next_run(command, folder, monkeypatch):
     def fill_up(_):
         if list(folder.glob("run.checkpoint/draft/*.nex")):
@@ -193,6 +199,7 @@ def test_full_disk_is_not_blamed_on_the_gene_trees(command, folder, monkeypatch)
     assert "No space left" in outcome.err
 
 
+@pytest.mark.slow
 @posix
 def test_live_run_holds_the_prefix_and_a_killed_one_does_not(command, folder):
     script = (
@@ -229,6 +236,7 @@ def test_a_file_system_without_locks_lets_a_killed_job_restart(command, folder, 
     assert (folder / "run.json").exists() and not (folder / "run.checkpoint").exists()
 
 
+@pytest.mark.slow
 def test_checkpoint_of_format_1_still_opens(command, tmp_path, monkeypatch):
     shutil.copytree(TESTS / "pinned" / "checkpoint-1", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)

@@ -32,6 +32,7 @@ def miss_a_kernel():
         pass
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_the_second_process_makes_the_files_that_a_run_needs(started, tmp_path, monkeypatch):
     kernel_types.analyse()
@@ -59,6 +60,7 @@ def test_a_second_process_runs_only_while_it_is_of_use(started, threads, misses,
     assert [process.poll() is not None for process in started] == [True] * count
 
 
+@pytest.mark.slow
 def test_the_second_process_ends_when_its_parent_is_killed(tmp_path):
     """A killed parent closes its end of the pipe. With this cache there is a long wait ahead."""
     with precompile.start(

@@ -82,6 +82,7 @@ def exact():
     return simulated(3000, 1)
 
 
+@pytest.mark.slow
 def test_gene_trees_without_errors_resolve_the_root(exact):
     found = stinfer.infer(exact, **QUICK)
     assert (set(found.roots[0].side), found.root_resolved) == ({"d", "e"}, True)
@@ -103,6 +104,7 @@ def test_high_support_is_not_enough_where_the_loci_show_errors(exact, change, si
     assert said(found.warnings, "root is unresolved", sign)
 
 
+@pytest.mark.slow
 def test_one_rooted_locus_does_not_resolve_the_root():
     """It makes its own tree three times as likely as either of the others."""
     found = stinfer.infer(triplets(1, 0, 0), **QUICK)

@@ -82,6 +82,7 @@ def inferred(study):
     return stinfer.infer(study[1], outgroup="s0", bootstrap=2, threads=2)
 
 
+@pytest.mark.slow
 def test_the_true_tree_is_found_and_supported(study, inferred):
     assert trees.clades(trees.read_gene(inferred.tree)) == study[0]
     assert min(b.support for b in inferred.branches if b.support is not None) > 0.9
@@ -89,6 +90,7 @@ def test_the_true_tree_is_found_and_supported(study, inferred):
     assert any("sample" in note for note in inferred.notes)
 
 
+@pytest.mark.slow
 def test_a_poor_start_is_mended_and_a_constraint_kept(study):
     rng = random.Random(0)
     true = io.read_species(stinfer.infer(study[1], outgroup="s0", intervals="none").model_tree)
@@ -106,6 +108,7 @@ def test_a_poor_start_is_mended_and_a_constraint_kept(study):
     assert odd in trees.clades(trees.read_gene(held.tree))
 
 
+@pytest.mark.slow
 def test_without_an_outgroup_the_unrooted_tree_is_found(study):
     found = stinfer.infer(study[1], intervals="none")
     assert splits(trees.clades(trees.read_gene(found.tree))) >= splits(study[0]) - {
@@ -114,6 +117,7 @@ def test_without_an_outgroup_the_unrooted_tree_is_found(study):
     assert sum(root.support for root in found.roots) == approx(1)
 
 
+@pytest.mark.slow
 def test_threads_and_resuming_change_nothing(study, inferred, tmp_path, monkeypatch):
     save, saves = checkpoint.Checkpoint.save, []
 

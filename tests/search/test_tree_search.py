@@ -30,6 +30,7 @@ def clades(newick):
     return trees.clades(trees.read_gene(newick))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "gene_roots", "seed"),
     [(4, "given", 0), (4, "given", 1), (4, "unknown", 2), (5, "given", 3), (5, "unknown", 4)],
@@ -43,6 +44,7 @@ def test_finds_the_best_of_all_rooted_topologies(size, gene_roots, seed):
     assert found.log_likelihood == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gene_roots", ["given", "unknown"])
 def test_climbs_from_a_random_start_past_the_true_tree(gene_roots):
     species = trees.random_species(random.Random(5), 11, 0.4)
@@ -52,6 +54,7 @@ def test_climbs_from_a_random_start_past_the_true_tree(gene_roots):
     assert found.log_likelihood >= best_fit(str(species), genes, gene_roots) - 1e-3
 
 
+@pytest.mark.slow
 def test_anomaly_zone():
     text = "(((a,b):0.1,c):0.05,d);"
     genes = simulated(trees.read_species(text), 8000, 1)
@@ -60,6 +63,7 @@ def test_anomaly_zone():
     assert clades(stinfer.infer(genes, gene_roots="given", **PLAIN).tree) == clades(text)
 
 
+@pytest.mark.slow
 def test_root_from_unrooted_gene_trees():
     text = "((((a,b):0.3,c):0.3,d):0.2,(e,f):0.3);"
     found = stinfer.infer(simulated(trees.read_species(text), 5000, 2), **PLAIN)
@@ -103,6 +107,7 @@ def test_constraint_holds_against_the_data_and_in_every_replicate():
         assert {frozenset("ae"), frozenset("abcde")} <= clades(tree)
 
 
+@pytest.mark.slow
 def test_seed_fixes_the_result_for_any_thread_count():
     genes = simulated(trees.random_species(random.Random(7), 7, 0.2), 20, 7)
     options = {"gene_roots": "given", "bootstrap": 6, "seed": 3, "classes": 1}

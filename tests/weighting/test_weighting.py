@@ -119,6 +119,7 @@ def test_a_branch_with_no_support_counts_in_full():
     assert [locus.log_probability for locus in found.loci] == approx([-1 - np.log(3), 0])
 
 
+@pytest.mark.slow
 def test_a_small_search_ends_on_the_best_weighted_tree():
     _, lines = estimated_loci(4, species=4)
     text = "".join(lines)

@@ -32,6 +32,7 @@ def test_every_entry_of_a_small_table(length):
             assert_accurate(table, n, u, length)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1e-8, 1e-3, 0.1, 2, 50])
 def test_corners_and_middle_of_a_large_table(length):
     table = LTables(np.array([400]), Workers(1)).at(np.array([length], float))
