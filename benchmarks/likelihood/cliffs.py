@@ -25,7 +25,7 @@ CASES = {
 
 
 def sampled(files: Files, gene_roots: str) -> tuple[float, Floats]:
-    data = io.load(files.species, files.genes, gene_roots=gene_roots)
+    data = io.load(files.species, files.genes, estimating=False, gene_roots=gene_roots)
     lengths, one = np.nan_to_num(data.tree.lengths)[None], np.ones(1)
     start, sampling = time.perf_counter(), Sampling.usual(data.loci, 1).everywhere
     objective = Objective(data.tree, data.loci, sampling=sampling, threads=1)
