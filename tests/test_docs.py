@@ -128,6 +128,7 @@ def test_python_analysis_recovers_the_simulated_tree(tmp_path, monkeypatch):
     assert (tmp_path / "run.html").is_file()
 
 
+@pytest.mark.slow
 def test_example_fit_recovers_the_simulated_lengths(checkout):
     truth = trees.read_species((checkout / "examples" / "species.tre").read_text())
     lengths = {node.names: node.length for node in truth.nodes()}

@@ -93,6 +93,7 @@ def limited(kind, size, code):
     return python("-c", before + code, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(("kind", "threads"), [("AS", 1), ("DATA", 1), ("RSS", 4)])
 def test_rlimits_are_kept_to(kind, threads):
@@ -100,6 +101,7 @@ def test_rlimits_are_kept_to(kind, threads):
     assert limited(kind, 2 * G, code).stdout.decode().split() == [str(2 * G), str(threads)]
 
 
+@pytest.mark.slow
 @posix
 def test_too_few_addresses_are_a_clear_error(folder):
     code = "from stinfer.cli import main; exit(main('fit -s s.tre -g g.tre'.split()))"

@@ -12,6 +12,7 @@ GENES = triplets(50, 35, 15)
 STAR = 100 * math.log(1 / 3)
 
 
+@pytest.mark.slow
 def test_models_have_the_promised_keys_in_input_order(command, folder):
     (folder / "rival.tre").write_text("((a,c),b);")
     (folder / "more.tre").write_text("mine ((b,a),c);\nstar (a,b,c);\n")
@@ -56,6 +57,7 @@ def test_one_locus_gets_no_p_values(command):
     assert "p-AU" not in command(line).out
 
 
+@pytest.mark.slow
 def test_seed_fixes_the_p_values():
     def p_kh(**options):
         return stinfer.compare("((a,b),c);((a,c),b);", GENES, **options).models[1].p_kh

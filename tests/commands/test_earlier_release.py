@@ -37,6 +37,7 @@ def assert_as_saved(result):
     assert result["log_likelihood"] == pytest.approx(SAVED["log_likelihood"], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_checkpoint_is_resumed_as_it_began(command, pinned, monkeypatch):
     pinned("checkpoint")
     recalled, recall = [], checkpoint.Checkpoint.recall

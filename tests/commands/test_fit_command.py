@@ -73,6 +73,7 @@ def test_classes_are_chosen_by_default_and_shown(tmp_path):
     assert all(f"{score.bic:.2f}" in text for score in result.class_scores)
 
 
+@pytest.mark.slow
 def test_length_models_reach_the_fit(command, folder):
     def fitted(options):
         return command(f"fit -s s.tre -g g.tre --classes 1 --json {options}").json
@@ -89,6 +90,7 @@ def test_length_models_reach_the_fit(command, folder):
     assert fitted("--fix fox,lynx=0.25 --tie fox,wolf+elk,ibex")["parameters"] == 1
 
 
+@pytest.mark.slow
 def test_support_weighs_the_three_resolutions(tmp_path):
     result = stinfer.fit("((a,b),c);", triplets(50, 40, 10), support=True, prefix=tmp_path / "run")
     found = branch(result, "a", "b")
@@ -130,6 +132,7 @@ def test_planted_outlier_is_named():
     assert stinfer.fit(SIX.format(4), genes, **options).loci[-1].outlier is None
 
 
+@pytest.mark.slow
 def test_nexus_holds_the_figures_of_each_branch(tmp_path):
     odd = "'fox [x]; it''s'"
     result = stinfer.fit(

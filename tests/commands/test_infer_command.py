@@ -40,6 +40,7 @@ def test_command_and_function_agree_and_prob_confirms_them(command, folder):
     assert again.log_likelihood == pytest.approx(result.log_likelihood, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_outgroup_fixes_the_root():
     result = stinfer.infer(GENES, outgroup="ibex")
     assert frozenset({"fox", "wolf", "lynx", "elk"}) in clades(result.tree)
@@ -80,6 +81,7 @@ def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
     assert "bootstrap.tre" not in written
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("genes", "expected"), [("[&R] ((a,b),c);", ["ab", "abc"]), ("[&R] (a,b);", ["ab"])]
 )
@@ -103,6 +105,7 @@ def test_loci_that_say_nothing_are_refused(genes, words, command, folder):
     assert words in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "expected"), [("one", 3 / 5), ("two", 9 / 11)])
 def test_support_reflects_how_few_loci_there_are(file, expected):
     """Each locus makes a branch at most three times as likely as either rival."""

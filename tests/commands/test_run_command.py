@@ -60,6 +60,7 @@ def test_chain_equals_the_functions_called_in_turn(folder):
     assert steps["concordance"].log_probability == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_run_names_its_report_and_a_second_run_reuses_the_result(command, folder):
     text = "genes: g.tre\noutgroup: [elk, ibex]\nprefix: p\nsteps: [infer: {bootstrap: 2}]"
     first = run(text)
@@ -85,6 +86,7 @@ def test_lengths_that_were_not_estimated_are_not_passed_on_in_silence(folder):
     assert "arbitrary" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "words"),
     [

@@ -152,6 +152,7 @@ def test_every_model_gets_the_same_classes_on_any_number_of_threads(mixed):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", [1, 2])
 def test_the_quick_refit_finds_the_maximum_of_a_full_one(mixed, classes):
     clades = ["a,b", "a,c", "a,d", "e,f", "e,g"]

@@ -62,6 +62,7 @@ def test_a_parameter_counts_as_the_scatter_over_the_curvature():
     assert f"each parameter as {ratio:.2f}" in methods(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["free", "equal"])
 def test_the_dispersion_of_several_lengths_is_that_of_brute_force(model):
     rng, shape = random.Random(1), "(((a,b):{},c):{},d);"

@@ -114,6 +114,7 @@ def test_with_four_tips_the_minor_test_is_the_sign_test(counts):
     assert fit.p_minor_holm[4:6] == pytest.approx([expected] * 2)  # one branch, so one test
 
 
+@pytest.mark.slow
 def test_expected_frequencies_are_those_of_a_simulated_mixture():
     text = "((((a:1,b:1):{},c:1):{},d:1):{},(e:1,f:1):{});"
     classes = [io.read_species(text.format(*np.array([1.2, 0.5, 0.3, 0.6]) * s)) for s in (1, 0.2)]

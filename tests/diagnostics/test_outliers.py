@@ -42,6 +42,7 @@ def test_planted_trees_are_flagged_and_the_rest_have_even_p_values(rooting):
     assert (found.p_value[3:] <= 0.05).mean() < 0.1
 
 
+@pytest.mark.slow
 def test_under_weighting_only_well_supported_conflict_makes_an_outlier():
     rng = random.Random(1)
     species, text = trees.random_species(rng, 14, 2.0), ""
@@ -78,6 +79,7 @@ def test_a_class_of_noise_does_not_hide_its_loci():
     assert "8.0%" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_the_seed_alone_fixes_the_result():
     species, genes = ragged(3, 4)
     data = io.load(str(species), genes, estimating=True)

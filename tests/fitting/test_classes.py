@@ -48,6 +48,7 @@ def simulated(seed, species_count, loci, strays=0):
     return str(species), write(*genes, *(random_gene(rng, tips) for _ in range(strays)))
 
 
+@pytest.mark.slow
 def test_two_classes_are_recovered(found):
     assert found.fit.weights == approx([0.7, 0.3], abs=2e-3)
     assert found.fit.scales == approx([1.0, 0.1], abs=2e-3)
@@ -69,6 +70,7 @@ def joint(genes, lengths, scale, weight):
     return np.array(values) + np.log([1 - weight, weight])
 
 
+@pytest.mark.slow
 def test_loci_and_errors_match_the_oracle(found, mixed):
     genes = [read_gene(line) for line in mixed.splitlines()]
     best = np.array([*map(found.length, CLADES), found.fit.scales[1], found.fit.weights[1]])
@@ -88,6 +90,7 @@ def test_fixed_lengths_are_those_of_the_first_class(mixed):
     assert (fit.scales[1], fit.weights[1], fit.parameters) == approx((0.1, 0.3, 2), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_classes_under_a_clock():
     shape = "((a:{0},b:{0}):{1},c:{2});"
     classes = {shape.format(1.5, 1.0, 2.5): 0.6, shape.format(0.15, 0.1, 0.25): 0.4}
@@ -97,6 +100,7 @@ def test_classes_under_a_clock():
     assert found.interval("c")[0] < 2.5 < found.interval("c")[1] < 4
 
 
+@pytest.mark.slow
 def test_a_branch_that_no_locus_contradicts_is_saturated_in_every_class(mixed):
     genes = "".join(line.replace("] ", "] (").replace(";", ",f);") for line in mixed.splitlines())
     found = Fitted(f"({TRUTH[:-1]},f);", genes, classes=2)
@@ -112,6 +116,7 @@ def test_bic_keeps_one_class_for_true_gene_trees():
     assert sum(len(fit.weights) == 1 for fit in fits) >= 19
 
 
+@pytest.mark.slow
 def test_stray_loci_get_a_class_of_their_own():
     fit = Fitted(*simulated(1, 15, 60, strays=4), classes="auto", intervals=None).fit
     assert (fit.class_probabilities[:, -1] > 0.5).tolist() == [False] * 60 + [True] * 4

@@ -117,6 +117,7 @@ def test_published_set(genes, loci, tips, species, outgroup):
     assert clades("astral.tre") == clades("species.tre")
 
 
+@pytest.mark.slow
 @published
 def test_published_features():
     assert check(DATA / "yeast/genes.tre", gene_roots="given").loci_with_polytomies == 21

@@ -39,6 +39,7 @@ def estimate(data, width, seed=0, lengths=None):
     return engine.evaluate_planned(data.tree.lengths if lengths is None else lengths, gradient=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_narrow_samples_average_to_the_exact_probability(seed):
     data, tree, gene = tangled(seed, "given")

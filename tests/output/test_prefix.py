@@ -36,6 +36,7 @@ def test_each_command_writes_its_files_in_a_new_folder(line, names, command, fol
     assert json.loads(written["run.json"]) == printed
 
 
+@pytest.mark.slow
 def test_tables_and_tree_hold_the_result(folder):
     result = stinfer.fit("s.tre", "g.tre", prefix="run")
     assert (folder / "run.tre").read_text() == result.tree + "\n"
@@ -49,6 +50,7 @@ def test_tables_and_tree_hold_the_result(folder):
     ] == [(locus.name, locus.log_probability, locus.concordant) for locus in result.loci]
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_with_redo(command, folder):
     (folder / "run.loci.tsv").write_text("precious")
     before = contents(folder)
@@ -114,6 +116,7 @@ def test_full_disk_leaves_earlier_results_whole(command, folder, monkeypatch):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_result_that_appears_during_the_run_is_kept(folder):
     rival = folder / "run.json"
     with pytest.raises(stinfer.InputError, match="--redo"):
@@ -122,6 +125,7 @@ def test_result_that_appears_during_the_run_is_kept(folder):
     assert rival.read_text() == "first"
 
 
+@pytest.mark.slow
 def test_interrupt_while_writing_waits_for_the_last_file(folder, monkeypatch):
     def interrupt(_):
         if (folder / "run.checkpoint" / "draft").exists():

@@ -66,6 +66,7 @@ def test_two_loci_or_filler_lengths_say_nothing(genes):
     assert clock_of(SPECIES, genes)[1] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("far", "resolved"), [(9, True), (3.3, False)])
 def test_lengths_settle_a_root_that_topologies_leave_open(far, resolved, command, folder):
     (folder / "g.tre").write_text(timed(far, 24))
@@ -89,6 +90,7 @@ def test_gene_trees_without_errors_resolve_the_root(exact):
     assert "UNRESOLVED" not in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "sign"),
     [
@@ -121,6 +123,7 @@ def test_lengths_reject_a_wrong_outgroup(outgroup, rejected):
     assert said(found.warnings, "reject the outgroup", "between 'e' and") is rejected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("outgroup", "rejected"), [("e,f", False), ("a", True)])
 def test_topologies_reject_a_wrong_outgroup(outgroup, rejected):
     species = "((((a,b):0.5,c):0.3,d):0.3,(e,f):0.5);"

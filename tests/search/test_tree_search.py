@@ -100,6 +100,7 @@ def test_rivals_come_close_to_their_own_full_fits():
         assert full - 0.02 < resolution.log_likelihood < full + 1e-4
 
 
+@pytest.mark.slow
 def test_constraint_holds_against_the_data_and_in_every_replicate():
     genes = simulated(trees.read_species("((((a,b):2,c):2,d):2,(e,f):2);"), 40, 4)
     found = stinfer.infer(genes, constraint="((a,e),c);", outgroup="f", bootstrap=3, **PLAIN)
@@ -163,6 +164,7 @@ def test_hopeless_input_is_refused(genes, options, words):
         stinfer.infer(genes, **options)
 
 
+@pytest.mark.slow
 def test_an_unresolved_branch_is_named_in_a_warning():
     found = stinfer.infer("(((a,b,c),d),e);" * 9, gene_roots="given", **PLAIN)
     assert any("do not resolve 1 branch," in warning for warning in found.warnings)
