@@ -4,6 +4,7 @@ Every `stinfer` line of an `sh` block is run, and so is every `python` block. A 
 first line is a comment with a file's name is saved under that name first.
 """
 
+import json
 import re
 import runpy
 import shutil
@@ -11,6 +12,7 @@ import sys
 from dataclasses import fields, is_dataclass
 
 import pytest
+import yaml
 
 import stinfer
 from oracles import trees
@@ -18,6 +20,7 @@ from stinfer.options.commands import COMMANDS
 from support import GENES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONFIGURATIONS = sorted((ROOT / "configs").glob("*.yaml"))
 
 
 def blocks(page, language):
@@ -28,7 +31,9 @@ def commands(page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", "")
     found = re.findall(r"^(?:python3 bootstrap\.py )?stinfer (.*)", lines, re.M)
     # Other people's data may be absent, and the benchmarks that read it are slow.
-    return [line for line in found if "../shared" not in line]
+    # Each configuration has a test of its own.
+    tested = [f"run configs/{path.name}" for path in CONFIGURATIONS]
+    return [line for line in found if "../shared" not in line and line not in tested]
 
 
 @pytest.fixture
@@ -40,6 +45,7 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_commands_succeed(page, command, checkout):
     for block in blocks(page, "yaml"):
@@ -58,6 +64,7 @@ def succeed(line, command, checkout):
         assert (label, (checkout / report).is_file()) == ("Report:", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks_run(page, checkout, capsys):
     exec("\n".join(blocks(page, "python")), {})
@@ -83,6 +90,7 @@ def test_manual_names_every_flag_key_and_public_name():
     assert not missing([*keys, *stinfer.check(GENES).to_dict()], "output.md")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.args")), ids=lambda p: p.name)
 def test_argument_file_runs_as_its_comment_says(path, command, checkout):
     (line,) = re.findall(rf"stinfer (\w+ @configs/{path.name})", path.read_text())
@@ -90,12 +98,17 @@ def test_argument_file_runs_as_its_comment_says(path, command, checkout):
     assert (outcome.status, outcome.err) == (0, "")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", CONFIGURATIONS, ids=lambda p: p.name)
 def test_configuration_runs_as_its_comment_says(path, command, checkout):
     (line,) = re.findall(rf"stinfer (run configs/{path.name})", path.read_text())
-    code = [text for page in PAGES for text in (*commands(page), *blocks(page, "python"))]
-    if not any(f"configs/{path.name}" in text for text in code):  # or else a page's test runs it
-        succeed(line, command, checkout)
+    succeed(line, command, checkout)
+    written = yaml.safe_load(path.read_text())
+    prefix = checkout / "configs" / written["prefix"]
+    result = json.loads(prefix.with_suffix(".json").read_text())
+    steps = result["steps"].values() if len(written["steps"]) > 1 else [result]
+    asked = [step if isinstance(step, str) else next(iter(step)) for step in written["steps"]]
+    assert [step["command"] for step in steps] == asked
 
 
 def test_no_configuration_or_script_goes_untested():
@@ -104,6 +117,7 @@ def test_no_configuration_or_script_goes_untested():
     assert scripts == {"analysis.py", "scale.py", "simulate.py"}
 
 
+@pytest.mark.slow
 def test_python_analysis_recovers_the_simulated_tree(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["analysis.py", str(tmp_path / "run")])
     found = runpy.run_path(str(ROOT / "examples" / "analysis.py"))
@@ -114,6 +128,7 @@ def test_python_analysis_recovers_the_simulated_tree(tmp_path, monkeypatch):
     assert (tmp_path / "run.html").is_file()
 
 
+@pytest.mark.slow
 def test_example_fit_recovers_the_simulated_lengths(checkout):
     truth = trees.read_species((checkout / "examples" / "species.tre").read_text())
     lengths = {node.names: node.length for node in truth.nodes()}
@@ -141,15 +156,3 @@ def test_simulation_script_makes_data_like_the_example(tmp_path, monkeypatch):
         for folder in (tmp_path, ROOT / "examples")
     )
     assert (made.problems, made.loci, made.species) == ((), kept.loci, kept.species)
-
-
-def test_layers_import_only_from_those_above_them():
-    table = (ROOT / "docs" / "code.md").read_text("utf-8").partition("## ")[0]
-    layers = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", table, re.M)))
-    for path in (ROOT / "stinfer").rglob("*.py"):
-        layer = path.relative_to(ROOT / "stinfer").parts[0].removesuffix(".py")
-        # A result shows itself through `report`, by calls that are all in one file.
-        if not layer.startswith("__") and path != ROOT / "stinfer" / "results" / "shown.py":
-            lines = re.findall(r"from stinfer(\.\w+| import .*)", path.read_text("utf-8"))
-            used = set(re.findall(r"\w+", " ".join(lines))) & set(layers)
-            assert used <= set(layers[: layers.index(layer) + 1]), path

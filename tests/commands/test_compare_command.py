@@ -12,6 +12,7 @@ GENES = triplets(50, 35, 15)
 STAR = 100 * math.log(1 / 3)
 
 
+@pytest.mark.slow
 def test_models_have_the_promised_keys_in_input_order(command, folder):
     (folder / "rival.tre").write_text("((a,c),b);")
     (folder / "more.tre").write_text("mine ((b,a),c);\nstar (a,b,c);\n")
@@ -27,7 +28,7 @@ def test_models_have_the_promised_keys_in_input_order(command, folder):
         )
         assert all(0 <= model[key] <= 1 for key in ("p_kh", "p_sh", "p_au"))
     assert (result["best"], models[1]["p_sh"]) == ("mine", 1)
-    assert all(int(locus["name"][2:]) <= 50 for locus in models[1]["favoured_by"])
+    assert max(int(locus["name"][2:]) for locus in models[1]["favoured_by"]) <= 50
 
     assert (folder / "run.tre").read_text() == models[1]["tree"] + "\n"
     assert [float(row["bic"]) for row in rows(folder / "run.models.tsv")] == [
@@ -56,6 +57,7 @@ def test_one_locus_gets_no_p_values(command):
     assert "p-AU" not in command(line).out
 
 
+@pytest.mark.slow
 def test_seed_fixes_the_p_values():
     def p_kh(**options):
         return stinfer.compare("((a,b),c);((a,c),b);", GENES, **options).models[1].p_kh

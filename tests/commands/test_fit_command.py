@@ -57,6 +57,7 @@ def test_gene_concordance_and_quartets_are_the_counts():
     assert found.quartets.p_minor == pytest.approx(binomtest(30, 40).pvalue)
 
 
+@pytest.mark.slow
 def test_classes_are_chosen_by_default_and_shown(tmp_path):
     rng = random.Random(1)
     genes = trees.write(*simulated(3, 150, rng), *simulated(0.1, 50, rng))
@@ -72,6 +73,7 @@ def test_classes_are_chosen_by_default_and_shown(tmp_path):
     assert all(f"{score.bic:.2f}" in text for score in result.class_scores)
 
 
+@pytest.mark.slow
 def test_length_models_reach_the_fit(command, folder):
     def fitted(options):
         return command(f"fit -s s.tre -g g.tre --classes 1 --json {options}").json
@@ -88,6 +90,7 @@ def test_length_models_reach_the_fit(command, folder):
     assert fitted("--fix fox,lynx=0.25 --tie fox,wolf+elk,ibex")["parameters"] == 1
 
 
+@pytest.mark.slow
 def test_support_weighs_the_three_resolutions(tmp_path):
     result = stinfer.fit("((a,b),c);", triplets(50, 40, 10), support=True, prefix=tmp_path / "run")
     found = branch(result, "a", "b")
@@ -116,7 +119,7 @@ def test_support_needs_free_lengths(option, tmp_path):
 
 def test_a_clearly_wrong_root_is_warned_of():
     genes = trees.write(*simulated(1, 200, random.Random(2)))
-    with pytest.warns(stinfer.StinferWarning, match="root"):
+    with pytest.warns(stinfer.StinferWarning, match="root may be misplaced"):
         stinfer.fit("(((a,b),c),(d,(e,f)));", genes, gene_roots="given", classes=1)
 
 
@@ -129,6 +132,7 @@ def test_planted_outlier_is_named():
     assert stinfer.fit(SIX.format(4), genes, **options).loci[-1].outlier is None
 
 
+@pytest.mark.slow
 def test_nexus_holds_the_figures_of_each_branch(tmp_path):
     odd = "'fox [x]; it''s'"
     result = stinfer.fit(

@@ -32,6 +32,7 @@ def test_triplets_give_the_commonest_tree_and_the_rival_roots(command):
     assert "root position" in command("infer -g", genes).out
 
 
+@pytest.mark.slow
 def test_command_and_function_agree_and_prob_confirms_them(command, folder):
     result = stinfer.infer("g.tre", classes=1)
     assert command("infer -g g.tre --classes 1 --json").json == result.to_dict()
@@ -39,6 +40,7 @@ def test_command_and_function_agree_and_prob_confirms_them(command, folder):
     assert again.log_likelihood == pytest.approx(result.log_likelihood, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_outgroup_fixes_the_root():
     result = stinfer.infer(GENES, outgroup="ibex")
     assert frozenset({"fox", "wolf", "lynx", "elk"}) in clades(result.tree)
@@ -55,6 +57,7 @@ def test_constraint_and_start_reach_the_search():
         stinfer.infer(genes, start="((a,b),d);")
 
 
+@pytest.mark.slow
 def test_bootstrap_frequencies_are_those_of_the_written_trees(command, folder):
     (folder / "g.tre").write_text(triplets(22, 20, 8))
     assert command("infer -g g.tre --bootstrap 12 -o run").status == 0
@@ -68,6 +71,7 @@ def test_bootstrap_frequencies_are_those_of_the_written_trees(command, folder):
     assert list(map(float, label.split("/"))) == pytest.approx([support, share], abs=5e-4)
 
 
+@pytest.mark.slow
 def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
     (folder / "run.bootstrap.tre").write_text("old")
     assert command("infer -g g.tre -o run").status == 2
@@ -77,14 +81,31 @@ def test_redo_leaves_no_replicates_of_an_earlier_run(command, folder):
     assert "bootstrap.tre" not in written
 
 
-@pytest.mark.parametrize("genes", ["[&R] ((a,b),c);", "[&R] (a,b);", "(a,b,c,d,e);" * 3, "a;"])
-def test_degenerate_input_gets_an_answer_or_an_error(genes, command, folder):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("genes", "expected"), [("[&R] ((a,b),c);", ["ab", "abc"]), ("[&R] (a,b);", ["ab"])]
+)
+def test_a_lone_tiny_locus_gives_its_own_tree(genes, expected, command, folder):
     (folder / "g.tre").write_text(genes)
     outcome = command("infer -g g.tre -o run")
-    assert (outcome.status, (folder / "run.json").exists()) in [(0, True), (2, False)]
-    assert outcome.out.endswith(";\n") or "error: " in outcome.err
+    assert outcome.status == 0, outcome.err
+    tree = json.loads((folder / "run.json").read_text())["tree"]
+    assert trees.clades(trees.read_gene(tree)) == set(map(frozenset, expected))
+    assert outcome.out.endswith(f"{tree}\n")
 
 
+@pytest.mark.parametrize(
+    ("genes", "words"),
+    [("(a,b,c,d,e);" * 3, "no gene tree has an inner branch"), ("a;", "a species tree needs two")],
+)
+def test_loci_that_say_nothing_are_refused(genes, words, command, folder):
+    (folder / "g.tre").write_text(genes)
+    outcome = command("infer -g g.tre -o run")
+    assert (outcome.status, outcome.out, list(folder.glob("run*"))) == (2, "", [])
+    assert words in outcome.err
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "expected"), [("one", 3 / 5), ("two", 9 / 11)])
 def test_support_reflects_how_few_loci_there_are(file, expected):
     """Each locus makes a branch at most three times as likely as either rival."""
@@ -94,6 +115,7 @@ def test_support_reflects_how_few_loci_there_are(file, expected):
     assert supports == pytest.approx([expected] * 3, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stinfer.StinferWarning")
 def test_a_branch_that_no_locus_shows_has_no_more_support_than_a_guess():
     found = stinfer.infer(TESTS / "faults/never-together/genes.tre", outgroup="yew")

@@ -64,6 +64,7 @@ def test_a_parameter_counts_as_the_scatter_over_the_curvature():
     assert f"each parameter as {ratio:.2f}" in methods(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["free", "equal"])
 def test_the_dispersion_of_several_lengths_is_that_of_brute_force(model):
     rng, shape = random.Random(1), "(((a,b):{},c):{},d);"
@@ -148,6 +149,7 @@ def test_the_error_of_sampling_widens_the_resampling_tests():
         assert p_values[1] == pytest.approx(norm.sf(50 / 25), abs=0.007)
 
 
+@pytest.mark.slow
 def test_sampled_tests_agree_with_exact_ones():
     rng = random.Random(2)
     shape = "((((a:1,b:1):0.15,c:1):0.5,d:1):0.6,(e:1,f:1):0.5);"
@@ -161,6 +163,7 @@ def test_sampled_tests_agree_with_exact_ones():
     drawn = compare(data, candidates, [FREE], sampled, **tests)
     error = drawn.models[0].fit.evaluation.error
     assert error > 0.01
+    assert len(exact.polytomy_tests[0]) == 10  # six tips, and then the inner branches
     assert [t.statistic for t in drawn.polytomy_tests[0][6:]] == pytest.approx(
         [t.statistic for t in exact.polytomy_tests[0][6:]], abs=3 * 2 * math.sqrt(2) * error
     )

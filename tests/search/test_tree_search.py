@@ -30,6 +30,7 @@ def clades(newick):
     return trees.clades(trees.read_gene(newick))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "gene_roots", "seed"),
     [(4, "given", 0), (4, "given", 1), (4, "unknown", 2), (5, "given", 3), (5, "unknown", 4)],
@@ -43,6 +44,7 @@ def test_finds_the_best_of_all_rooted_topologies(size, gene_roots, seed):
     assert found.log_likelihood == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gene_roots", ["given", "unknown"])
 def test_climbs_from_a_random_start_past_the_true_tree(gene_roots):
     species = trees.random_species(random.Random(5), 11, 0.4)
@@ -52,6 +54,7 @@ def test_climbs_from_a_random_start_past_the_true_tree(gene_roots):
     assert found.log_likelihood >= best_fit(str(species), genes, gene_roots) - 1e-3
 
 
+@pytest.mark.slow
 def test_anomaly_zone():
     text = "(((a,b):0.1,c):0.05,d);"
     genes = simulated(trees.read_species(text), 8000, 1)
@@ -60,6 +63,7 @@ def test_anomaly_zone():
     assert clades(stinfer.infer(genes, gene_roots="given", **PLAIN).tree) == clades(text)
 
 
+@pytest.mark.slow
 def test_root_from_unrooted_gene_trees():
     text = "((((a,b):0.3,c):0.3,d):0.2,(e,f):0.3);"
     found = stinfer.infer(simulated(trees.read_species(text), 5000, 2), **PLAIN)
@@ -96,6 +100,7 @@ def test_rivals_come_close_to_their_own_full_fits():
         assert full - 0.02 < resolution.log_likelihood < full + 1e-4
 
 
+@pytest.mark.slow
 def test_constraint_holds_against_the_data_and_in_every_replicate():
     genes = simulated(trees.read_species("((((a,b):2,c):2,d):2,(e,f):2);"), 40, 4)
     found = stinfer.infer(genes, constraint="((a,e),c);", outgroup="f", bootstrap=3, **PLAIN)
@@ -103,6 +108,7 @@ def test_constraint_holds_against_the_data_and_in_every_replicate():
         assert {frozenset("ae"), frozenset("abcde")} <= clades(tree)
 
 
+@pytest.mark.slow
 def test_seed_fixes_the_result_for_any_thread_count():
     genes = simulated(trees.random_species(random.Random(7), 7, 0.2), 20, 7)
     options = {"gene_roots": "given", "bootstrap": 6, "seed": 3, "classes": 1}
@@ -119,11 +125,11 @@ def test_fit_warns_of_a_misplaced_root_only():
     genes = simulated(trees.read_species(right), 200, 8)
 
     def warned(tree):
-        return any(
-            "root" in w for w in stinfer.fit(tree, genes, gene_roots="given", **PLAIN).warnings
-        )
+        found = stinfer.fit(tree, genes, gene_roots="given", **PLAIN)
+        return [warning for warning in found.warnings if "root" in warning]
 
-    assert (warned(right), warned(wrong)) == (False, True)
+    assert warned(right) == []
+    assert any("root may be misplaced" in warning for warning in warned(wrong))
 
 
 @pytest.mark.parametrize(
@@ -158,6 +164,7 @@ def test_hopeless_input_is_refused(genes, options, words):
         stinfer.infer(genes, **options)
 
 
+@pytest.mark.slow
 def test_an_unresolved_branch_is_named_in_a_warning():
     found = stinfer.infer("(((a,b,c),d),e);" * 9, gene_roots="given", **PLAIN)
     assert any("do not resolve 1 branch," in warning for warning in found.warnings)
