@@ -79,6 +79,9 @@ class Loci:
     length: Floats | None = None
     # By node: how far the branch above is believed, from 0 to 1. None believes them all.
     belief: Floats | None = None
+    # The same loci before any branch was collapsed or any root moved, so that `length` keeps every
+    # path between tips. Each subtree is a run of nodes. None where there are no lengths to keep.
+    as_written: "Loci | None" = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -94,6 +97,7 @@ class Loci:
             self.parent[nodes],
             self.species[nodes],
             *(None if one is None else one[nodes] for one in self._by_branch),
+            as_written=None if self.as_written is None else self.as_written.only(kept),
         )
 
     @property
@@ -164,6 +168,7 @@ class Loci:
             np.concatenate(parents),
             np.concatenate(species),
             *(None if one is None else one[np.concatenate(nodes)] for one in self._by_branch),
+            as_written=self.as_written,
         )
 
 

@@ -1,5 +1,6 @@
 """From gene trees as written to loci: pruned, collapsed and rooted."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
@@ -53,6 +54,9 @@ def build_loci(
         names, weights, given = names[kept], weights[kept], given[kept]
     forest = replace(forest, tip=np.append(matching.of_label, np.int32(-1))[forest.tip])
     forest = forest.in_pieces(lambda piece, span: piece.unroot(~given[span]))
+    as_written = None
+    if estimating and not np.isnan(forest.length).all():
+        as_written = replace(_as_loci(forest, names, weights, given), length=forest.length)
     shortest = options.get("collapse_length")
     forest = collapse(forest, percent, shortest, collapse_zeros, found)
     warn_of_copies(forest, matching.species, found)
@@ -75,17 +79,21 @@ def build_loci(
     if not weights.any():
         found.problems.append("Every locus has the weight [&W 0]. Give some a positive weight.")
 
-    parent = forest.parent - np.repeat(forest.start[:-1].astype(np.int32), np.diff(forest.start))
-    parent[forest.roots] = -1
-    result = Loci(tuple(names), weights, rooted, forest.start, parent, forest.tip)
+    result = replace(_as_loci(forest, names, weights, rooted), as_written=as_written)
     if weighed:
         # Pruning and unrooting can leave a support on a tip, and a length on a root.
         result = replace(
             result,
             support=_column(forest.support, forest.inner_branches),
-            length=_column(forest.length, parent >= 0),
+            length=_column(forest.length, forest.parent >= 0),
         )
     return result, rooting
+
+
+def _as_loci(forest: Forest, names: Iterable[str], weights: Floats, rooted: Flags) -> Loci:
+    parent = forest.parent - np.repeat(forest.start[:-1].astype(np.int32), np.diff(forest.start))
+    parent[forest.roots] = -1
+    return Loci(tuple(names), weights, rooted, forest.start, parent, forest.tip)
 
 
 def _column(values: Floats, meaningful: Flags) -> Floats | None:
