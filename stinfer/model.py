@@ -96,13 +96,15 @@ class Loci:
             np.append(0, np.cumsum(sizes[kept])),
             self.parent[nodes],
             self.species[nodes],
-            *(None if one is None else one[nodes] for one in self._by_branch),
+            *self._by_branch(nodes),
             as_written=None if self.as_written is None else self.as_written.only(kept),
         )
 
-    @property
-    def _by_branch(self) -> tuple[Floats | None, ...]:
-        return self.support, self.length, self.belief
+    def _by_branch(self, at: Flags | Longs) -> tuple[Floats | None, Floats | None, Floats | None]:
+        support, length, belief = (
+            None if one is None else one[at] for one in (self.support, self.length, self.belief)
+        )
+        return support, length, belief
 
     @cached_property
     def owner(self) -> Longs:
@@ -167,7 +169,7 @@ class Loci:
             np.cumsum([0, *map(len, parents)]),
             np.concatenate(parents),
             np.concatenate(species),
-            *(None if one is None else one[np.concatenate(nodes)] for one in self._by_branch),
+            *self._by_branch(np.concatenate(nodes)),
             as_written=self.as_written,
         )
 

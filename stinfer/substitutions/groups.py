@@ -39,7 +39,7 @@ class Groups:
 
     @cached_property
     def loci(self) -> Floats:
-        return np.bincount(self.of_entry, self.weights)
+        return self.total(np.ones(len(self.weights)))
 
     @property
     def within(self) -> Flags:
@@ -48,10 +48,12 @@ class Groups:
         return within
 
     def total(self, values: Floats) -> Floats:
-        return np.bincount(self.of_entry, self.weights * values)
+        return np.bincount(self.of_entry, self.weights * values).astype(float)
 
     def steadied(self, values: Floats) -> Floats:
         """For a rare path, the sum over its branches of the value of each one's commonest path."""
-        commonest = (self.branches * self.loci[:, None]).tocsc().argmax(axis=0)
         own = self.within | (self.loci >= _RARE)
+        if own.all():
+            return values
+        commonest = (self.branches * self.loci[:, None]).tocsc().argmax(axis=0)
         return np.where(own, values, self.branches @ values[np.ravel(commonest)])

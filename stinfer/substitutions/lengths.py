@@ -20,6 +20,7 @@ from stinfer.wording import clade_name, count, some
 
 _LONGEST = 1e15  # longer gene branches are cut to this, so that no sum overflows
 _HIGHEST_THETA = 0.5  # copies of a gene in one population would differ once at every site
+_LEAST_LEFT = 0.1  # of a tip's mean gene branch; a tip with less gets a note
 _FEWEST_LOCI = 5  # for a standard error
 
 _LEVELLED = (
@@ -141,10 +142,11 @@ def _estimate(
             f"the gene trees' branch lengths come to {theta:.2g} for a coalescent unit, which is "
             "too much for substitutions for a site, and may be time"
         )
-    sums = np.eye(len(known))
+    sums, lengths = np.eye(len(known)), state.lengths.copy()
     if difference is not None:
-        sums[sides] = root.levelling(tree, difference, state.lengths)
-    lengths = np.where(known, sums @ state.lengths, np.where(tree.collapsed, 0.0, np.nan))
+        sums[sides] = root.levelling(tree, difference)
+        lengths[sides] = root.kept_on_branch(sums[sides] @ lengths)
+    lengths[~known & ~tree.collapsed] = np.nan
     errors = np.where(known, std_errors(regression, state, sums), np.nan)
 
     if known[sides].all():
@@ -154,6 +156,13 @@ def _estimate(
             f"No length in substitutions for {count(len(lacking), 'branch', 'branches')}, as too "
             "few of the species around are together in loci with lengths: "
             f"{some([f'({clade_name(tree.clade(node))})' for node in lacking])}."
+        )
+    spent = known & (state.lengths < _LEAST_LEFT * state.mean_lengths) & (tree.parent != tree.root)
+    if names := [tree.names[tip] for tip in np.flatnonzero(spent[: len(tree.names)]).tolist()]:
+        notes.append(
+            "In substitutions, the correction for deep coalescence takes nearly all of the gene "
+            f"trees' length from {count(len(names), 'tip', 'tips')}: {some(names)}. Recent species "
+            "do that, but so does discordance from errors, paralogs or gene flow."
         )
     if means.weights.sum() < _FEWEST_LOCI or np.count_nonzero(means.weights) < 2:
         errors[:] = np.nan

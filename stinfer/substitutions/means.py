@@ -12,6 +12,7 @@ from stinfer.model import Floats
 from stinfer.substitutions.groups import Groups
 from stinfer.substitutions.paths import Paths
 
+_CURVE_LOCI = 20  # how many loci the curve of variances counts as
 _ROUNDS = 8  # of fitting the rates and the paths in turn; one is exact if no species is missing
 
 
@@ -32,7 +33,8 @@ class Means:
     conflicting: Mean
     discordance: Mean  # the share of the size that conflicts
     variance: Floats  # of `length.value`
-    dispersion: float  # one locus's variance of `conflicting`, over its mean
+    # One locus's variance of `conflicting`, over its mean and over its mean where loci conflict.
+    dispersion: float
 
 
 def average(paths: Paths, groups: Groups, weights: Floats) -> Means:
@@ -55,9 +57,10 @@ def average(paths: Paths, groups: Groups, weights: Floats) -> Means:
     length = mean(paths.length, rates[paths.locus], exposure)
     conflicting = mean(paths.conflicting, rates[paths.locus], exposure)
     share = np.divide(paths.conflicting, size, out=np.zeros(len(size)), where=size > 0)
+    discordance = mean(share.clip(0, 1), 1.0, groups.loci)
     spread = _smoothed(groups, groups.total(length.pull**2) * exposure, sizes / exposure, usual)
-    conflict = float(groups.total(np.abs(paths.conflicting)).sum())
     squares = float(groups.total(conflicting.pull**2) @ exposure**2)
+    conflict = float(exposure @ (conflicting.value**2 / np.maximum(discordance.value, 1e-9)))
     return Means(
         paths,
         groups,
@@ -66,19 +69,20 @@ def average(paths: Paths, groups: Groups, weights: Floats) -> Means:
         usual,
         length,
         conflicting,
-        mean(share.clip(0, 1), 1.0, groups.loci),
+        discordance,
         spread / exposure,
-        squares / conflict if conflict > 0 else usual,
+        max(squares / conflict, 1.0) if conflict > 0 else 1.0,
     )
 
 
 def _smoothed(groups: Groups, variances: Floats, sizes: Floats, usual: float) -> Floats:
-    """One locus's variance of each path, as a + b size^2.
+    """One locus's variance of each path, drawn towards a curve a + b size^2.
 
-    Its own variance would give a path more weight where it came out short by chance.
+    Its own variance would give a rare path more weight where it came out short by chance.
     """
     terms = np.c_[np.ones(len(sizes)), (groups.steadied(sizes) / usual) ** 2]
     trust = np.sqrt(np.maximum(groups.loci - 1, 0)) / terms.sum(axis=1)
     factors, _ = nnls(terms * trust[:, None], variances / usual**2 * trust)
-    smooth: Floats = terms @ np.maximum(factors, 1e-8) * usual**2
+    curve = terms @ np.maximum(factors, 1e-8) * usual**2
+    smooth: Floats = curve + (variances - curve) * groups.loci / (groups.loci + _CURVE_LOCI)
     return smooth

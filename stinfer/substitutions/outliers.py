@@ -22,8 +22,8 @@ def find_outliers(paths: Paths, groups: Groups, weights: Floats) -> tuple[Flags,
     usual = float(np.average(upper, weights=groups.loci))
     if usual == 0:
         return np.zeros(len(weights), bool), np.zeros(len(size), bool)
-    expected = groups.steadied(upper)[groups.of_entry]
-    totals, expected = (np.bincount(paths.locus, one, len(weights)) for one in (size, expected))
+    typical = groups.steadied(upper)[groups.of_entry]
+    totals, expected = (np.bincount(paths.locus, one, len(weights)) for one in (size, typical))
     rates = totals / (expected + usual)
     varied = rates > 0
     quartiles = _quartiles(rates[varied], weights[varied], np.zeros(varied.sum(), np.int64))

@@ -15,7 +15,7 @@ halves at each fork of the species tree, so that near tips count most.
 Where a locus lacks species, several branches join into one path, and it measures their sum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -26,7 +26,7 @@ from stinfer.model import Flags, Floats, Longs, SpeciesTree
 
 _Shares = NDArray[np.float32]
 
-_CELLS = 2**20  # gene nodes times species nodes at a time, to stay in cache
+_CELLS = 2**22  # gene nodes times species nodes at a time, which bounds the memory
 _FEWEST_NODES = 4096  # with fewer gene nodes at a time, Python's overhead takes over
 
 
@@ -68,37 +68,35 @@ def measure_paths(tree: SpeciesTree, genes: Forest, rooted: Flags) -> Paths:
     """`genes` has a finite length on every branch, and species as its tips."""
     step = max(_CELLS // len(tree.children), _FEWEST_NODES)
     cuts = np.searchsorted(genes.start, np.arange(0, len(genes.parent), step)).tolist()
-    parts = [
-        (locus + low, *rest)
-        for low, high in pairwise(sorted({*cuts, len(rooted)}))
-        for locus, *rest in _measure(tree, genes.piece(low, high), rooted[low:high])
-    ]
-    return Paths(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    parts = []
+    for low, high in pairwise(sorted({*cuts, len(rooted)})):
+        piece = _measure(tree, genes.piece(low, high), rooted[low:high])
+        parts.append(vars(replace(piece, locus=piece.locus + low)).values())
+    return Paths(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _measure(
-    tree: SpeciesTree, genes: Forest, rooted: Flags
-) -> list[tuple[Longs, Longs, Longs, Floats, Floats]]:
+def _measure(tree: SpeciesTree, genes: Forest, rooted: Flags) -> Paths:
     tips, sizes = len(tree.names), np.diff(genes.start)
     lengths = np.where(genes.parent < 0, 0, genes.length).astype(np.float32)
-    zero, found = np.zeros_like(lengths), []
+    zero = np.zeros_like(lengths)
+    # A column for each locus. A row for the path up from each node, then one within each species.
+    lower = np.r_[: tree.root, :tips]
+    upper = np.full((len(lower), len(rooted)), -1)  # -1 where the locus has no such path
+    length, conflicting = np.zeros((2, *upper.shape))
 
-    def total(chances: _Shares) -> Floats:
-        return np.add.reduceat(chances * lengths, genes.start[:-1]).astype(float)
+    def total(chances: _Shares) -> _Shares:
+        return np.add.reduceat(chances * lengths, genes.start[:-1])
 
-    def record(kept: Flags, node: int, upper: Longs, length: Floats, conflict: Floats) -> None:
-        locus = np.flatnonzero(kept)
-        found.append((locus, np.full(len(locus), node), upper[kept], length[kept], conflict[kept]))
-
-    below, nothing = [], np.zeros(len(rooted))
+    below = []
     for tip in range(tips):
         under = genes.under(genes.tip == tip).astype(np.float32)
-        samples, end = under[genes.roots], np.full(len(rooted), tip)
+        samples = under[genes.roots]
         if samples.max() > 1:
             under /= np.repeat(np.maximum(samples, 1), sizes)
-            apart = total(under * (1 - under)) * samples / np.maximum(samples - 1, 1)
-            record(samples > 1, tip, end, apart, nothing)
-        below.append(_Side(end, samples > 0, under, zero))
+            row = tree.root + tip
+            upper[row, samples > 1] = tip
+            length[row] = total(under * (1 - under)) * samples / np.maximum(samples - 1, 1)
+        below.append(_Side(np.full(len(rooted), tip), samples > 0, under, zero))
     for node, (left, right) in enumerate(tree.children[tips:].tolist(), tips):
         below.append(_join(below[left], below[right], node, sizes))
 
@@ -107,15 +105,15 @@ def _measure(
         beyond, (left, right) = above.pop(parent), tree.children[parent].tolist()
         for node, sibling in ((left, right), (right, left)):
             near, far = below[node], _join(below[sibling], beyond, parent, sizes)
-            if node >= tips:
-                above[node] = far
             # A path across an unknown root is met from both ends, and is kept at the earlier.
             kept = near.present & far.present & (near.end == node) & (far.end > node)
+            upper[node, kept] = far.end[kept]
             apart = near.under + far.under - 2 * near.under * far.under
-            length = total(apart - (near.parted + far.parted) / 2)
-            conflict = total(near.parted * far.parted) if node >= tips else nothing
-            record(kept, node, far.end, length, conflict)
-    return found
+            length[node] = total(apart - (near.parted + far.parted) / 2)
+            if node >= tips:
+                above[node], conflicting[node] = far, total(near.parted * far.parted)
+    found = np.nonzero(upper >= 0)
+    return Paths(found[1], lower[found[0]], upper[found], length[found], conflicting[found])
 
 
 def _join(one: _Side, other: _Side, node: int, sizes: Longs) -> _Side:

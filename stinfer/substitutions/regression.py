@@ -82,8 +82,9 @@ class Regression:
         self._count = int(self.has_length.sum())
         self._longest = max(float(means.length.value.max()), means.usual)
 
-        self.weighted_branches = groups.branches / means.variance[:, None]
-        self._normal = (groups.branches.T @ self.weighted_branches).tocsr()
+        # (nodes, groups)
+        self.weighted_branches = (groups.branches / means.variance[:, None]).T.tocsr()
+        self._normal = self.weighted_branches @ groups.branches
         self._shape = min(_SHAPE_LOCI / float(means.weights.sum()), _MOST_SHAPE)
         self._contrasts = self._theta_contrasts()
         self.prior = self._prior_precision(_THETA_SPREAD)
@@ -96,7 +97,7 @@ class Regression:
         state, spread = self._at(self._start()), _THETA_SPREAD
         for _ in range(_SPREAD_ROUNDS):
             state, _ = self._descend(state, _ROUGHLY)
-            # MacKay's update: the contrasts' squares, over how many of them the data determine.
+            # The contrasts' squares, over how many of them the data determine.
             unsure = self._contrasts.T * cho_solve(
                 cho_factor(self.curvature(state)), self._contrasts.T
             )
@@ -124,11 +125,14 @@ class Regression:
             state = trial
         return state, False
 
-    def curvature(self, state: State) -> Floats:
+    def curvature(self, state: State, *, positive: bool = True) -> Floats:
+        """Without `positive`, the prior's hold on lengths that are near 0 is left out."""
         curvature: Floats = state.mean_slopes.T @ (self._normal @ state.mean_slopes) + self.prior
         curvature += state.slopes.T @ (state.weights[:, None] * state.slopes)
         own = np.arange(self._count)
-        curvature[own, own] += self._shape * (1 + state.lengths[self.has_length] / self._longest)
+        curvature[own, own] += self._shape * (
+            positive + state.lengths[self.has_length] / self._longest
+        )
         return curvature
 
     def theta(self, state: State) -> float:
@@ -138,7 +142,7 @@ class Regression:
     def _start(self) -> Floats:
         normal = self._normal.toarray()
         normal += np.diag(1e-6 * np.diag(normal) + 1e-9 / self._longest**2)
-        lengths = np.linalg.solve(normal, self.weighted_branches.T @ self.means.length.value)
+        lengths = np.linalg.solve(normal, self.weighted_branches @ self.means.length.value)
         point = self._centre.copy()
         point[: self._count] = np.log(np.maximum(lengths[self.has_length], self.means.usual / 100))
         return point
@@ -173,7 +177,7 @@ class Regression:
         return float(squares / 2 + self._shape * (lengths / self._longest - np.log(lengths)).sum())
 
     def _downhill(self, state: State) -> Floats:
-        found: Floats = (self.weighted_branches.T @ self._path_residuals(state)) @ state.mean_slopes
+        found: Floats = (self.weighted_branches @ self._path_residuals(state)) @ state.mean_slopes
         found += (state.weights * state.residuals) @ state.slopes
         found -= self.prior @ (state.point - self._centre)
         found[: self._count] += self._shape * (1 - state.lengths[self.has_length] / self._longest)
@@ -214,12 +218,12 @@ class Regression:
             np.zeros(len(depths)),
         ]
         sampling = [
-            means.dispersion * conflict[:, 0] / groups.loci[evidence.quartets],
+            means.dispersion * conflict[:, 0] * inner[:, 0] / groups.loci[evidence.quartets],
             means.variance[evidence.within],
             fitted[:, 0] * (1 - fitted[:, 0]) / groups.loci[evidence.fitted],
             np.zeros(len(depths)),
         ]
-        stray = _STRAY_DISCORDANCE * (evidence.theta or means.usual)
+        stray = _STRAY_DISCORDANCE * (inner[:, 0] if evidence.theta else means.usual)
         misfit = [
             np.hypot(_LENGTH_MISFIT * conflict[:, 0], stray),
             _LENGTH_MISFIT * within[:, 0],

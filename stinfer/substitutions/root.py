@@ -20,12 +20,15 @@ def depth_difference(tree: SpeciesTree, ancestors: Flags, sampled: Flags) -> Flo
     return difference
 
 
-def levelling(tree: SpeciesTree, difference: Floats, lengths: Floats) -> Floats:
+def levelling(tree: SpeciesTree, difference: Floats) -> Floats:
     """(2, nodes): times the lengths, the root's two branches with the tips equally deep."""
-    sides, whole = tree.children[tree.root], np.zeros(len(lengths))
-    whole[sides] = 1
+    whole = np.zeros(len(difference))
+    whole[tree.children[tree.root]] = 1
     left = (whole - difference * (1 - whole)) / 2
-    share = float(left @ lengths / (whole @ lengths))
-    if not _LEAST_SHARE < share < 1 - _LEAST_SHARE:
-        left = whole * np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE)
     return np.array([left, whole - left])
+
+
+def kept_on_branch(sides: Floats) -> Floats:
+    """The same sum in two positive parts, as the level point may lie beyond either end."""
+    whole = float(sides.sum())
+    return sides.clip(_LEAST_SHARE * whole, (1 - _LEAST_SHARE) * whole)

@@ -16,13 +16,14 @@ def std_errors(regression: Regression, state: State, sums: Floats) -> Floats:
     groups, locus = means.groups, means.paths.locus
     slopes = np.zeros((len(state.point), len(sums)))
     slopes[: regression.has_length.sum()] = (sums * state.lengths)[:, regression.has_length].T
-    response = cho_solve(cho_factor(regression.curvature(state)), slopes)
+    # A length that the data press against 0 is no better known for that.
+    response = cho_solve(cho_factor(regression.curvature(state, positive=False)), slopes)
 
     # How each result moves with each observation.
     by_row = state.weights[:, None] * (state.slopes @ response)
     ends = np.cumsum([len(evidence.quartets), len(evidence.within), len(evidence.fitted)])
     by_conflict, by_within, by_fitted, _ = np.split(by_row, ends)
-    by_path = regression.weighted_branches @ (state.mean_slopes @ response)
+    by_path = regression.weighted_branches.T @ (state.mean_slopes @ response)
     by_path[evidence.within] = by_within
 
     variance = (response * (regression.prior @ response)).sum(axis=0) + state.misfit @ by_row**2

@@ -85,16 +85,29 @@ def test_a_species_polytomy_has_no_length():
     assert list(lengths.values()).count(0) == 1
 
 
-def test_standard_errors_match_the_scatter_of_replicates():
-    """The loci's rates differ, which is most of the error of a long branch."""
-    rng, found = np.random.default_rng(1), []
-    for loci in np.array(clock_loci(4000, 4)).reshape(40, 100):
+def test_standard_errors_match_the_real_errors():
+    """Loci differ in rate, and populations in size: the standard errors allow for both."""
+    species = "((((a:1,b:1)ab:0.6,c:1.6)abc:0.9,(d:2,e:2)de:0.5)abcde:1.5,f:4)root;"
+    rng, scores = np.random.default_rng(1), []
+    for seed in range(1, 41):
+        sizes = zip(["ab", "abc", "de", "abcde", "root"], rng.lognormal(0, 0.5, 5), strict=True)
+        loci = clock_loci(100, seed, 1, species, tuple(sizes))
         genes = [scaled(gene, rng.gamma(3, 1 / 3)) for gene in loci]
-        found.append([[*column.values()] for column in analyse(genes, gene_roots="given")[:2]])
-    lengths, errors = np.moveaxis(found, 1, 0)
-    ratios = errors.mean(axis=0) / lengths.std(axis=0, ddof=1)
-    assert ratios.min() > 0.7
-    assert ratios.max() < 1.6
+        lengths, errors, _ = analyse(genes, gene_roots="given")
+        scores += [(lengths[clade] - TRUTH[clade]) / errors[clade] for clade in TRUTH]
+    # Quantiles, as a short branch with a very large population can be far too short.
+    assert np.quantile(np.abs(scores), [0.5, 0.9]) == pytest.approx([0.674, 1.645], rel=0.2)
+
+
+def test_a_tip_that_the_correction_uses_up_is_named_and_keeps_its_error():
+    species = "((((a:0.001,b:0.001):2,c:2.001):1,d:3.001):1,e:4.001);"
+    genes = [
+        re.sub(r"(?<=[ab]_0:)[^,)]+", lambda length: repr(float(length[0]) * 0.7), gene)
+        for gene in clock_loci(300, 6, 1, species)
+    ]
+    lengths, errors, notes = analyse(genes, species, gene_roots="given")
+    assert lengths["a"] < 0.05 * RATE < errors["a"]
+    assert "nearly all of the gene trees' length from 2 tips: a, b" in notes
 
 
 def test_a_weight_counts_as_copies():
