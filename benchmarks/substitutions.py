@@ -239,7 +239,7 @@ def timing() -> None:
     whole = least_seconds(lambda: stinfer.fit(species, genes, threads=1, **SETS["mammals"]))
     print(f"stinfer fit: {whole:.2f} CPU seconds")
     _, fit = fitted(species, genes, **SETS["mammals"])
-    for copies in (1, 4, 16, 64):
+    for copies in (1, 4, 16):
         data = io.load(species, genes.read_text() * copies, estimating=True, **SETS["mammals"])
         spent = least_seconds(substitution_lengths, data, fit)
         print(f"substitutions, {len(data.loci):,} loci: {spent:.3f} CPU seconds")
@@ -259,7 +259,7 @@ def main() -> None:
     add = parser.add_argument
     add("rows", nargs="*", help="of: published, timing, " + ", ".join(map(str, CONDITIONS)))
     add("--astral", type=lambda path: Path(path).resolve(), required=True, help="ASTER's astral4")
-    add("--replicates", type=int, default=12, help="for each condition (%(default)s)")
+    add("--replicates", type=int, default=10, help="for each condition (%(default)s)")
     add("--tuning", action="store_true", help="use the replicates that chose the constants")
     add("--cache", type=Path, default=Path(tempfile.gettempdir(), "subs-cache"))
     options = parser.parse_args()
