@@ -73,8 +73,14 @@ def test_python_blocks_run(page, checkout, capsys):
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def exists(path, anchor):
+        if not anchor:
+            return path.exists()
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+        return anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+    links = re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8"))
+    assert [(to, at) for to, at in links if not exists(page.parent / (to or page.name), at)] == []
 
 
 def test_manual_names_every_flag_key_and_public_name():

@@ -11,14 +11,16 @@ PACKAGE = ROOT / "stinfer"
 
 # Each may import only those before it. `__init__` is the public API, as in `import stinfer`.
 LAYERS = """
-    version model errors wording memory locking stored_names parallel checkpoint cluster tasks
-    io likelihood weighting fitting simulation diagnostics comparison search precompile
-    options results report output config commands __init__ cli __main__
+    version limits model errors wording memory locking options stored_names parallel checkpoint
+    cluster tasks io likelihood weighting fitting substitutions simulation diagnostics comparison
+    search precompile results report output config commands __init__ cli __main__
 """.split()  # noqa: SIM905
 
 EXCEPTIONS = {
     # A program of its own, which nothing imports: it runs `infer` to learn the kernels' types.
     ("precompile/kernel_types.py", "__init__"),
+    # A result shows itself, as in `str(result)`, by calls that are all in this file.
+    ("results/shown.py", "report"),
 }
 
 

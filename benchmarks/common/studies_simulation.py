@@ -88,7 +88,7 @@ def simulate(replicate: Replicate, program: Program, tree: str = "") -> dict[str
     names = [*(f"s{i}x" for i in range(replicate.species - 1)), OUTGROUP]
     rng, true, estimated = np.random.default_rng(replicate.seed), [], []
     # A species also keeps its own rate from locus to locus.
-    of_species = _factors(rng, _BRANCH_SHAPE, len(names))
+    of_species = gamma_factors(rng, _BRANCH_SHAPE, len(names))
     for locus in msprime.sim_ancestry(
         dict.fromkeys(names, 1),
         demography=msprime.Demography.from_species_tree(tree, 1.0),
@@ -98,17 +98,17 @@ def simulate(replicate: Replicate, program: Program, tree: str = "") -> dict[str
     ):
         gene = locus.first()
         lengths = branch_lengths(locus)
-        lengths *= RATES[replicate.mean] * _factors(rng, _LOCUS_SHAPE, 1)
-        lengths *= _factors(rng, _BRANCH_SHAPE, len(lengths))
+        lengths *= RATES[replicate.mean] * gamma_factors(rng, _LOCUS_SHAPE, 1)
+        lengths *= gamma_factors(rng, _BRANCH_SHAPE, len(lengths))
         lengths[: len(names)] *= of_species
         true.append(unrooted(gene, names, lengths))
-        rows = zip(names, _sequences(gene, lengths, rng), strict=True)
+        rows = zip(names, sequences(gene, lengths, rng), strict=True)
         alignment = "".join(f">{name}\n{row}\n" for name, row in rows)
         estimated.append(program(alignment, int(rng.integers(1, 2**31))).strip())
     return {"true": tree, "truegenes": "\n".join(true), "genes": "\n".join(estimated)}
 
 
-def _factors(rng: np.random.Generator, shape: float, count: int) -> np.ndarray:
+def gamma_factors(rng: np.random.Generator, shape: float, count: int) -> np.ndarray:
     return rng.gamma(shape, 1 / shape, count)
 
 
@@ -127,11 +127,11 @@ def unrooted(gene: tskit.Tree, names: list[str], lengths: np.ndarray, rate: floa
     return f"({','.join([text(kept, lengths[opened]), *map(text, gene.children(opened))])});"
 
 
-def _sequences(gene: tskit.Tree, lengths: np.ndarray, rng: np.random.Generator) -> list[str]:
+def sequences(gene: tskit.Tree, lengths: np.ndarray, rng: np.random.Generator) -> list[str]:
     """Under HKY with equal frequencies. msprime's mutations would follow the clock."""
     change = msprime.HKY(_KAPPA).transition_matrix
     values, vectors = np.linalg.eigh(change - np.eye(4))
-    by_site = _factors(rng, _SITE_SHAPE, SITES)
+    by_site = gamma_factors(rng, _SITE_SHAPE, SITES)
     bases = {gene.root: rng.integers(4, size=SITES)}
     for node in list(gene.nodes(order="preorder"))[1:]:
         decay = np.exp(np.outer(by_site * lengths[node], values))

@@ -13,11 +13,12 @@ from stinfer.diagnostics.quartets import holm
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.models import LengthModel
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT, at_root, parameters_of
+from stinfer.fitting.parameters import at_root, parameters_of
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
 from stinfer.likelihood.shards import BUDGET
+from stinfer.limits import LIMIT
 from stinfer.model import Dataset, Floats, Progress
 from stinfer.stored_names import Piece
 from stinfer.tasks import run_each

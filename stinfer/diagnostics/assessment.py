@@ -1,4 +1,4 @@
-"""All that is computed from a finished fit to say how far it can be trusted."""
+"""All that is computed from a finished fit: how far to trust it, and lengths in substitutions."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from stinfer.fitting.gene_error import Widened, allow_for_errors, within_reach
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.settings import Settings
 from stinfer.model import Dataset, Flags
+from stinfer.substitutions import Substitutions, substitution_lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class AssessedFit:
     concordance: Concordance
     quartets: QuartetFit
     outvoted: Flags  # by node: its quartet is clearly rarer than a rival's
+    substitutions: Substitutions
 
 
 def assess(data: Dataset, fit: Fit, settings: Settings) -> AssessedFit:
@@ -34,6 +36,7 @@ def assess(data: Dataset, fit: Fit, settings: Settings) -> AssessedFit:
             threads=threads,
             progress=progress,
         )
+    substitutions = substitution_lengths(data, fit)
     fit = within_reach(data, fit)
     widened = None
     if settings.intervals == "auto":
@@ -42,4 +45,4 @@ def assess(data: Dataset, fit: Fit, settings: Settings) -> AssessedFit:
         data.tree, data.loci, use_roots=data.gene_roots == "given", progress=progress
     )
     quartets = quartet_fit(counted, fit.class_lengths, fit.weights)
-    return AssessedFit(fit, widened, odd, counted, quartets, outvoted(counted))
+    return AssessedFit(fit, widened, odd, counted, quartets, outvoted(counted), substitutions)

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.optimize import linprog
 
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT, at_root
+from stinfer.fitting.parameters import at_root
 from stinfer.likelihood.mixture import Mixed
 from stinfer.likelihood.shards import BUDGET
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 _MOST_RESTARTS = 5

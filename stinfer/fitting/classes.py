@@ -10,9 +10,9 @@ import numpy as np
 
 from stinfer.fitting.boundaries import Settled, settle
 from stinfer.fitting.optimizer import LocalOptimizer, Peak
-from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 MOST_AUTO = 3

@@ -13,12 +13,12 @@ from stinfer.fitting.blas import one_blas_thread
 from stinfer.fitting.intervals import FEWEST_TO_BOUND
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
+from stinfer.limits import LIMIT
 from stinfer.model import Dataset, Floats, Loci, Progress
 from stinfer.stored_names import Piece
 

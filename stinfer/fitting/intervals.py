@@ -9,11 +9,11 @@ import numpy as np
 from stinfer.fitting.boundaries import Settled, root_parameters
 from stinfer.fitting.information import covariance, distances, information
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.profile import Profiler, Target
 from stinfer.fitting.skewed_intervals import Z, below_limit, reach, skews
 from stinfer.fitting.slope_intervals import walk
 from stinfer.fitting.status import Statuses
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 # auto: by profile likelihood wherever a check shows that the curvature is not enough.

@@ -14,7 +14,7 @@ from stinfer.fitting.confounding import confounded
 from stinfer.fitting.intervals import IntervalMethod, Uncertainty, uncertainty
 from stinfer.fitting.models import FREE, LengthModel
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT, LengthParameters, parameters_of
+from stinfer.fitting.parameters import LengthParameters, parameters_of
 from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.rough_fit import RoughFit, fair_count, may_be_the_rooting
 from stinfer.fitting.starting import starting_lengths
@@ -23,6 +23,7 @@ from stinfer.fitting.surface import Surface
 from stinfer.likelihood.engine import LikelihoodValues
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import MODEST_BUDGET, Sampling
+from stinfer.limits import LIMIT
 from stinfer.model import Dataset, Flags, Floats, Progress, Status
 from stinfer.options.flags import Optimizer
 

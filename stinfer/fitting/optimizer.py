@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from stinfer.fitting.blas import one_blas_thread
-from stinfer.fitting.parameters import LIMIT
 from stinfer.fitting.surface import Surface
 from stinfer.likelihood.shards import BUDGET
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 # Long enough to be near the limit in effect, and short enough that a plan made there still

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from stinfer.errors import InputError
 from stinfer.fitting.models import FREE, LengthModel, describe
-from stinfer.limits import LIMIT as LIMIT
+from stinfer.limits import LIMIT
 from stinfer.model import MAX_LENGTH, Flags, Floats, Longs, SpeciesTree
 
 _ZERO = 1e-9  # in the equations of a clock

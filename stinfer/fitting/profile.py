@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 from stinfer.fitting.optimizer import WIDEST_SPREAD, LocalOptimizer, Peak
-from stinfer.fitting.parameters import LIMIT
 from stinfer.likelihood.mixture import Mixed
 from stinfer.likelihood.shards import BUDGET
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 _MOST_TRIALS, _MOST_PLANS, _MOST_NEWTON_STEPS = 25, 3, 5  # for an end; for a trial; for a plan

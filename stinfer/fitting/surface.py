@@ -9,9 +9,10 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from stinfer.fitting.parameters import LIMIT, LengthParameters
+from stinfer.fitting.parameters import LengthParameters
 from stinfer.likelihood.mixture import Mixed, slack_for
 from stinfer.likelihood.objective import Objective
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 SMALLEST_SCALE = 1e-4

@@ -10,6 +10,7 @@ from stinfer import io
 from stinfer.model import SpeciesTree
 from stinfer.report import export
 from stinfer.report import files as report
+from stinfer.report.facts import has_substitutions
 from stinfer.report.tables import branches, loci, models
 from stinfer.report.tables.table import file_row
 from stinfer.results import (
@@ -22,7 +23,7 @@ from stinfer.results import (
     SimulateResult,
 )
 
-_TREES = (".tre", ".nex", ".display.tre", ".display.nex")
+_TREES = (".tre", ".nex", ".display.tre", ".display.nex", ".substitutions.tre")
 _ESTIMATE = (*_TREES, ".branches.tsv", ".loci.tsv", *report.SUFFIXES)
 
 # In the order of writing. The JSON is last, so it marks a finished run.
@@ -49,6 +50,8 @@ def contents(result: Result, suffix: str) -> str | bytes | None:
             return export.display_newick(result)
         case ".display.nex", FitResult():
             return export.display_nexus(result)
+        case ".substitutions.tre", FitResult() if has_substitutions(result):
+            return _lines([export.substitutions_newick(result)])
         case ".tre", SimulateResult():
             return _lines(result.genes)
         case ".bootstrap.tre", InferResult():

@@ -1,11 +1,14 @@
 """The tree for other programs: to display, in Newick and NEXUS, and to work on, in DendroPy."""
 
 import re
+from collections.abc import Callable
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
+from stinfer.errors import InputError
 from stinfer.io.write import quote
 from stinfer.limits import LIMIT
+from stinfer.report.facts import require_substitutions
 from stinfer.report.outline import Node, outline, parents_first
 from stinfer.report.tables import branches
 from stinfer.report.tables.table import file_row
@@ -30,27 +33,42 @@ def annotations(branch: Branch) -> dict[str, Any]:
     return row
 
 
-def dendropy_tree(fit: FitResult) -> "dendropy.Tree":
+def dendropy_tree(fit: FitResult, unit: str) -> "dendropy.Tree":
     import dendropy
 
+    if unit not in ("coalescent", "substitutions"):
+        raise InputError(f"unit must be 'coalescent' or 'substitutions', not {unit!r}.")
+    if substitutions := unit == "substitutions":
+        require_substitutions(fit)
     tree = dendropy.Tree(is_rooted=True)
     root, *nodes = parents_first(outline(fit.branches))
     made = {root: tree.seed_node}
     for node in nodes:
         assert node.parent and node.branch
         branch = node.branch
-        made[node] = own = made[node.parent].new_child(edge_length=branch.length)
+        length = branch.substitutions if substitutions else branch.length
+        made[node] = own = made[node.parent].new_child(edge_length=length)
         own.label = _label(branch) or None
         if not node.children:
             own.taxon = tree.taxon_namespace.new_taxon(branch.clade[0])
-        for name, value in annotations(branch).items():
+        coalescent = {"coalescent_length": branch.length} if substitutions else {}
+        for name, value in (annotations(branch) | coalescent).items():
             if value is not None:
                 own.annotations.add_new(name, value)
     return tree
 
 
+def substitutions_newick(fit: FitResult) -> str:
+    """Nothing is made up here: a branch with no estimate has no length."""
+
+    def length(branch: Branch) -> str:
+        return "" if branch.substitutions is None else f":{branch.substitutions:.{TREE_DIGITS}g}"
+
+    return _newick(fit, length) + ";"
+
+
 def display_newick(fit: FitResult) -> str:
-    return f"{_newick(fit, '')}{_LEGEND if _drawing_lengths(fit) else ''};\n"
+    return f"{_displayed(fit, '')}{_LEGEND if _drawing_lengths(fit) else ''};\n"
 
 
 def display_nexus(fit: FitResult) -> str:
@@ -63,7 +81,7 @@ def display_nexus(fit: FitResult) -> str:
         f"    taxlabels {' '.join(names)};",
         "end;",
         "begin trees;",
-        f"    tree species_tree = [&R] {_newick(fit, _MARK)};",
+        f"    tree species_tree = [&R] {_displayed(fit, _MARK)};",
         "end;",
     ]
     return "\n".join(lines) + "\n"
@@ -93,17 +111,25 @@ def _label(branch: Branch) -> str:
     return "" if branch.support is None else f"{branch.support:.3f}"
 
 
-def _newick(fit: FitResult, mark: str) -> str:
-    """In the order of the figure. `mark` follows each length that is only for drawing."""
-    invented, nodes = _drawing_lengths(fit), parents_first(outline(fit.branches))
+def _displayed(fit: FitResult, mark: str) -> str:
+    """`mark` follows each length that is only for drawing."""
+    invented = _drawing_lengths(fit)
+
+    def length(branch: Branch) -> str:
+        if branch.clade in invented:
+            return f":{invented[branch.clade]:.4f}000{mark}"
+        return f":{branch.length:.{TREE_DIGITS}g}"  # which never ends a decimal in 0
+
+    return _newick(fit, length)
+
+
+def _newick(fit: FitResult, length: Callable[[Branch], str]) -> str:
+    """In the order of the figure."""
+    nodes = parents_first(outline(fit.branches))
     texts: dict[Node, str] = {}
     for node in reversed(nodes):
         text = f"({','.join(texts.pop(child) for child in node.children)})"
         if branch := node.branch:
-            text = text + _label(branch) if node.children else _name(branch)
-            if branch.clade in invented:
-                text += f":{invented[branch.clade]:.4f}000{mark}"
-            else:
-                text += f":{branch.length:.{TREE_DIGITS}g}"  # which never ends a decimal in 0
+            text = (text + _label(branch) if node.children else _name(branch)) + length(branch)
         texts[node] = text
     return texts[nodes[0]]

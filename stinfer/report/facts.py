@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from decimal import MIN_EMIN, Context, Decimal
 
+from stinfer.errors import InputError
 from stinfer.report import rounding
 from stinfer.results import (
     CheckResult,
@@ -99,3 +100,15 @@ def _chance(result: ConcordanceResult) -> Iterator[Fact]:
 
 def _root(length: float) -> list[Fact]:
     return [("Root length", f"{length:g}")] if math.isfinite(length) else []
+
+
+def has_substitutions(fit: FitResult) -> bool:
+    return any(branch.substitutions for branch in fit.branches)
+
+
+def require_substitutions(fit: FitResult) -> None:
+    if not has_substitutions(fit):
+        raise InputError(
+            "This result has no lengths in substitutions. They need gene trees with branch "
+            "lengths in that unit; see the result's notes."
+        )

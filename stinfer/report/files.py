@@ -4,14 +4,16 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 from stinfer.errors import StinferWarning
-from stinfer.report.facts import fit_of
+from stinfer.report.facts import fit_of, has_substitutions
 from stinfer.results import CompareResult, FitResult, RunResult
 
-SUFFIXES = (".svg", ".pdf", ".quartets.svg", ".html")
+SUFFIXES = (".svg", ".pdf", ".quartets.svg", ".substitutions.svg", ".html")
 
 
 def drawn(result: FitResult | CompareResult, suffix: str) -> str | bytes | None:
     """The file's contents; or None, with a warning, if it could not be made."""
+    if suffix == ".substitutions.svg" and not has_substitutions(fit_of(result)):
+        return None
     return _spared(lambda: _make(result, suffix), suffix)
 
 

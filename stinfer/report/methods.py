@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stinfer.limits import LIMIT
-from stinfer.report.facts import fit_of
+from stinfer.report.facts import fit_of, has_substitutions
 from stinfer.report.provenance import Recorded, version
 from stinfer.report.tables.loci import lowest_bic_used
 from stinfer.results import CompareResult, FitResult, InferResult, ProbResult
@@ -175,6 +175,12 @@ def _model(fit: FitResult, options: Mapping[str, Any], *, compared: bool) -> Ite
         if fit.intervals == "profile" and fit.weighting != "none" and fit.loci_used >= 10:
             yield "As the likelihood is weighted, both were scaled to the scatter among loci."
         yield from _gene_tree_errors(fit)
+    if has_substitutions(fit):
+        yield (
+            "Lengths in substitutions for a site were fitted to the gene trees' mean path lengths, "
+            "with a rate for each locus, and with the fitted coalescent correcting for genes that "
+            "part earlier than their species."
+        )
 
 
 def _gene_tree_errors(fit: FitResult) -> Iterator[str]:

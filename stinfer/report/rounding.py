@@ -29,6 +29,11 @@ def length(value: float) -> str:
     return thousandths(value)
 
 
+def substitutions(value: float) -> str:
+    """For a site. A population's tips and a kingdom's are many powers of ten apart."""
+    return f"{value:.3g}"
+
+
 def interval(ends: Interval) -> str:
     low, high = ends
     return f"above {length(low)}" if high is None else f"{length(low)}-{length(high)}"

@@ -6,11 +6,12 @@ from typing import Any
 from markupsafe import Markup
 
 from stinfer.report.cautions import cautions
-from stinfer.report.facts import facts, fit_of
+from stinfer.report.facts import facts, fit_of, has_substitutions
 from stinfer.report.figure import charts
 from stinfer.report.figure.canvas import Canvas
 from stinfer.report.figure.quartets import quartet_scene
 from stinfer.report.figure.scene import Dot, Label, Scene
+from stinfer.report.figure.substitutions import substitution_scene
 from stinfer.report.figure.tree import tree_scene
 from stinfer.report.rendering import render
 from stinfer.report.tables import branches, loci, models
@@ -42,7 +43,7 @@ def _moved(part: object, at: str) -> object:
 def _context(result: FitResult | CompareResult) -> dict[str, Any]:
     compared = result if isinstance(result, CompareResult) else None
     fit = fit_of(result)
-    context = {
+    context: dict[str, Any] = {
         "fit": fit,
         "compared": compared,
         "warnings": result.warnings,
@@ -60,6 +61,10 @@ def _context(result: FitResult | CompareResult) -> dict[str, Any]:
         "loci": loci.loci(fit.loci),
         "class_scores": loci.class_scores(fit),
         "lowest_bic_used": loci.lowest_bic_used(fit),
+    }
+    context["substitutions"] = has_substitutions(fit) and {
+        "tree": substitution_scene(Canvas(fit)),
+        "table": branches.substitutions(fit),
     }
     if compared:
         context |= {

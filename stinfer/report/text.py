@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from stinfer.report.cautions import cautions, outcome
-from stinfer.report.facts import facts, fit_of
+from stinfer.report.export import substitutions_newick
+from stinfer.report.facts import facts, fit_of, has_substitutions
 from stinfer.report.tables import branches, loci, models
 from stinfer.report.tables.table import Table
 from stinfer.report.text_layout import aligned, fields, legend, page, paragraphs
@@ -44,6 +45,8 @@ def _fit(fit: FitResult) -> Blocks:
     yield from _explained(branches.discordance(fit))
     yield _first_rows(branches.roots(fit))
     yield from _classes(fit)
+    if has_substitutions(fit):
+        yield ["The tree in substitutions for a site:", printable(substitutions_newick(fit))]
     if fit.loci[0].outlier is not None:
         found = loci.outliers(fit)
         verdict = (

@@ -70,6 +70,8 @@ class Branch:
     gcf: float | None  # the share of the decisive loci that have the branch
     decisive_loci: float
     quartets: Quartets | None
+    substitutions: float | None = None  # its length for a site, where the gene trees have lengths
+    substitutions_std_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

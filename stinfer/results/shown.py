@@ -33,15 +33,20 @@ class WithTree(Shown):
         raise NotImplementedError
 
     def draw(
-        self, ax: "Axes | None" = None, *, view: Literal["lengths", "quartets"] = "lengths"
+        self,
+        ax: "Axes | None" = None,
+        *,
+        view: Literal["lengths", "quartets", "substitutions"] = "lengths",
     ) -> "Figure":
         """Draw the tree on a new matplotlib figure, or fit it into `ax`."""
         from stinfer.report.figure.plot import draw
 
         return draw(self._fit(), ax, view)
 
-    def to_dendropy(self) -> "dendropy.Tree":
+    def to_dendropy(
+        self, unit: Literal["coalescent", "substitutions"] = "coalescent"
+    ) -> "dendropy.Tree":
         """The tree, with the figures of each branch as annotations of the node under it."""
         from stinfer.report.export import dendropy_tree
 
-        return dendropy_tree(self._fit())
+        return dendropy_tree(self._fit(), unit)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
-from stinfer.fitting.parameters import LIMIT
 from stinfer.likelihood.kernels.nni import INNER
 from stinfer.likelihood.nni_scores import Classes, touched_branches
 from stinfer.likelihood.objective import Objective
+from stinfer.limits import LIMIT
 from stinfer.model import Flags, Floats
 
 # The lengths at which a new branch is tried; a spline finds the best between them. The plan

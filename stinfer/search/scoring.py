@@ -10,7 +10,7 @@ from stinfer.checkpoint import name_of, remembered
 from stinfer.fitting.classes import Guess, saturated_at
 from stinfer.fitting.lengths import Fit
 from stinfer.fitting.optimizer import LocalOptimizer
-from stinfer.fitting.parameters import LIMIT, parameters_of
+from stinfer.fitting.parameters import parameters_of
 from stinfer.fitting.problem_size import is_small
 from stinfer.fitting.starting import starting_lengths
 from stinfer.fitting.surface import Surface
@@ -18,6 +18,7 @@ from stinfer.likelihood.nni_scores import Classes
 from stinfer.likelihood.objective import Objective
 from stinfer.likelihood.sampling import Sampling
 from stinfer.likelihood.shards import BUDGET
+from stinfer.limits import LIMIT
 from stinfer.model import Dataset, Floats, Loci, Progress, SpeciesTree
 from stinfer.search.moves import Clade, clades
 from stinfer.stored_names import Piece

@@ -50,11 +50,6 @@ class Substitutions:
     std_errors: Floats
     notes: tuple[str, ...]
 
-    @property
-    def estimated(self) -> bool:
-        """Whether any branch has a length."""
-        return bool((self.lengths > 0).any())
-
 
 class _UnusableError(Exception):
     """Why the gene trees give no lengths."""

@@ -121,6 +121,23 @@ def test_a_viewer_gets_every_name_length_and_support(name, suffix, tmp_path):
     }
 
 
+@pytest.mark.parametrize("name", ["ape", "figtree", *_PYTHON])
+def test_a_viewer_gets_the_tree_in_substitutions(name, tmp_path):
+    if not (line := reader(name, tmp_path)):
+        pytest.skip(f"{name} is not installed")
+    expected = {"a": [0.01], "b": [2e-7], "c": [0.0], "d": [0.5], "e": [0.25]}
+    expected |= {"a,b": [0.003, 0.79], "a,b,c": [0.04, 1.0], "d,e": [0.002, 0.5]}
+    branches = [
+        branch(clade.split(","), substitutions=row[0], support=row[1] if row[1:] else None)
+        for clade, row in expected.items()
+    ]
+    (tmp_path / "p.tre").write_text(contents(result("abcde", branches), ".substitutions.tre"))
+    done = subprocess.run([*line, "p.tre"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    rows = map(str.split, done.stdout.splitlines())
+    assert {",".join(sorted(r[0].split(","))): [*map(float, r[1:])] for r in rows} == expected
+
+
 def by_clade(tree):
     nodes = list(tree.preorder_node_iter())[1:]
     return {frozenset(tip.taxon.label for tip in node.leaf_iter()): node for node in nodes}

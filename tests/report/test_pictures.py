@@ -199,5 +199,5 @@ def test_a_drawn_figure_shows_itself_whatever_the_settings():
 def test_draw_names_a_wrong_argument():
     with pytest.raises(TypeError, match="Axes or None, not Figure"):
         ladder("abc").draw(Figure())
-    with pytest.raises(stinfer.InputError, match="'lengths' or 'quartets', not 'pies'"):
+    with pytest.raises(stinfer.InputError, match="'quartets' or 'substitutions', not 'pies'"):
         ladder("abc").draw(view="pies")

@@ -40,6 +40,7 @@ def describe(
     warnings: tuple[str, ...] = (),
 ) -> FitResult:
     fit, widened, outliers = assessed.fit, assessed.widened, assessed.outliers
+    notes += assessed.substitutions.notes
     if outliers:
         notes, warnings = notes + outliers.notes, warnings + outliers.warnings
     warnings += support.warnings if support else ()
@@ -114,6 +115,8 @@ def _branches(
             gcf=known(counted.gcf[node]),
             decisive_loci=float(counted.decisive[node]),
             quartets=_quartets(assessed, node, clades),
+            substitutions=known(assessed.substitutions.lengths[node]),
+            substitutions_std_error=known(assessed.substitutions.std_errors[node]),
         )
         for node in records.branches(data.tree)
     }

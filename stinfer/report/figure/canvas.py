@@ -19,6 +19,7 @@ from stinfer.wording import clade_name, count, printable
 GAP = 4.0
 _MARGIN = 14.0
 ROOT = _MARGIN + 7.0  # where the root lies, at the end of a stub
+STUB = 22.0  # a branch with no length
 _NAME_EMS = 24  # a longer name goes on to further lines
 _NARROWEST = 430.0  # the key needs this
 
@@ -109,7 +110,15 @@ class Canvas:
             self.over.append(replace(label, at=(left, y)))
             self.reach[node] = left + fonts.width(label.text, size)
 
-    def scene(self, subject: str, leader: Pen, *, aligned: bool, scale: float = 0) -> Scene:
+    def scene(
+        self,
+        subject: str,
+        leader: Pen,
+        *,
+        aligned: bool,
+        scale: float = 0,
+        unit: tuple[str, str] = ("coalescent unit", "coalescent units"),
+    ) -> Scene:
         """Add the names, the key, and a bar for any `scale`, which is in points to a unit."""
         width, rows = _NARROWEST, self.rows
         furthest = max(self.reach.values())
@@ -120,7 +129,7 @@ class Canvas:
                 width = max(width, self._name(node, start + 3 * GAP, leader) + _MARGIN)
         y, size, bar = self._bottom + 14, max(self.sizes.label, 9), list[Shape]()
         if scale:
-            bar = legend.scale_bar(_MARGIN, y, scale, self.sizes.depth / 3, size + 1)
+            bar = legend.scale_bar(_MARGIN, y, scale, self.sizes.depth / 3, size + 1, unit)
             y += 22
         key, y = legend.key(self.shown, self.remarks, _MARGIN, y, width - 2 * _MARGIN, size)
         shapes = (*self.under, *self.lines, *self.over, *bar)

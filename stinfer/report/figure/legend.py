@@ -28,10 +28,13 @@ def round_below(value: float) -> float:
     return max((step * power for step in (2, 5) if step * power <= value), default=power)
 
 
-def scale_bar(left: float, y: float, scale: float, room: float, size: float) -> list[Shape]:
+def scale_bar(
+    left: float, y: float, scale: float, room: float, size: float, unit: tuple[str, str]
+) -> list[Shape]:
+    """`unit` is its name, in the singular and the plural."""
     units = round_below(room / scale)
     right = left + units * scale
-    text = f"{units:g} coalescent unit{'s' * (units != 1)}"
+    text = f"{units:g} {unit[units != 1]}"
     return [
         Line(((left, y - 3), (left, y), (right, y), (right, y - 3)), Pen(INK, 1.2), "scale"),
         Label((right + _GAP, y - 1), text, size, role="scale"),

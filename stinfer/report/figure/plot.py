@@ -15,6 +15,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Circle
 
 from stinfer.errors import InputError, StinferWarning
+from stinfer.report.facts import require_substitutions
 from stinfer.report.figure import fonts
 from stinfer.report.figure.canvas import Canvas
 from stinfer.report.figure.scene import WHITE, Area, Dot, Label, Line, Scene
@@ -53,7 +54,10 @@ def draw(result: FitResult, ax: Axes | None, view: str) -> Figure:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes or None, not {type(ax).__name__}.")
     if view not in VIEWS:
-        raise InputError(f"view must be {' or '.join(map(repr, VIEWS))}, not {view!r}.")
+        *others, last = map(repr, VIEWS)
+        raise InputError(f"view must be {', '.join(others)} or {last}, not {view!r}.")
+    if view == "substitutions":
+        require_substitutions(result)
     figure, doubt = paint(result, view, ax)
     if doubt:
         warnings.warn(doubt, StinferWarning, stacklevel=3)

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from stinfer.limits import LIMIT
 from stinfer.report import rounding
 from stinfer.report.figure import marks
-from stinfer.report.figure.canvas import GAP, ROOT, Canvas
+from stinfer.report.figure.canvas import GAP, ROOT, STUB, Canvas
 from stinfer.report.figure.scene import Scene, level
 from stinfer.report.outline import Node
 from stinfer.report.tables.branches import doubts
 from stinfer.results import Branch
 
-_STUB = 22.0  # a branch with no length
 _FAINTEST = 4.0  # an inner branch shorter than this would merge with the lines at its ends
 _SPACER = 8.0
 _MARK = 2.0  # how far a symbol juts out from its node
@@ -52,7 +51,7 @@ def _depths(nodes: Sequence[Node], broken: float) -> tuple[dict[Node, float], di
             if node.branch and node.branch.length is not None:
                 units[node] += broken if _broken(node.branch) else node.branch.length
             elif node.number:
-                stubs[node] += _STUB
+                stubs[node] += STUB
     return units, stubs
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from stinfer.limits import LIMIT
 from stinfer.report import rounding
-from stinfer.report.outline import numbered
+from stinfer.report.outline import numbered, outline
 from stinfer.report.rounding import SIGNIFICANT, WEAK
 from stinfer.report.tables.table import Column, Table, flags, tabulate
 from stinfer.results import Branch, BranchSum, FitResult, InferResult, Quartets
@@ -110,6 +110,13 @@ P_MINOR = Column(
     "A small value suggests gene flow, or a bias in the gene trees.",
     headers=("p_minor", "p_minor_holm"),
 )
+SUBSTITUTIONS = Column("substitutions", "substitutions", rounding.substitutions, "For a site.")
+SUBSTITUTIONS_STD_ERROR = Column(
+    "s.e.",
+    "substitutions_std_error",
+    rounding.substitutions,
+    "The standard error. It leaves out any bias that the gene trees' lengths share.",
+)
 UNEVEN = Column("flag", lambda b: "uneven" * uneven(b), kind="flag")
 
 _LENGTHS = (CLADE, LENGTH, INTERVAL, SAMPLING_INTERVAL, STD_ERROR, STATUS, SUPPORT, LEAD, BOOTSTRAP)
@@ -119,6 +126,7 @@ _DOUBTFUL = (CLADE, LENGTH, SUPPORT, BOOTSTRAP, Column("doubt", doubts, kind="fl
 FILE: tuple[Column | str, ...] = (
     *(CLADE, "length", STD_ERROR, INTERVAL, STATUS, SUPPORT, BOOTSTRAP, LEAD, GCF, DECISIVE_LOCI),
     *(QUARTETS, EXPECTED_QUARTETS, P_MINOR, RIVALS, SAMPLING_INTERVAL),
+    *(SUBSTITUTIONS, SUBSTITUTIONS_STD_ERROR),
 )
 
 
@@ -129,6 +137,12 @@ def lengths(fit: FitResult) -> Table:
 def discordance(fit: FitResult) -> Table:
     counted = [branch for branch in fit.branches if branch.gcf is not None or branch.quartets]
     return _table(fit, _DISCORDANCE, counted, "quartets", UNEVEN.text)
+
+
+def substitutions(fit: FitResult) -> Table:
+    """Every branch, in the order of the figure."""
+    listed = [node.branch for node in outline(fit.branches) if node.branch]
+    return tabulate((CLADE, SUBSTITUTIONS, SUBSTITUTIONS_STD_ERROR), listed)
 
 
 def doubtful(fit: FitResult) -> Table:

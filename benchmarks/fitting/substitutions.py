@@ -1,4 +1,4 @@
-"""Branch lengths in substitutions against the truth, and against ASTRAL-IV's on the same topology.
+"""Lengths in substitutions beside ASTRAL-IV's, on the true topology.
 
 The truth is each species branch's own length at the mean rate of a locus. Rates differ among
 species branches, loci and gene branches, by amounts that differ among replicates. The method's
@@ -10,21 +10,31 @@ import pickle
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import dendropy
 import msprime
 import numpy as np
-from accuracy_data import OUTGROUP, Replicate, species_tree
-from published_sets import DATA, SETS
-from studies_simulation import RATES, SITES, _factors, _sequences, _unrooted
 
 import stinfer
+from benchmarks.common.arguments import new_parser, program
+from benchmarks.common.published import DATA, SETS
+from benchmarks.common.studies_simulation import (
+    OUTGROUP,
+    RATES,
+    SITES,
+    Replicate,
+    gamma_factors,
+    sequences,
+    species_tree,
+)
+from benchmarks.common.studies_simulation import unrooted as unrooted_newick
 from stinfer import io
-from stinfer.commands.estimation_settings import classes_for, precision_for, weighed
-from stinfer.fitting.lengths import Fit, fit_lengths
+from stinfer.commands.estimation_settings import settings_for, weighed
+from stinfer.fitting.lengths import Fit
 from stinfer.model import Dataset, SpeciesTree
 from stinfer.substitutions import substitution_lengths
 
@@ -68,7 +78,7 @@ def simulate(condition: Condition, seed: int) -> tuple[str, str, np.ndarray]:
     newick = species_tree(Replicate(SPECIES, condition.loci, mean, seed))
     tree = io.read_species(newick)
     of_species, of_locus, of_gene = rng.lognormal(1.5, 0.6, 3)  # shapes of gamma factors
-    thetas = RATES[mean] * _factors(rng, of_species, len(tree.children))
+    thetas = RATES[mean] * gamma_factors(rng, of_species, len(tree.children))
     units = np.nan_to_num(tree.lengths, nan=1e3)
     # For each species: the times of its ancestors, and the substitutions back to each.
     clocks = [
@@ -91,13 +101,13 @@ def simulate(condition: Condition, seed: int) -> tuple[str, str, np.ndarray]:
             ends = gene.time(node), gene.time(gene.parent(node))
             low, high = np.interp(ends, *clocks[species[next(gene.samples(node))]])
             lengths[node] = high - low
-        lengths *= _factors(rng, of_locus, 1) * _factors(rng, of_gene, len(lengths))
+        lengths *= gamma_factors(rng, of_locus, 1) * gamma_factors(rng, of_gene, len(lengths))
         if rng.random() < condition.wild:
             lengths[rng.integers(gene.root) if rng.random() < 0.5 else slice(None)] *= 50
         if condition.fasttree:
-            genes.append(fasttree(names, _sequences(gene, lengths, rng)))
+            genes.append(fasttree(names, sequences(gene, lengths, rng)))
         else:
-            genes.append(_unrooted(gene, names, lengths))
+            genes.append(unrooted_newick(gene, names, lengths))
     return newick, "\n".join(genes), tree.lengths * thetas
 
 
@@ -115,25 +125,19 @@ def fasttree(names: list[str], rows: list[str]) -> str:
 
 def fitted(species: str | Path, genes: str | Path, **options: object) -> tuple[Dataset, Fit]:
     """As `stinfer fit` does by default, but for the intervals."""
-    weighting = io.wanted_weighting("auto", "auto")
-    data = weighed(
-        io.load(
-            species, genes, estimating=True, collapse_zeros=True, weighting=weighting, **options
-        )
+    data = io.load(
+        species, genes, estimating=True, collapse_zeros=True, weighting="auto", **options
     )
-    tolerance, sampling = precision_for(data.loci, "auto", None, 0)
-    classes = classes_for(data.loci, "auto")
-    return data, fit_lengths(
-        data, classes=classes, intervals=None, tolerance=tolerance, sampling=sampling, threads=1
-    )
+    data = weighed(data)
+    return data, settings_for(data.loci, {"classes": "auto", "seed": 0, "threads": 1}).fit(data)
 
 
-def astral(program: Path, tree: SpeciesTree, genes: str, *flags: object) -> np.ndarray:
+def astral(path: str, tree: SpeciesTree, genes: str, *flags: object) -> np.ndarray:
     """Its lengths by node of the tree, with the whole of the root's branch on one side."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "genes").write_text(genes + "\n")
         Path(folder, "species").write_text(io.newick(tree, tree.lengths * np.nan))
-        words = [program, "-C", "-c", "species", "-i", "genes", *flags]
+        words = [path, "-C", "-c", "species", "-i", "genes", *flags]
         done = subprocess.run(
             list(map(str, words)), cwd=folder, capture_output=True, text=True, check=True
         )
@@ -147,7 +151,7 @@ def astral(program: Path, tree: SpeciesTree, genes: str, *flags: object) -> np.n
     return lengths
 
 
-def cached(path: Path, compute):
+def cached(path: Path, compute: Callable[[], Any]) -> Any:
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(pickle.dumps(compute()))
@@ -245,7 +249,7 @@ def timing() -> None:
         print(f"substitutions, {len(data.loci):,} loci: {spent:.3f} CPU seconds")
 
 
-def least_seconds(work, *arguments: object) -> float:
+def least_seconds(work: Callable[..., object], *arguments: object) -> float:
     spent = []
     for _ in range(3):
         began = time.process_time()
@@ -255,10 +259,10 @@ def least_seconds(work, *arguments: object) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     add = parser.add_argument
     add("rows", nargs="*", help="of: published, timing, " + ", ".join(map(str, CONDITIONS)))
-    add("--astral", type=lambda path: Path(path).resolve(), required=True, help="ASTER's astral4")
+    add("--astral", type=program, required=True, help="ASTER's astral4")
     add("--replicates", type=int, default=10, help="for each condition (%(default)s)")
     add("--tuning", action="store_true", help="use the replicates that chose the constants")
     add("--cache", type=Path, default=Path(tempfile.gettempdir(), "subs-cache"))
@@ -272,7 +276,3 @@ def main() -> None:
         published(options)
     if DATA.is_dir() and (not options.rows or "timing" in options.rows):
         timing()
-
-
-if __name__ == "__main__":
-    main()
