@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from benchmarks import ROOT
 from benchmarks.common.arguments import new_parser
-from benchmarks.common.recording import RECORD, Ratio
+from benchmarks.common.recording import RECORD
 
 Row = dict[str, Any]
 
@@ -22,7 +22,6 @@ COLOURS = {
     "gtprob": "#e69f00",
     "STELLS": "#cc79a7",
     "CompactCH": "#009e73",
-    "ASTRAL-IV": "#d55e00",
     "roots given": BLUE,
     "roots unknown": "#d55e00",
 }
@@ -53,24 +52,6 @@ def finished_figure(figure: Figure, rows: list[Row]) -> Figure:
     if any(program["stopped"] for row in rows for program in row["programs"].values()):
         figure.supxlabel(STOPPED, fontsize=8, color=GREY)
     return figure
-
-
-def against_peers(rows: list[Row]) -> Figure:
-    figure = Figure((8, 1.2 + 0.27 * len(rows)), layout="constrained")
-    axes = figure.subplots()
-    for place, row in enumerate(rows):
-        ran = {name: one for name, one in row["programs"].items() if name in COLOURS}
-        ran = {name: one for name, one in ran.items() if not one["error"]}
-        axes.plot([one["seconds"] for one in ran.values()], [place] * len(ran), color="#cccccc")
-        for name, program in ran.items():
-            mark(axes, program["seconds"], place, name, program)
-        for ratio in row["ratios"][:1]:
-            text = Ratio(ratio["value"], ratio["unit"], bound=ratio["bound"])
-            axes.text(1.02, place, str(text), va="center", transform=axes.get_yaxis_transform())
-    axes.set(xscale="log", xlabel="Seconds", ylim=(len(rows) - 0.5, -0.5))
-    axes.set_yticks(range(len(rows)), [row["row"].replace("-", " ") for row in rows])
-    axes.xaxis.set_major_formatter(PLAIN)
-    return finished_figure(figure, rows)
 
 
 def curves(axes: Axes, rows: list[Row], varied: str) -> None:
@@ -125,7 +106,6 @@ def main() -> None:
     rows = {(row["row"], *row["point"].items()): row for row in records}.values()
     options.folder.mkdir(parents=True, exist_ok=True)
     for name, draw, prefixes in [
-        ("speed-peers.svg", against_peers, ("concordant-", "primates-", "infer-")),
         ("speed-grids.svg", grids, "grid-"),
         ("speed-growth.svg", sweeps, "sweep-"),
     ]:

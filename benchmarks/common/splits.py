@@ -1,6 +1,5 @@
 """Trees as sets of splits, read without stinfer, so that the scoring shares nothing with it."""
 
-import math
 import re
 
 Side = frozenset[str]
@@ -43,34 +42,3 @@ def root_sides(newick: str) -> tuple[Side, Side]:
 
 def without_lengths(newick: str) -> str:
     return re.sub(r":[^(),;]*", "", newick)
-
-
-def without_short(newick: str, shortest: float) -> str:
-    """The trees, with their inner branches below this length made polytomies."""
-    pieces: list[str] = []
-    opened = []
-    for mark, label, length in _TOKEN.findall(newick):
-        piece = mark + label + f":{length}" * bool(length)
-        if mark == "(":
-            opened.append(len(pieces))
-        elif mark == ")":
-            start = opened.pop()
-            if opened and float(length) < shortest:
-                pieces[start], piece = pieces[start][1:], ""
-        pieces.append(piece)
-    return "".join(pieces)
-
-
-def wrong_branches(estimate: str, truth: str) -> int:
-    return len(splits(estimate).keys() - splits(truth).keys())
-
-
-def length_errors(estimate: str, truth: str, cap: float) -> list[float]:
-    """Over the inner branches that do not touch the true root. The topologies must agree."""
-    true, found = splits(truth), splits(estimate)
-    errors = []
-    for side in true.keys() - set(root_sides(truth)):
-        if math.isnan(found[side]):
-            raise ValueError(f"no length was estimated for {sorted(side)}")
-        errors.append(min(found[side], cap) - min(true[side], cap))
-    return sorted(errors)
