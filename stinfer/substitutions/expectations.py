@@ -40,7 +40,9 @@ def expect(
     units[tree.root] = _ENDLESS
     depth = ancestors @ units
     # The chance that two lineages that enter the row's branch reach the column's.
-    reach = np.exp(np.minimum(depth - depth[:, None], 0).clip(-_ENDLESS)) * ancestors
+    # Far ancestors are left out, so that the derivatives are sparse in a deep tree too.
+    way = depth[:, None] - depth
+    reach = np.exp(-way, out=np.zeros(way.shape), where=ancestors & (way <= _ENDLESS))
 
     def until_first(pairs: int, reach: Floats) -> Floats:
         """`pairs` times the substitutions until the first of that many pairs coalesces."""

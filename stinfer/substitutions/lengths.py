@@ -39,6 +39,7 @@ _CLOCK = (
     "The gene trees follow a strict clock. If they are dated trees, the lengths in substitutions "
     "are in their unit of time instead."
 )
+_UNSOLVED = "no tree could be fitted to the gene trees' branch lengths"
 _STALLED = "The lengths in substitutions did not converge, and are the best that were found."
 
 
@@ -62,8 +63,11 @@ def substitution_lengths(data: Dataset, fit: Fit) -> Substitutions:
     notes: list[str] = []
     try:
         means = _average(data.tree, ancestors, data.loci, notes)
-        lengths, errors = _estimate(data.tree, ancestors, means, fit, notes)
-    except _UnusableError as reason:
+        with np.errstate(divide="raise", over="raise", invalid="raise"):
+            lengths, errors = _estimate(data.tree, ancestors, means, fit, notes)
+    except (_UnusableError, FloatingPointError, np.linalg.LinAlgError) as error:
+        # Lengths that fit no tree must not cost the user the rest of the result.
+        reason = error if isinstance(error, _UnusableError) else _UNSOLVED
         lengths, errors = np.full((2, len(ancestors)), np.nan)
         notes = [f"There are no lengths in substitutions, as {reason}."]
     return Substitutions(lengths, errors, tuple(notes))

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse import csr_array, diags_array
 
 from stinfer.model import Flags, Floats, SpeciesTree
 from stinfer.substitutions.evidence import Evidence
@@ -36,6 +37,7 @@ _HUBER = 2.0  # standard deviations, past which an observation pulls no harder
 _SHAPE_LOCI, _MOST_SHAPE = 10, 0.1
 _DEPTH_SPREAD = 0.1  # of the longest path: how unequal the depths on the root's two sides may be
 
+_MOST_DENSE = 300  # parameters; with more, sparse products are quicker
 _MOST_STEPS = 200
 _ROUGHLY, _CONVERGED = 0.1, 1e-4  # squared standard errors that a further step would move
 
@@ -61,6 +63,15 @@ class State:
         excess = np.abs(self.residuals) / np.sqrt(variance) / _HUBER
         weights: Floats = 1 / variance / np.maximum(excess, 1)
         return weights
+
+
+def _cross_products(slopes: Floats, weights: csr_array) -> Floats:
+    """A branch depends only on its near ancestors, so in a large tree most slopes are 0."""
+    if slopes.shape[1] <= _MOST_DENSE:
+        return np.asarray(slopes.T @ (weights @ slopes))
+    kept = np.nonzero(slopes != 0)
+    sparse = csr_array((slopes[kept], kept), shape=slopes.shape)
+    return np.asarray((sparse.T @ (weights @ sparse)).toarray())
 
 
 class Regression:
@@ -127,8 +138,8 @@ class Regression:
 
     def curvature(self, state: State, *, positive: bool = True) -> Floats:
         """Without `positive`, the prior's hold on lengths that are near 0 is left out."""
-        curvature: Floats = state.mean_slopes.T @ (self._normal @ state.mean_slopes) + self.prior
-        curvature += state.slopes.T @ (state.weights[:, None] * state.slopes)
+        curvature = _cross_products(state.mean_slopes, self._normal) + self.prior
+        curvature += _cross_products(state.slopes, diags_array(state.weights))
         own = np.arange(self._count)
         curvature[own, own] += self._shape * (
             positive + state.lengths[self.has_length] / self._longest

@@ -218,3 +218,16 @@ def test_the_derivatives_are_those_of_the_expectations():
     steps = 1e-6 * np.eye(len(point))
     slopes = [(at(point + step) - at(point - step))[:, 0] / 2e-6 for step in steps]
     assert at(point)[:, 1:] == pytest.approx(np.transpose(slopes), abs=1e-6)
+
+
+def test_sparse_products_give_the_same_lengths(monkeypatch):
+    lengths, errors, _ = analyse(clock_loci(50))
+    monkeypatch.setattr("stinfer.substitutions.regression._MOST_DENSE", 0)
+    assert analyse(clock_loci(50))[:2] == (pytest.approx(lengths), pytest.approx(errors))
+
+
+def test_a_fit_that_breaks_down_gives_a_note_and_no_lengths(monkeypatch):
+    monkeypatch.setattr("stinfer.substitutions.regression._HUBER", 0.0)
+    lengths, _, notes = analyse(clock_loci(50))
+    assert np.isnan([*lengths.values()]).all()
+    assert "no tree could be fitted" in notes
