@@ -41,7 +41,7 @@ def expect(
     depth = ancestors @ units
     # The chance that two lineages that enter the row's branch reach the column's.
     # Far ancestors are left out, so that the derivatives are sparse in a deep tree too.
-    way = depth[:, None] - depth
+    way: Floats = depth[:, None] - depth
     reach = np.exp(-way, out=np.zeros(way.shape), where=ancestors & (way <= _ENDLESS))
 
     def until_first(pairs: int, reach: Floats) -> Floats:

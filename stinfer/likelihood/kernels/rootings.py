@@ -31,7 +31,7 @@ ROOT_POSITION = record(
 UNSEEN, WANTED, PROBED, FINISHED = 0, 1, 2, 3
 
 # The share of weight that a node may drop, for each unit of tolerance and each tip, and when
-# only the order of size of a rooting is wanted. benchmarks/truncation.py checks the outcome.
+# only the order of size of a rooting is wanted. The truncation benchmark checks the outcome.
 MARGIN = 0.25
 PROBE = 2.0**-8
 # The part of the tolerance for rootings that are never planned.
