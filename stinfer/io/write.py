@@ -51,16 +51,20 @@ def nexus(
     keys = [str(number) for number in range(1, len(names) + 1)]
     entries = [f"        {key} {species}" for key, species in zip(keys, names, strict=True)]
     text = _write(tree, keys, lengths, labels, digits, annotations)
+    table = ",\n".join(entries)
+    return nexus_blocks(names, f"translate\n{table};", f"tree {quote(name)} = [&R] {text}")
+
+
+def nexus_blocks(quoted_names: Sequence[str], *commands: str) -> str:
+    """A NEXUS file of a taxa block, and a trees block with these commands."""
     lines = [
         "#NEXUS",
         "begin taxa;",
-        f"    dimensions ntax={len(names)};",
-        f"    taxlabels {' '.join(names)};",
+        f"    dimensions ntax={len(quoted_names)};",
+        f"    taxlabels {' '.join(quoted_names)};",
         "end;",
         "begin trees;",
-        "    translate",
-        ",\n".join(entries) + ";",
-        f"    tree {quote(name)} = [&R] {text}",
+        *(f"    {command}" for command in commands),
         "end;",
     ]
     return "\n".join(lines) + "\n"

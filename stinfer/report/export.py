@@ -6,7 +6,7 @@ from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from stinfer.errors import InputError
-from stinfer.io.write import quote
+from stinfer.io.write import nexus_blocks, quote
 from stinfer.limits import LIMIT
 from stinfer.report.facts import require_substitutions
 from stinfer.report.outline import Node, outline, parents_first
@@ -74,17 +74,7 @@ def display_newick(fit: FitResult) -> str:
 def display_nexus(fit: FitResult) -> str:
     """With no translate table, as toytree would look each support up in it."""
     names = [_name(branch) for branch in fit.branches if len(branch.clade) == 1]
-    lines = [
-        "#NEXUS",
-        "begin taxa;",
-        f"    dimensions ntax={len(names)};",
-        f"    taxlabels {' '.join(names)};",
-        "end;",
-        "begin trees;",
-        f"    tree species_tree = [&R] {_displayed(fit, _MARK)};",
-        "end;",
-    ]
-    return "\n".join(lines) + "\n"
+    return nexus_blocks(names, f"tree species_tree = [&R] {_displayed(fit, _MARK)};")
 
 
 def _drawing_lengths(fit: FitResult) -> dict[Clade, float]:
