@@ -1,7 +1,8 @@
 """Widen intervals by how far errors in the gene trees could have moved each length.
 
 Wrong gene branches shorten a length. Leaving out weak ones lengthens it, as discordant branches
-are often weak. The fit lies between the two, and more loci do not remove either bias.
+are often weak. The fit lies between the two, and more loci do not remove either bias. Even the
+strong gene branches are sometimes wrong, which shortens a short branch by about their share.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from stinfer.likelihood.shards import BUDGET
 from stinfer.limits import LIMIT
 from stinfer.model import Dataset, Floats, Loci, Progress
 from stinfer.stored_names import Piece
+from stinfer.weighting.beliefs import share_right
 
 _TOLERANCE, _FLAT, _MOST_PLANS = 3e-2, 0.3, 4  # of a rough refit
 _SETTLED, _SETTLED_ON_DRAWS = 1.0, 200.0  # the gain on one plan under which it ends
@@ -88,16 +90,19 @@ def allow_for_errors(
     sums = np.array(
         [[one[list(nodes)].sum() for one in (least, lengths, most)] for nodes, _ in fit.sums]
     )
+    right = share_right(data.loci)
     return Widened(
-        _widened(fit.intervals, least, lengths, most),
-        _widened(fit.sum_intervals, *sums.reshape(-1, 3).T),
+        _widened(fit.intervals, right, least, lengths, most),
+        _widened(fit.sum_intervals, right, *sums.reshape(-1, 3).T),
     )
 
 
-def _widened(intervals: Floats, least: Floats, lengths: Floats, most: Floats) -> Floats:
+def _widened(
+    intervals: Floats, right: float, least: Floats, lengths: Floats, most: Floats
+) -> Floats:
     # Below, the shift adds discordant loci, whose share goes with exp(-t).
     low = -np.log(np.minimum(np.exp(-intervals[:, 0]) + np.exp(-least) - np.exp(-lengths), 1.0))
-    high = intervals[:, 1] + most - lengths
+    high = np.maximum(intervals[:, 1] + most - lengths, intervals[:, 1] / right)
     high[high >= LIMIT] = np.inf
     return np.stack([np.minimum(low + 0.0, intervals[:, 0]), high], axis=1)
 

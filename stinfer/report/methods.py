@@ -196,6 +196,11 @@ def _gene_tree_errors(fit: FitResult) -> Iterator[str]:
         "To allow for errors in the gene trees, each interval was then widened by how far its "
         f"length moves {', and '.join(shifts)}."
     )
+    if fit.weighting != "none":
+        yield (
+            "Each upper end is at least that of sampling alone, divided by the mean support of "
+            "the gene branches that count."
+        )
 
 
 def _tests(result: CompareResult) -> Iterator[str]:

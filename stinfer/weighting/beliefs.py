@@ -71,6 +71,14 @@ def reliability(loci: Loci) -> tuple[Floats, Scale]:
     return found, scale
 
 
+def share_right(loci: Loci) -> float:
+    """Of the belief in gene branches that have a support, the share that those supports warrant."""
+    if loci.belief is None:
+        return 1.0
+    counts = loci.belief * supported(loci) * np.repeat(loci.weights, np.diff(loci.start))
+    return float(np.average(reliability(loci)[0], weights=counts)) if counts.any() else 1.0
+
+
 def stepped(reliabilities: Floats, thresholds: tuple[float, ...]) -> Floats:
     return np.searchsorted(thresholds, reliabilities + 1e-9) / len(thresholds)
 

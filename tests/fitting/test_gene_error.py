@@ -42,6 +42,19 @@ def test_the_interval_reaches_as_far_as_the_lenient_and_the_strict_fit_move_it()
     assert "lowest or highest threshold" in methods(fit)
 
 
+def test_the_interval_allows_for_strong_gene_branches_that_are_wrong():
+    """A tenth of the loci are resolved at random, as their bootstrap support of 90 admits."""
+    true, loci = 0.3, 20_000
+    discordant = round(loci * 2 / 3 * (0.9 * math.exp(-true) + 0.1))
+    genes = triples(
+        ("a,b", "c", 90, loci - discordant), ("a,c", "b", 90, discordant), ("b,c", "a", 10, 100)
+    )
+    branch, fit = inner(genes, classes=1, weighting="support")
+    assert branch.sampling_interval[1] < true < branch.interval[1]
+    assert branch.interval[1] == approx(branch.sampling_interval[1] / 0.9)
+    assert "divided by the mean support" in methods(fit)
+
+
 def test_the_sampling_error_alone_stays_available():
     both, (alone, fit) = inner(NOISY)[0], inner(NOISY, intervals="sampling")
     assert (alone.interval, alone.sampling_interval) == (both.sampling_interval, None)
