@@ -128,9 +128,8 @@ def _any_tree(maker: Task, outgroup: list[str] | None) -> str:
     """A tree that is rooted on the outgroup, with each length that the maker's can have."""
     species, loci = maker.job.species, maker.job.loci
     assert loci is not None
-    locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
     pairs, sizes = np.unique(
-        (locus * len(species) + loci.species)[loci.species >= 0], return_counts=True
+        (loci.owner * len(species) + loci.species)[loci.species >= 0], return_counts=True
     )
     sampled = set((pairs[sizes > 1] % len(species)).tolist())
     # Under free lengths, a tip branch has one only if some locus has two samples of the species.

@@ -116,8 +116,7 @@ def summarise(reading: Reading) -> InputSummary:
             "`prob` differs: it takes a two-way root as given, any other as unknown."
         )
 
-    locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
-    tips = np.bincount(locus[loci.species >= 0])
+    tips = np.bincount(loci.owner[loci.species >= 0])
     inner = np.diff(loci.start) - tips
     occupied = _occupancy(loci, matching)
     tree = reading.tree
@@ -142,8 +141,7 @@ def summarise(reading: Reading) -> InputSummary:
 
 def _occupancy(loci: Loci, matching: Matching) -> tuple[Occupancy, ...]:
     size = len(matching.species)
-    locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
-    pairs = np.sort((locus * size + loci.species)[loci.species >= 0])
+    pairs = np.sort((loci.owner * size + loci.species)[loci.species >= 0])
     present = np.bincount(pairs[np.diff(pairs, prepend=-1) > 0] % size, minlength=size)
     samples = Counter(sample.species for sample in matching.samples)
     return tuple(

@@ -120,7 +120,7 @@ def _check_information(
         )
     if len(required) >= species - 2:  # only one tree is left
         return
-    locus = np.repeat(np.arange(len(loci)), np.diff(loci.start))
+    locus = loci.owner
     root = loci.start[1:] - 1
     inner = (loci.species < 0) & (loci.parent >= 0)
     if given.gene_roots == "outgroup":  # the branches that rooting made say nothing new

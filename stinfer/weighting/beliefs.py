@@ -75,7 +75,7 @@ def share_right(loci: Loci) -> float:
     """Of the belief in gene branches that have a support, the share that those supports warrant."""
     if loci.belief is None:
         return 1.0
-    counts = loci.belief * supported(loci) * np.repeat(loci.weights, np.diff(loci.start))
+    counts = loci.belief * supported(loci) * loci.weights[loci.owner]
     return float(np.average(reliability(loci)[0], weights=counts)) if counts.any() else 1.0
 
 
