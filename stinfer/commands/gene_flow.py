@@ -58,15 +58,15 @@ def search_from(
     """With `required`, the major tree may change, but keeps those clades."""
     fitted: NetworkFit | None = None
     if isinstance(begun, NetworkFit):
-        start, fit, fitted = begun.network, begun.major, begun
+        start, fitted = begun.network, begun
     else:
-        start, fit = Network.from_tree(replace(data.tree, lengths=begun.lengths)), begun
+        start = Network.from_tree(replace(data.tree, lengths=begun.lengths))
 
     def allows(network: Network) -> bool:
         return set(clades(network.major_tree.tree)).issuperset(required or ())
 
     wanted, tree = None if reticulations == "auto" else reticulations, start.major_tree.tree
-    judge = Judge(tree, data.loci, settings, fit)
+    judge = Judge(tree, data.loci, settings)
     found = search(start, judge, wanted, None if required is None else allows, settings.progress)
     added, values = len(found.network.hybrids) - len(start.hybrids), tuple[float, ...]()
     if added:

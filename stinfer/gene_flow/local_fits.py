@@ -21,7 +21,8 @@ from stinfer.tasks import run_each
 _Numbers = tuple[Floats, Floats, Floats]  # lengths, gammas, and each locus's log-probability
 _STARTS = 0.01, 5.0
 _LONG = 0.2
-_KEPT = 4  # sets of species
+_KEPT = 24  # localities
+_FEWEST_LOCI, _MOST_LOCI, _AMPLE_SCORE = 250, 4000, 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,11 @@ class Scored:
 class Locality:
     """Some of the species, and the fits that have been made on them."""
 
-    def __init__(self, loci: Loci, species: tuple[int, ...], fits: "LocalFits") -> None:
-        self._loci, self._species, self._settings = loci, species, fits.settings
-        sampling = fits.settings.sampling and Sampling.usual(loci, fits.settings.seed)
-        self._fit = partial(rough_numbers, loci, sampling and sampling.everywhere, *fits.classes)
-        self._source = name_of(loci.parent, loci.species, loci.belief), sampling, fits.classes
+    def __init__(self, loci: Loci, species: tuple[int, ...], settings: Settings) -> None:
+        self._loci, self._species, self._settings = loci, species, settings
+        sampling = settings.sampling and Sampling.usual(loci, settings.seed)
+        self._fit = partial(rough_numbers, loci, sampling and sampling.everywhere, np.ones(1), np.ones(1))
+        self._source = name_of(loci.parent, loci.species, loci.belief), sampling
         self._known: dict[object, _Numbers] = {}
         self._lengths: dict[bytes, float] = {}  # of the best fit so far, to start others from
         self._best = -math.inf
@@ -130,10 +131,14 @@ def _clades(network: Network) -> set[frozenset[str]]:
     return {frozenset(tree.clade(node)) for node in range(tree.root)}
 
 
+def shape_of(network: Network) -> object:
+    """The same for networks that differ only in their numbers and their order."""
+    return frozenset(zip(_names(network), network.collapsed.tolist(), strict=True))
+
+
 def key_of(network: Network) -> object:
     """The same for networks of one shape and one last reticulation."""
-    names = _names(network)
-    return frozenset(zip(names, network.collapsed.tolist(), strict=True)), names[-1]
+    return shape_of(network), _names(network)[-1]
 
 
 def _names(network: Network) -> list[bytes]:
@@ -153,21 +158,20 @@ def _with_gamma(network: Network, fitted: Floats) -> Network:
 
 
 class LocalFits:
-    def __init__(
-        self, loci: Loci, species: int, settings: Settings, classes: tuple[Floats, Floats]
-    ) -> None:
-        """`classes` has the scales and weights of the loci's classes, which every fit keeps."""
-        self._loci = loci = thinned(loci, len(classes[0]))
-        self.settings, self.classes = settings, classes
+    def __init__(self, loci: Loci, species: int, settings: Settings) -> None:
+        self._loci, self._settings = loci, settings
         tips = loci.species >= 0
         present = np.zeros((len(loci), species), bool)
         present[loci.owner[tips], loci.species[tips]] = True
         with np.errstate(divide="ignore"):
             self._worth = 4 * np.log(np.average(present, axis=0, weights=loci.weights))
-        self._localities: dict[tuple[int, ...], Locality] = {}
+        self._localities: dict[tuple[tuple[int, ...], int], Locality] = {}
 
-    def near(self, ends: Ends, avoided: Collection[int]) -> Locality:
-        """Groups are represented by species that are often present, and are not other hybrids."""
+    def near(self, ends: Ends, avoided: Collection[int], score: float) -> Locality:
+        """Groups are represented by species that are often present, and are not other hybrids.
+
+        The clearer the flow, by its quartets' `score`, the fewer loci are needed to place it.
+        """
         under = ends.rest.reaches[ends.rest.hybrids]
         worth = self._worth - 10.0 * under.any(axis=0)
         worth[list(avoided)] -= 20.0
@@ -175,9 +179,12 @@ class LocalFits:
         over = [under[:, ends.sides.species(end)].all(axis=1) for end in ends[2:]]
         costly = under[~(over[0] | over[1])].sum(axis=0) > 0
         species = species_near(ends.sides, ends.recipient, ends.donor, worth, costly)
-        if species not in self._localities:
+        needed = len(self._loci) * (_AMPLE_SCORE / max(score, _AMPLE_SCORE)) ** 2
+        doublings = math.ceil(math.log2(max(needed / _FEWEST_LOCI, 1.0)))
+        count = min(_FEWEST_LOCI << doublings, _MOST_LOCI, len(self._loci))
+        if (species, count) not in self._localities:
             if len(self._localities) == _KEPT:
                 del self._localities[next(iter(self._localities))]
-            loci = pruned_loci(self._loci, len(worth), species, self.settings.seed)
-            self._localities[species] = Locality(loci, species, self)
-        return self._localities[species]
+            loci = pruned_loci(thinned(self._loci, count), len(worth), species, self._settings.seed)
+            self._localities[species, count] = Locality(loci, species, self._settings)
+        return self._localities[species, count]

@@ -173,12 +173,6 @@ def enlargements(network: Network, ends: Ends) -> Iterator[Network]:
             yield Network.from_edges(network.names, edges | changed, network.minor_edges())[0]
 
 
-def cycle_of(network: Network, k: int) -> set[int]:
-    """The edges between a reticulation's ends, by way of major edges."""
-    one = network.reticulations[k]
-    return _ancestors(network, one.major) ^ _ancestors(network, one.donor)
-
-
 def _ancestors(network: Network, node: int) -> set[int]:
     found = {node}
     while (node := int(network.above[node])) >= 0:

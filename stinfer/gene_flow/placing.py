@@ -1,13 +1,13 @@
 """Move a reticulation to its likeliest place, and weigh that against its rivals."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, ndtr
 
 from stinfer.gene_flow import moves
-from stinfer.gene_flow.local_fits import LocalFits, Locality, Scored, key_of
+from stinfer.gene_flow.local_fits import Locality, Scored, key_of
 from stinfer.gene_flow.moves import Ends, ends_of
 from stinfer.network import Network
 
@@ -16,8 +16,6 @@ _TREE_GAIN = 2.0  # for a change of the tree, which must also gain as many stand
 _MOST_MOVES = 30
 _HOPELESS = 5.0  # standard errors behind, from where a reversal is not improved
 _NEAR = 2.0  # a rival is within this many log-likelihood units, or standard errors
-
-Move = Callable[[Network, Ends], Iterable[Network]]
 
 
 @dataclass(frozen=True)
@@ -41,12 +39,13 @@ def place_of(network: Network, behind: float = 0.0) -> Place:
     return Place(network.major_clade(hybrid), network.major_clade(donor), behind)
 
 
+@dataclass(frozen=True)
 class Placer:
-    def __init__(
-        self, fits: LocalFits, avoided: Collection[int], allows: Callable[[Network], bool] | None
-    ) -> None:
-        """`allows` says which major trees may be had. With None, the tree is kept."""
-        self._fits, self._avoided, self._allows = fits, avoided, allows
+    near: Callable[[Ends], Locality]
+    allows: Callable[[Network], bool] | None  # which major trees may be had; None keeps the tree
+    # Whether more than the hybrid may move in the tree. Gene flow that is still to be found
+    # misleads the likelihood there, more than it did the quartets that gave the tree.
+    interchange: bool = False
 
     def place(self, network: Network, starts: Iterable[Network] = ()) -> Placed:
         """The last reticulation must be one that quartets can see, and stays so.
@@ -55,19 +54,18 @@ class Placer:
         """
         ends = ends_of(network)
         assert ends
-        fitted = self._fit(self._fits.near(ends, self._avoided), [network, *starts])
+        fitted = self._fit(self.near(ends), [network, *starts])
         network = max(fitted, key=lambda one: one.log_likelihood).network if fitted else network
         met = set[object]()
         while True:
             ends = ends_of(network)
             assert ends
-            here = self._fits.near(ends, self._avoided)
+            here = self.near(ends)
             (now,) = here.fit([network])
             scored: list[Scored] = []
             # Each place is judged on other species, so two may each prefer the other.
             if (key := key_of(network)) in met or len(met) == _MOST_MOVES:
-                nearby = self._fit(here, moves.donor_moves(network, ends))
-                return self._weigh(now, nearby + self._reversals(here, now, ends))
+                return self._weigh(now, self._donors(here, now, ends) + self._reversals(here, now, ends))
             met.add(key)
             if (better := self._improve(here, now, ends, scored)) is None:
                 return self._weigh(now, scored)
@@ -77,7 +75,7 @@ class Placer:
         """The last reticulation against its rivals, without moving it."""
         if (ends := ends_of(network)) is None:
             return Placed(network, None, ())
-        here = self._fits.near(ends, self._avoided)
+        here = self.near(ends)
         (now,) = here.fit([network])
         return self._weigh(now, self._reversals(here, now, ends))
 
@@ -92,7 +90,7 @@ class Placer:
             return best if best.lead_over(now)[0] > _LEAST_GAIN else None
 
         return (
-            tried(self._fit(here, moves.donor_moves(now.network, ends)))
+            tried(self._donors(here, now, ends))
             or tried(self._fit(here, moves.hybrid_moves(now.network, ends)))
             or self._change_tree(here, now)
             or tried(self._reversals(here, now, ends))
@@ -101,6 +99,16 @@ class Placer:
     def _fit(self, here: Locality, networks: Iterable[Network]) -> list[Scored]:
         seen = [(network, ends) for network in networks if (ends := ends_of(network))]
         return here.fit([one for one, ends in seen if ends.recipient in ends.sides.recipients])
+
+    def _donors(self, here: Locality, now: Scored, ends: Ends) -> list[Scored]:
+        """The neighbouring ones. If none is better, also the neighbours of the runner-up."""
+        found = self._fit(here, moves.donor_moves(now.network, ends))
+        others = [one for one in found if key_of(one.network) != key_of(now.network)]
+        if best := max(others, key=lambda one: one.log_likelihood, default=None):
+            behind, error = now.lead_over(best)
+            if -_LEAST_GAIN <= behind < _NEAR * error and (its := ends_of(best.network)):
+                found += self._fit(here, moves.donor_moves(best.network, its))
+        return found
 
     def _reversals(self, here: Locality, now: Scored, ends: Ends) -> list[Scored]:
         """The best of them also gets a round of moves, as its ends may belong elsewhere."""
@@ -115,10 +123,11 @@ class Placer:
     def _change_tree(self, here: Locality, now: Scored) -> Scored | None:
         """The tree was chosen on all species, so it yields only to clear gains."""
         found = None
-        while self._allows and (ends := ends_of(now.network)):
-            near = *moves.major_parent_moves(now.network), *moves.interchanges(now.network)
+        while self.allows and (ends := ends_of(now.network)):
+            near = [*moves.major_parent_moves(now.network)]
+            near += moves.interchanges(now.network) if self.interchange else ()
             rivals = *here.could_gain(now.network, near), *moves.enlargements(now.network, ends)
-            fitted = self._fit(here, filter(self._allows, rivals))
+            fitted = self._fit(here, filter(self.allows, rivals))
             best = max(fitted, key=lambda one: one.log_likelihood, default=now)
             gain, error = best.lead_over(now)
             if gain <= _TREE_GAIN * max(error, 1.0):
@@ -129,7 +138,7 @@ class Placer:
     def _lighter(self, network: Network) -> Network:
         last = np.arange(len(network.gamma)) == len(network.gamma) - 1
         turned = network.with_parents_swapped(last & (network.gamma > 0.5))[0]
-        return turned if self._allows and self._allows(turned) and ends_of(turned) else network
+        return turned if self.allows and self.allows(turned) and ends_of(turned) else network
 
     def _weigh(self, now: Scored, scored: list[Scored]) -> Placed:
         own, support = place_of(now.network), None

@@ -17,7 +17,7 @@ from stinfer.likelihood.kernels.topology_summary import plain
 from stinfer.model import Flags, Floats, Loci
 from stinfer.network import Network
 
-_MOST_SPECIES, _MOST_SAMPLES, _MOST_LOCI = 16, 2, 1000
+_MOST_SPECIES, _MOST_SAMPLES = 12, 2
 
 
 def species_near(
@@ -48,10 +48,10 @@ def species_near(
     return tuple(sorted(chosen))
 
 
-def thinned(loci: Loci, classes: int) -> Loci:
-    """Evenly spaced ones, if they are many. Each class costs a pass over them."""
-    most, kept = min(_MOST_LOCI // min(classes, 3), len(loci)), np.zeros(len(loci), bool)
-    kept[np.arange(most) * len(loci) // most] = True
+def thinned(loci: Loci, count: int) -> Loci:
+    """So many of them, evenly spaced."""
+    kept = np.zeros(len(loci), bool)
+    kept[np.arange(count) * len(loci) // count] = True
     return replace(loci, as_written=None).only(kept)
 
 

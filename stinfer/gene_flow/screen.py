@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,14 @@ class Screen:
         self._quartets, self._error, self._left_out = quartets, error, left_out
         self._displayed = Displayed(network)
         self.sides = self._displayed.sides
-        self._pairs = self.sides.pairs()
-        self._rough = quartets.tally(self._displayed, self._pairs, _FEW_QUARTETS, left_out)
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        return self.sides.pairs()
+
+    @cached_property
+    def _rough(self) -> Tally:
+        return self._quartets.tally(self._displayed, self._pairs, _FEW_QUARTETS, self._left_out)
 
     def tally(self, pairs: Ints, *, at_donor: bool = False) -> Tally:
         return self._quartets.tally(
@@ -45,6 +52,16 @@ class Screen:
         skew = self._error.skew
         squares = tally.more_squared - 2 * skew * tally.product + skew**2 * tally.fewer_squared
         return (tally.more - skew * tally.fewer) / np.sqrt(squares + _PRIOR_LOCI)
+
+    def along(self, recipient: int, donor: int) -> tuple[Tally, Floats]:
+        """The tallies and scores of each step towards the donor, and then of each step back.
+
+        Flow may be plain only part of the way, as into a rapid radiation.
+        """
+        ways = (recipient, donor), (donor, recipient)
+        pairs = [(start, side) for start, end in ways for side, _ in self.sides.path(start, end)[1:]]
+        tally = self.tally(np.array(pairs, np.int32))
+        return tally, self.score(tally)
 
     @property
     def size(self) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from stinfer.fitting.networks import NetworkFit
 from stinfer.fitting.settings import Settings
 from stinfer.gene_flow import moves
+from stinfer.gene_flow.local_fits import shape_of
 from stinfer.gene_flow.moves import ends_of, with_last
 from stinfer.gene_flow.placing import Place, Placed, Placer, place_of
 from stinfer.gene_flow.screen import Proposal, Screen
@@ -15,6 +16,7 @@ from stinfer.limits import MOST_AUTO_RETICULATIONS
 from stinfer.model import Loci, Progress
 from stinfer.network import Network
 
+_MOST_ROUNDS = 3  # of placing them all again
 _TRIED = 3  # proposals that may fail before the search ends
 _WORTH_PLACING = 0.3  # a proposal's lead, as a share of one that would pass
 
@@ -48,7 +50,7 @@ def search(
 
 def judge_given(fitted: NetworkFit, loci: Loci, settings: Settings) -> tuple[Found, ...]:
     """Each is tested as if a search had found it, since another program's may have."""
-    judge = Judge(fitted.network.major_tree.tree, loci, settings, fitted.major)
+    judge = Judge(fitted.network.major_tree.tree, loci, settings)
     return tuple(map(Found, judge.test_each(fitted.network)))
 
 
@@ -62,42 +64,41 @@ class _Searcher:
         say: Progress,
     ) -> None:
         self._network, self._given = start, len(start.hybrids)
-        self._judge, self._wanted, self._allows, self._say = judge, wanted, allows, say
+        self._judge, self._wanted, self._say = judge, wanted, say
+        self._placer = Placer(judge.near, allows)
         self._found: list[Found] = []
         self._suspects: list[tuple[Place, Evidence]] = []
         self._passed_over: tuple[Place, float] | None = None
         self._dropped = 0
 
-    @property
-    def _placer(self) -> Placer:
-        return Placer(self._judge.fits, self._judge.avoided, self._allows)
-
     def run(self) -> Search:
-        met = set()
-        while len(self._found) < (self._wanted or MOST_AUTO_RETICULATIONS) and (
-            step := self._next()
-        ):
-            placed, evidence = step
-            self._network, self._passed_over = placed.network, None
-            self._found.append(Found(evidence, placed.direction_support, placed.rivals))
-            self._revisit()
-            # Dropping one can bring the search back to where it has been.
-            state = frozenset(map(self._place, range(len(self._network.hybrids))))
-            if state in met and self._wanted is None:
-                break
+        # Dropping one can bring the search back to where it has been.
+        met = {self._state()}
+        while self._grow() and (state := self._state()) not in met:
             met.add(state)
+            self._settle()
+            if self._state() == state:
+                break
         found = (*map(self._as_given, range(self._given)), *self._found)
         suspects = tuple(self._suspects)
         return Search(self._network, found, self._passed_over, suspects, self._dropped)
+
+    def _state(self) -> object:
+        return shape_of(self._network)
+
+    def _grow(self) -> bool:
+        """Returns whether it added any."""
+        before, most = len(self._found), self._wanted or MOST_AUTO_RETICULATIONS
+        while len(self._found) < most and (step := self._next()):
+            placed, evidence = step
+            self._network, self._passed_over = placed.network, None
+            self._found.append(Found(evidence, placed.direction_support, placed.rivals))
+        return len(self._found) > before
 
     def _as_given(self, k: int) -> Found:
         network = with_last(self._network, k)
         placed = self._placer.weigh(network)
         return Found(self._judge.test(network), placed.direction_support, placed.rivals)
-
-    def _place(self, k: int) -> tuple[frozenset[str], frozenset[str]]:
-        place = place_of(with_last(self._network, k))
-        return frozenset(place.hybrid), frozenset(place.donor)
 
     def _next(self) -> tuple[Placed, Evidence] | None:
         """The first proposal that passes once it is placed; under a count, or else the best."""
@@ -154,31 +155,38 @@ class _Searcher:
             self._judge.left_out.update(evidence.hybrid)
             self._suspects.append((place_of(network), evidence))
 
-    def _revisit(self) -> None:
-        """Place and test again the earlier ones whose cycles meet the new one's."""
-        for index in reversed(range(len(self._found) - 1)):
-            k, count = self._given + index, len(self._network.hybrids)
-            newest = moves.cycle_of(self._network, count - 1)
-            network = with_last(self._network, k)
-            if newest.isdisjoint(moves.cycle_of(self._network, k)) or not ends_of(network):
-                continue
-            self._say(f"Placing reticulation {index + 1} again")
-            placed = self._placer.place(network)
-            evidence, before = self._judge.test(placed.network), self._found[index].evidence
-            if (of_gain := self._judge.p_of_gain(placed.network)) > LEVEL:
-                evidence = replace(evidence, p_value=max(evidence.p_value, of_gain))
-                if self._wanted is None:
-                    self._network = placed.network.without_reticulation(count - 1)[0]
-                    del self._found[index]
-                    self._dropped += 1
-                    continue
-            elif before.p_value < evidence.p_value:
-                # A later cycle can hide its quartets, though the likelihood still needs it.
-                evidence = replace(before, further_donors=evidence.further_donors)
-            self._found[index] = Found(evidence, placed.direction_support, placed.rivals)
-            self._network = placed.network
-            for _ in range(count - 1 - k):  # back to its place in the order
-                self._network = with_last(self._network, k)
+    def _settle(self) -> None:
+        """Place and test each again, now that the others are known, until none moves."""
+        met = set[object]()
+        while (state := self._state()) not in met and len(met) < _MOST_ROUNDS:
+            met.add(state)
+            index = 0
+            while index < len(self._found):
+                index += self._revisit(index)
+
+    def _revisit(self, index: int) -> bool:
+        """Returns whether it is kept."""
+        k, last = self._given + index, len(self._network.hybrids) - 1
+        if not ends_of(network := with_last(self._network, k)):
+            return True
+        self._say(f"Placing reticulation {index + 1} again")
+        placed = replace(self._placer, interchange=True).place(network)
+        evidence, before = self._judge.test(placed.network), self._found[index].evidence
+        if (of_gain := self._judge.p_of_gain(placed.network)) > LEVEL:
+            evidence = replace(evidence, p_value=max(evidence.p_value, of_gain))
+            if self._wanted is None:
+                self._network = placed.network.without_reticulation(last)[0]
+                del self._found[index]
+                self._dropped += 1
+                return False
+        elif before.p_value < evidence.p_value:
+            # A later cycle can hide its quartets, though the likelihood still needs it.
+            evidence = replace(before, further_donors=evidence.further_donors)
+        self._found[index] = Found(evidence, placed.direction_support, placed.rivals)
+        self._network = placed.network
+        for _ in range(last - k):  # back to its place in the order
+            self._network = with_last(self._network, k)
+        return True
 
 
 def _distinct(screen: Screen) -> list[Proposal]:

@@ -7,15 +7,13 @@ version of the reticulation that favours neither.
 """
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from stinfer.fitting.lengths import Fit
 from stinfer.fitting.settings import Settings
-from stinfer.gene_flow.local_fits import LocalFits
+from stinfer.gene_flow.local_fits import LocalFits, Locality
 from stinfer.gene_flow.long_branches import allowance_for, relative_rates
 from stinfer.gene_flow.moves import Ends, ends_of, even_handed, with_last
 from stinfer.gene_flow.quartets import GeneQuartets
@@ -62,21 +60,21 @@ class Evidence:
 class Judge:
     """Tests the reticulations of networks on one set of loci."""
 
-    def __init__(self, tree: SpeciesTree, loci: Loci, settings: Settings, fit: Fit) -> None:
-        """The tree roots the comparison of rates. Of the fit, only the classes are used."""
+    def __init__(self, tree: SpeciesTree, loci: Loci, settings: Settings) -> None:
+        """The tree roots the comparison of rates."""
         species, seed = len(tree.names), settings.seed
         self.rates = relative_rates(tree, loci, seed)
         self.error = allowance_for(self.rates)
         self.fast: list[int] = np.flatnonzero(self.rates >= _FAST).tolist()
         self.left_out: set[int] = set()  # species that count in no quartet
-        self.fits = LocalFits(loci, species, settings, (fit.scales, fit.weights))
+        self._fits = LocalFits(loci, species, settings)
         self._quartets = GeneQuartets(loci, species, seed, settings.threads, self.fast)
         self._of_one_donor: set[tuple[int, ...]] = set()
         self._screens: dict[tuple[bytes, bytes, frozenset[int]], Screen] = {}
 
-    @property
-    def avoided(self) -> Collection[int]:
-        return {*self.fast, *self.left_out}
+    def near(self, ends: Ends) -> Locality:
+        score = self.screen(ends.rest).along(ends.recipient, ends.donor)[1].max()
+        return self._fits.near(ends, {*self.fast, *self.left_out}, float(score))
 
     def screen(self, network: Network) -> Screen:
         key = network.child_edges.tobytes(), network.hybrids.tobytes(), frozenset(self.left_out)
@@ -104,7 +102,7 @@ class Judge:
         if found.passes and found.diffuse:
             # Once is enough where there were none: placing it again gives it no more.
             if found.hybrid not in self._of_one_donor:
-                near = self.fits.near(ends, self.avoided)
+                near = self.near(ends)
                 found = replace(found, further_donors=further_donors(near, network, ends))
             if not found.further_donors:
                 self._of_one_donor.add(found.hybrid)
@@ -116,7 +114,7 @@ class Judge:
         of_error = screen.p_of_error(score) / (1 - QUARTETS_SHARE)
         if found.suspect or found.p_value <= _SETTLED or of_error >= min(found.p_value, 0.5):
             return found
-        near = self.fits.near(ends, self.avoided)
+        near = self.near(ends)
         own, even = near.fit([network, even_handed(network, ends)])
         lead, error = own.lead_over(even)
         # The likelihood-ratio statistic, lowered if the loci scatter more than it implies.
@@ -131,20 +129,17 @@ class Judge:
         """
         ends = ends_of(network)
         assert ends
-        own, without = self.fits.near(ends, self.avoided).fit([network, ends.rest])
+        own, without = self.near(ends).fit([network, ends.rest])
         root = math.sqrt(2 * max(own.lead_over(without)[0], 0.0))
         return min(len(ends.sides.pairs()) * float(ndtr(-root)), 1.0)
 
     def by_quartets(self, screen: Screen, recipient: int, donor: int) -> tuple[Evidence, float]:
-        """Also the score. Flow may be plain only part of the way, as into a rapid radiation."""
+        """Also the score."""
         sides, tree = screen.sides, screen.sides.tree
-        forth = [(recipient, side) for side, _ in sides.path(recipient, donor)[1:]]
-        back = [(donor, side) for side, _ in sides.path(donor, recipient)[1:]]
-        tally = screen.tally(np.array(forth + back, np.int32))
-        scores = screen.score(tally)
+        tally, scores = screen.along(recipient, donor)
         best = int(scores.argmax())
         joined = screen.tally(np.array([(recipient, donor)], np.int32), at_donor=True)
-        excess = (tally.more - tally.fewer)[: len(forth)].max()
+        excess = (tally.more - tally.fewer)[: len(scores) // 2].max()
         found = Evidence(
             p_value=min(screen.p_value(scores[best]) / QUARTETS_SHARE, 1.0),
             seen=bool(tally.more.any() or tally.fewer.any()),
