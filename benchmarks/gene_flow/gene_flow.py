@@ -25,6 +25,7 @@ from benchmarks.common.studies_runs import Results
 LIMIT = 7200
 FIRM = 0.95
 
+
 def infer(case: Case, threads: int, *flags: str) -> dict[str, Any]:
     words = ["-g", case.genes, "--outgroup", case.outgroup, *(["-m", case.map] if case.map else [])]
     if not (run := command("infer", *words, *flags, limit=LIMIT, threads=threads).run()).finished:

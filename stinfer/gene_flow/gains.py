@@ -5,6 +5,7 @@ from functools import partial
 from stinfer.fitting.networks import NetworkFit
 from stinfer.fitting.settings import Settings
 from stinfer.gene_flow.local_fits import rough_numbers
+from stinfer.gene_flow.moves import rest_of
 from stinfer.model import Loci
 from stinfer.stored_names import Piece
 from stinfer.tasks import run_each
@@ -15,8 +16,8 @@ def log_likelihoods(
 ) -> tuple[float, ...]:
     """From the `given` count on. All are fitted alike, and roughly, so that they compare."""
     networks = [fitted.network]
-    while (count := len(networks[0].hybrids)) > given:
-        networks.insert(0, networks[0].without_reticulation(count - 1)[0])
+    while len(networks[0].hybrids) > given:
+        networks.insert(0, rest_of(networks[0]))
     sampling = settings.sampling and settings.sampling.everywhere
     classes = fitted.major.scales, fitted.major.weights
     found = run_each(

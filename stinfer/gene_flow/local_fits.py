@@ -48,10 +48,14 @@ class Locality:
     def __init__(self, loci: Loci, species: tuple[int, ...], settings: Settings) -> None:
         self._loci, self._species, self._settings = loci, species, settings
         sampling = settings.sampling and Sampling.usual(loci, settings.seed)
-        self._fit = partial(rough_numbers, loci, sampling and sampling.everywhere, np.ones(1), np.ones(1))
+        self._fit = partial(
+            rough_numbers, loci, sampling and sampling.everywhere, np.ones(1), np.ones(1)
+        )
         self._source = name_of(loci.parent, loci.species, loci.belief), sampling
         self._known: dict[object, _Numbers] = {}
-        self._lengths: dict[bytes, float] = {}  # of the best fit so far, to start others from
+        # Of the best fits so far, to start others from: by edge, and by clade of the major tree.
+        self._lengths: dict[bytes, float] = {}
+        self._totals: dict[frozenset[str], float] = {}
         self._best = -math.inf
 
     def fit(self, networks: Sequence[Network]) -> list[Scored]:
@@ -78,6 +82,7 @@ class Locality:
             if (value := float(numbers[2] @ weights)) > self._best:
                 self._best = value
                 self._lengths |= dict(zip(_names(one), numbers[0].tolist(), strict=True))
+                self._totals |= {c: np.nansum(numbers[0][path]) for c, path in _paths(one).items()}
         return [
             Scored(_with_gamma(network, self._known[key][1]), self._known[key][2], weights)
             for network, key in zip(networks, keys, strict=True)
@@ -89,17 +94,15 @@ class Locality:
         The fit of a wrong branch is near 0, so a rival of a long one is not worth fitting.
         """
         own = pruned_network(now, self._species)
-        tree, paths = own.major_tree
         lengths = self._known[key_of(own)][0]
-        firm = {
-            frozenset(tree.clade(node))
-            for node in range(len(tree.names), tree.root)
-            if lengths[list(paths[node])].min() > _LONG
-        }
-        return [one for one in others if firm <= _clades(pruned_network(one, self._species))]
+        firm = {clade for clade, path in _paths(own).items() if lengths[path].min() > _LONG}
+        return [one for one in others if firm <= _paths(pruned_network(one, self._species)).keys()]
 
     def _started(self, network: Network) -> Network:
         known = np.array([self._lengths.get(name, np.nan) for name in _names(network)])
+        for clade, path in _paths(network).items():
+            if np.isnan(known[path]).all():
+                known[path] = self._totals.get(clade, np.nan) / len(path)
         unchanged = np.isnan(known) | network.collapsed
         return replace(network, lengths=np.where(unchanged, network.lengths, known))
 
@@ -126,9 +129,11 @@ def rough_numbers(
     return found.network.lengths, found.network.gamma, found.per_locus
 
 
-def _clades(network: Network) -> set[frozenset[str]]:
-    tree = network.major_tree.tree
-    return {frozenset(tree.clade(node)) for node in range(tree.root)}
+def _paths(network: Network) -> dict[frozenset[str], list[int]]:
+    """The edges of each inner branch of the major tree, by its clade."""
+    tree, paths = network.major_tree
+    inner = range(len(tree.names), tree.root)
+    return {frozenset(tree.clade(node)): list(paths[node]) for node in inner}
 
 
 def shape_of(network: Network) -> object:

@@ -40,6 +40,11 @@ def ends_of(network: Network, k: int = -1) -> Ends | None:
     return Ends(rest, sides, recipient, donor) if far else None
 
 
+def rest_of(network: Network) -> Network:
+    """Without its last reticulation."""
+    return network.without_reticulation(len(network.hybrids) - 1)[0]
+
+
 def joined(rest: Network, recipient: int, donor: int, gamma: float) -> Iterator[Network]:
     """With a reticulation between two branches of the major tree, at each place along them.
 

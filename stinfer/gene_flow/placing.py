@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from stinfer.gene_flow import moves
-from stinfer.gene_flow.local_fits import Locality, Scored, key_of
-from stinfer.gene_flow.moves import Ends, ends_of
+from stinfer.gene_flow.local_fits import Locality, Scored, key_of, shape_of
+from stinfer.gene_flow.moves import Ends, ends_of, rest_of
 from stinfer.network import Network
 
-_LEAST_GAIN = 0.15  # in log-likelihood, for a move
+_LEAST_GAIN = 1.0  # in log-likelihood, for a move from which the search goes on
 _TREE_GAIN = 2.0  # for a change of the tree, which must also gain as many standard errors
 _MOST_MOVES = 30
 _HOPELESS = 5.0  # standard errors behind, from where a reversal is not improved
@@ -39,6 +39,10 @@ def place_of(network: Network, behind: float = 0.0) -> Place:
     return Place(network.major_clade(hybrid), network.major_clade(donor), behind)
 
 
+def _log_likelihood(scored: Scored) -> float:
+    return scored.log_likelihood
+
+
 @dataclass(frozen=True)
 class Placer:
     near: Callable[[Ends], Locality]
@@ -55,7 +59,7 @@ class Placer:
         ends = ends_of(network)
         assert ends
         fitted = self._fit(self.near(ends), [network, *starts])
-        network = max(fitted, key=lambda one: one.log_likelihood).network if fitted else network
+        network = max(fitted, key=_log_likelihood).network if fitted else network
         met = set[object]()
         while True:
             ends = ends_of(network)
@@ -65,10 +69,14 @@ class Placer:
             scored: list[Scored] = []
             # Each place is judged on other species, so two may each prefer the other.
             if (key := key_of(network)) in met or len(met) == _MOST_MOVES:
-                return self._weigh(now, self._donors(here, now, ends) + self._reversals(here, now, ends))
+                return self._weigh(
+                    now, self._donors(here, now, ends) + self._reversals(here, now, ends)
+                )
             met.add(key)
             if (better := self._improve(here, now, ends, scored)) is None:
-                return self._weigh(now, scored)
+                own = shape_of(ends.rest)  # a change of the tree needs more
+                tied = [one for one in scored if shape_of(rest_of(one.network)) == own]
+                return self._weigh(max([now, *tied], key=_log_likelihood), [now, *scored])
             network = self._lighter(better.network)
 
     def weigh(self, network: Network) -> Placed:
@@ -86,7 +94,7 @@ class Placer:
 
         def tried(found: list[Scored]) -> Scored | None:
             scored.extend(found)
-            best = max(found, key=lambda one: one.log_likelihood, default=now)
+            best = max(found, key=_log_likelihood, default=now)
             return best if best.lead_over(now)[0] > _LEAST_GAIN else None
 
         return (
@@ -104,7 +112,7 @@ class Placer:
         """The neighbouring ones. If none is better, also the neighbours of the runner-up."""
         found = self._fit(here, moves.donor_moves(now.network, ends))
         others = [one for one in found if key_of(one.network) != key_of(now.network)]
-        if best := max(others, key=lambda one: one.log_likelihood, default=None):
+        if best := max(others, key=_log_likelihood, default=None):
             behind, error = now.lead_over(best)
             if -_LEAST_GAIN <= behind < _NEAR * error and (its := ends_of(best.network)):
                 found += self._fit(here, moves.donor_moves(best.network, its))
@@ -113,7 +121,7 @@ class Placer:
     def _reversals(self, here: Locality, now: Scored, ends: Ends) -> list[Scored]:
         """The best of them also gets a round of moves, as its ends may belong elsewhere."""
         found = self._fit(here, moves.reversals(now.network, ends))
-        if best := max(found, key=lambda one: one.log_likelihood, default=None):
+        if best := max(found, key=_log_likelihood, default=None):
             behind, error = now.lead_over(best)
             if behind < _HOPELESS * error and (its := ends_of(best.network)):
                 for move in moves.donor_moves, moves.hybrid_moves:
@@ -128,7 +136,7 @@ class Placer:
             near += moves.interchanges(now.network) if self.interchange else ()
             rivals = *here.could_gain(now.network, near), *moves.enlargements(now.network, ends)
             fitted = self._fit(here, filter(self.allows, rivals))
-            best = max(fitted, key=lambda one: one.log_likelihood, default=now)
+            best = max(fitted, key=_log_likelihood, default=now)
             gain, error = best.lead_over(now)
             if gain <= _TREE_GAIN * max(error, 1.0):
                 break

@@ -59,7 +59,9 @@ class Screen:
         Flow may be plain only part of the way, as into a rapid radiation.
         """
         ways = (recipient, donor), (donor, recipient)
-        pairs = [(start, side) for start, end in ways for side, _ in self.sides.path(start, end)[1:]]
+        pairs = [
+            (start, side) for start, end in ways for side, _ in self.sides.path(start, end)[1:]
+        ]
         tally = self.tally(np.array(pairs, np.int32))
         return tally, self.score(tally)
 

@@ -8,7 +8,7 @@ from stinfer.fitting.networks import NetworkFit
 from stinfer.fitting.settings import Settings
 from stinfer.gene_flow import moves
 from stinfer.gene_flow.local_fits import shape_of
-from stinfer.gene_flow.moves import ends_of, with_last
+from stinfer.gene_flow.moves import ends_of, rest_of, with_last
 from stinfer.gene_flow.placing import Place, Placed, Placer, place_of
 from stinfer.gene_flow.screen import Proposal, Screen
 from stinfer.gene_flow.significance import LEVEL, QUARTETS_SHARE, Evidence, Judge
@@ -175,7 +175,7 @@ class _Searcher:
         if (of_gain := self._judge.p_of_gain(placed.network)) > LEVEL:
             evidence = replace(evidence, p_value=max(evidence.p_value, of_gain))
             if self._wanted is None:
-                self._network = placed.network.without_reticulation(last)[0]
+                self._network = rest_of(placed.network)
                 del self._found[index]
                 self._dropped += 1
                 return False

@@ -16,6 +16,8 @@ from stinfer.model import Floats, Loci
 from stinfer.network import Network
 
 _TOLERANCE = 1e-3
+# A tree's lengths are far too short around gene flow, so one approach can stop well short.
+_MOST_APPROACHES, _SETTLED, _FOR_A_LOCUS = 4, 10.0, 0.02
 _LEAST_START = 0.02  # of gamma, as the optimiser sees no slope at 0
 
 
@@ -46,7 +48,12 @@ def rough_network_fit(
     surface = Surface(objective, parameters_of(tree, objective.informed), len(scales))
     optimizer, start = LocalOptimizer(surface), starting_lengths(objective, tree.lengths)
     optimizer.held[surface.blocks.scales] = optimizer.held[surface.blocks.odds] = True
-    point = optimizer.approach(surface.point(surface.params.nearest(start), scales, weights)).point
+    point = surface.point(surface.params.nearest(start), scales, weights)
+    for _ in range(_MOST_APPROACHES):
+        peak = optimizer.approach(point)
+        point = peak.point
+        if peak.gain < max(_SETTLED, _FOR_A_LOCUS * len(loci)):
+            break
     found = surface.mixture.evaluate(surface.class_lengths(point), surface.class_weights(point))
     lengths = np.where(objective.informed | tree.collapsed, surface.params.lengths(point), np.nan)
     return RoughNetworkFit(unfolded.folded(lengths), objective.of_each(found.log_probability))
