@@ -167,6 +167,19 @@ def test_sampled_probabilities_are_unbiased():
     assert ratios.mean() == approx(1, abs=3 * ratios.std() / math.sqrt(ratios.size))
 
 
+def test_a_sample_finds_moves_that_pay_only_together():
+    """Lineages of a hybrid clade join the donor one by one, and any left behind blocks the rest."""
+    clade = "((((a:1,b:1):0.05,c:1):0.05,d:1):0.05,e:1):0.05"
+    network = f"(((({clade})#H1:2::0.7,p:1):3,q:1):3,(((#H1:0.01::0.3,x:1):0.3,y:1):3,z:1):3);"
+    data = load(
+        network, "((q,(p,e)),(z,(y,(a,(b,(c,(d,x)))))));((q,(p,a)),(z,(y,(e,(d,(c,(b,x)))))));"
+    )
+    tree, exact = unfold(data.network), evaluate(data, tolerance=0).per_locus
+    for seed in range(10):
+        engine = engine_for(tree, data.loci, sampling=Sampling(0, 32, seed=seed))
+        assert engine.evaluate(tree.lengths).per_locus == approx(exact, abs=0.5)
+
+
 def test_a_locus_over_the_budget_gets_a_lower_bound():
     data = _tangled(1)
     tree, exact = unfold(data.network), evaluate(data, tolerance=0).log_likelihood

@@ -30,7 +30,7 @@ from stinfer.model import MAX_LENGTH, Flags, Floats, Loci, Longs
 from stinfer.wording import clade_name
 
 _LEAST_PLANNED_GAMMA = 1e-3  # for a gradient, which at 0 comes from routes that have no weight
-_EXACT, _SAMPLED = Breadth(256.0, 1e-4, 0.0, 0.0), Breadth(4.0, 1.0, 0.5, 4.0)
+_EXACT, _SAMPLED = Breadth(256.0, 1e-4, 0.0, 0.0, 0.0), Breadth(4.0, 1.0, 0.5, 4.0, 1.0)
 
 
 class NetworkEngine(Engine):

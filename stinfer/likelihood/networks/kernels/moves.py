@@ -15,6 +15,7 @@ from stinfer.likelihood.kernels.plan import Records
 from stinfer.likelihood.networks.kernels.records import CHOICES, POOL, Layout, Routes
 
 ANY = -1  # in place of a choice's routes: every sample that could reach the hybrid does
+_PARTING = 6.0  # -log2 of the prior that two siblings have not merged by the hybrid
 
 
 @inline
@@ -35,7 +36,7 @@ def new_choice(routes: Routes, search: Any, boost: float) -> Any:
         raise Full
     search.count, routes.used[CHOICES] = search.count + 1, search.current + 1
     choice = routes.choices[search.current]
-    choice.boost, choice.routes = boost, reserve(routes, search.member_count)
+    choice.boost, choice.prior, choice.routes = boost, 0.0, reserve(routes, search.member_count)
     return choice
 
 
@@ -130,6 +131,7 @@ def try_move(
             gains[moved], search.inexact = max(gains[moved], 0.0), 1
             return False
     choice, search.moved = new_choice(routes, search, parent.boost), clades[moved].tips
+    choice.prior = parent.prior - _PARTING * _parts(clades, vertices, moved)
     for member in range(search.member_count):
         at = pool[search.members + member]
         while at != moved and clades[at].joined:

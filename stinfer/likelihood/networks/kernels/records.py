@@ -82,6 +82,7 @@ CHOICE = record(
     constant="f8",
     boost="f8",  # -log2 of its chance of having been drawn
     share="f8",  # log2
+    prior="f8",  # log2; lower for each pair of siblings that it parts
     precision="f8",
     routes="i8",
     order="i8",
@@ -105,7 +106,8 @@ class Breadth(NamedTuple):
     few: float  # so many are all held, as two moves can be worth far more than either alone
     margin: float  # others are dropped only if lighter than this times the precision
     draws: float  # where states are sampled: for each unit of width,
-    last_draws: float  # and after the last move
+    last_draws: float  # after the last move,
+    spare: float  # and before it by their tempered shares
 
 
 class Routes(NamedTuple):

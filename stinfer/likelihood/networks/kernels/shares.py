@@ -12,6 +12,8 @@ from stinfer.likelihood.kernels.slots import best_future, spend
 from stinfer.likelihood.kernels.wide import NOTHING
 from stinfer.likelihood.kernels.workspace import CURRENT, Workspace
 
+_POWER = 0.1
+
 
 @inline
 def _log_sum(first: float, second: float) -> float:
@@ -65,18 +67,39 @@ def heaviest(choices: Records) -> int:
     return best
 
 
+@inline
+def _tempered(choice: Any) -> float:
+    """Its prior, times a small power of how well it fits the gene tree."""
+    return float(np.exp2((1 - _POWER) * (choice.prior + choice.boost) + _POWER * choice.share))
+
+
 @step
 def thin(
-    choices: Records, search: Any, precision: float, beam: float, draws: float, code: int
+    choices: Records,
+    search: Any,
+    precision: float,
+    beam: float,
+    draws: float,
+    spare: float,
+    code: int,
 ) -> None:
-    """Keep the weighed choices that matter. With `draws`, light ones stand in for each other."""
-    best, kept = heaviest(choices), signed(0)
+    """Keep the weighed choices that matter. With `draws`, light ones stand in for each other.
+
+    About `spare` more are kept by their tempered shares. Where long branches part the two parents,
+    a move can be worthless until the rest of the hybrid's lineages have followed it.
+    """
+    best, kept, tempered = heaviest(choices), signed(0), 1e-300
+    for choice in choices:
+        tempered += _tempered(choice)
     passed = uniform(code, signed(search.move + (search.hybrid << 20)))
     for index in range(len(choices)):
         share = np.exp2(choices[index].share)
         chance = 1.0 if share * len(choices) >= precision and share >= 1.0 / beam else 0.0
+        spared = spare * _tempered(choices[index]) / tempered
         if draws:
-            chance = min(share * draws, 1.0)
+            chance = min(max(share * draws, spared), 1.0)
+        elif spared >= 1.0:
+            chance = 1.0
         if chance < 1.0 and index != best:
             search.inexact, passed = 1, passed + chance
             if passed < 1.0:

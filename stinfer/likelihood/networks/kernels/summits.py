@@ -195,7 +195,8 @@ def _next_choice(
             draws = width * (breadth.last_draws if search.refining else breadth.draws)
             code = signed(space.plan.nodes[choices[0].node].code)
             light = wanted * (1.0 if search.refining else breadth.margin)
-            thin(choices[: search.count], search, light, used.beam, draws, code)
+            spare = 0.0 if search.refining else width * breadth.spare if sampled else few
+            thin(choices[: search.count], search, light, used.beam, draws, spare, code)
             routes.used[CHOICES] = search.first + search.count
         search.at, search.parents = 0, search.count
 
