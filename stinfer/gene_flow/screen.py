@@ -65,13 +65,9 @@ class Screen:
         tally = self.tally(np.array(pairs, np.int32))
         return tally, self.score(tally)
 
-    @property
-    def size(self) -> int:
-        return len(self._pairs)
-
     def p_of_error(self, score: float) -> float:
         """A pair that error has skewed as far as it may has a standard normal score."""
-        return float(min(min(self._error.pairs, self.size) * ndtr(-score), 1.0))
+        return float(min(min(self._error.pairs, len(self._pairs)) * ndtr(-score), 1.0))
 
     def p_value(self, score: float) -> float:
         """A bound on the chance that any pair scores so high without gene flow.

@@ -1,6 +1,5 @@
 """Add reticulations one at a time: screen, place, test, and look again at the earlier ones."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,14 +10,13 @@ from stinfer.gene_flow.local_fits import shape_of
 from stinfer.gene_flow.moves import ends_of, rest_of, with_last
 from stinfer.gene_flow.placing import Place, Placed, Placer, place_of
 from stinfer.gene_flow.screen import Proposal, Screen
-from stinfer.gene_flow.significance import LEVEL, QUARTETS_SHARE, Evidence, Judge
+from stinfer.gene_flow.significance import LEVEL, Evidence, Judge
 from stinfer.limits import MOST_AUTO_RETICULATIONS
 from stinfer.model import Loci, Progress
 from stinfer.network import Network
 
 _MOST_ROUNDS = 3  # of placing them all again
 _TRIED = 3  # proposals that may fail before the search ends
-_WORTH_PLACING = 0.3  # a proposal's lead, as a share of one that would pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,25 +126,23 @@ class _Searcher:
         )
         if (network := next(joined, None)) is None:
             return None
-        evidence, score = judge.by_quartets(screen, recipient, donor)
-        credible = screen.p_of_error(score) / (1 - QUARTETS_SHARE) <= LEVEL
+        evidence, placed = judge.by_quartets(screen, recipient, donor), None
+        credible = min(evidence.p_value, evidence.p_of_error) <= LEVEL
         if credible and evidence.suspect:
             self._leave_out(network, evidence)
             return None
         if credible and not evidence.passes:
-            evidence = judge.test(network)
-            credible = (evidence.lead or 0.0) > _WORTH_PLACING * math.log(screen.size / LEVEL)
-        placed = None
+            credible = judge.p_of_gain(network) < 1
         if credible or forced:
             crux = screen.crux(recipient, donor)
             placed = self._placer.place(
                 network, moves.shortened(self._network, screen.sides, recipient, crux)
             )
             network, evidence = placed.network, judge.test(placed.network)
-            evidence = replace(evidence, p_value=max(evidence.p_value, judge.p_of_gain(network)))
             if credible and evidence.suspect:
                 self._leave_out(network, evidence)
-        if self._passed_over is None or evidence.p_value < self._passed_over[1]:
+        closest = self._passed_over is None or evidence.p_value < self._passed_over[1]
+        if closest and not evidence.suspect:
             self._passed_over = place_of(network), evidence.p_value
         return (placed, evidence) if placed else None
 
@@ -172,14 +168,17 @@ class _Searcher:
         self._say(f"Placing reticulation {index + 1} again")
         placed = replace(self._placer, interchange=True).place(network)
         evidence, before = self._judge.test(placed.network), self._found[index].evidence
-        if (of_gain := self._judge.p_of_gain(placed.network)) > LEVEL:
-            evidence = replace(evidence, p_value=max(evidence.p_value, of_gain))
-            if self._wanted is None:
-                self._network = rest_of(placed.network)
-                del self._found[index]
-                self._dropped += 1
-                return False
-        elif before.p_value < evidence.p_value:
+        of_gain = self._judge.p_of_gain(placed.network)
+        # A further donor that the search has not found by now is none.
+        rogue = evidence.further_donors > 0
+        if self._wanted is None and (rogue or of_gain > LEVEL):
+            if rogue:
+                self._leave_out(placed.network, evidence)
+            self._network = rest_of(placed.network)
+            del self._found[index]
+            self._dropped += not rogue
+            return False
+        if of_gain <= LEVEL and before.p_value < evidence.p_value:
             # A later cycle can hide its quartets, though the likelihood still needs it.
             evidence = replace(before, further_donors=evidence.further_donors)
         self._found[index] = Found(evidence, placed.direction_support, placed.rivals)
@@ -196,7 +195,7 @@ def _distinct(screen: Screen) -> list[Proposal]:
     def overlap(one: int, other: int) -> bool:
         return bool(max(sides.steps[one, other], sides.steps[other, one]) >= 0)
 
-    for new in screen.proposals(LEVEL * QUARTETS_SHARE):
+    for new in screen.proposals(LEVEL):
         if not any(
             (overlap(new.recipient, one) and overlap(new.donor, other))
             for old in chosen

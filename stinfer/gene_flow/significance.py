@@ -3,7 +3,8 @@
 A gain in likelihood is no test, as a second parent also soaks up loci that are merely wrong. This
 one asks for what neither sorting nor even-handed error gives: one of two rare quartets well ahead
 of the other. Chance is ruled out by the quartets alone, or else by the likelihood's lead over a
-version of the reticulation that favours neither.
+version of the reticulation that favours neither. The gain must also pass chance, or the excess has
+another cause.
 """
 
 import math
@@ -23,8 +24,9 @@ from stinfer.model import Loci, SpeciesTree
 from stinfer.network import Network
 
 LEVEL = 0.05
-QUARTETS_SHARE = 0.4  # of the level; the rest is the likelihood's
-_SETTLED = 1e-3  # a p-value from the quartets that the likelihood is not asked to lower
+_INFLATION = 1.25  # of the root of a gain, by ordinary error in gene trees
+_LEADS_SHARE = 0.5  # of the level. The quartets' bound has that to spare, as it counts pairs twice
+_SETTLED = 1e-3  # a p-value from the quartets that the lead is not asked to lower
 _FAST = 1.75  # times as far from the root as the median species
 _GATHERED = 0.5  # of the loci in which a hybrid leaves its place, the least that join one donor
 _KEPT_SCREENS = 12
@@ -36,9 +38,9 @@ class Evidence:
 
     p_value: float = 1.0  # 1 if `suspect`, whose quartets are not trusted
     seen: bool = False  # whether it changes a quartet that the others leave alone
-    more: float = 0.0  # loci with the quartets that it adds
-    fewer: float = 0.0  # loci with those that would be as common without it
-    lead: float | None = None  # over its even-handed version, if that was fitted
+    more: float = 0.0
+    fewer: float = 0.0
+    p_of_error: float = 1.0  # the least p-value that the likelihood could give it
     hybrid: tuple[int, ...] = ()  # its species
     diffuse: bool = False  # few of the loci in which the hybrid leaves its place join the donor
     further_donors: int = 0  # that it gains from, if that was asked
@@ -50,7 +52,7 @@ class Evidence:
     def suspect(self) -> bool:
         """Error makes a tip wander, and draws a long branch to another or to the root."""
         drawn = self.fast and (self.diffuse or self.rootward or bool(self.fast_donor))
-        return drawn or (self.further_donors == ROGUE and len(self.hybrid) == 1)
+        return drawn or self.further_donors == ROGUE
 
     @property
     def passes(self) -> bool:
@@ -71,6 +73,8 @@ class Judge:
         self._quartets = GeneQuartets(loci, species, seed, settings.threads, self.fast)
         self._of_one_donor: set[tuple[int, ...]] = set()
         self._screens: dict[tuple[bytes, bytes, frozenset[int]], Screen] = {}
+        # Reticulations only take quartets away, so the tree's chances serve for every network.
+        self._of_tree = self.screen(Network.from_tree(tree))
 
     def near(self, ends: Ends) -> Locality:
         score = self.screen(ends.rest).along(ends.recipient, ends.donor)[1].max()
@@ -98,8 +102,13 @@ class Judge:
         return Evidence()
 
     def _test(self, network: Network, ends: Ends) -> Evidence:
-        found = self._against_chance(network, ends)
-        if found.passes and found.diffuse:
+        found = self.by_quartets(self.screen(ends.rest), ends.recipient, ends.donor)
+        if min(found.p_value, found.p_of_error) < 1 and not found.suspect:
+            p_value, of_gain = found.p_value, self.p_of_gain(network)
+            if p_value > max(found.p_of_error, of_gain, _SETTLED):
+                p_value = min(p_value, max(found.p_of_error, self.p_of_lead(network)))
+            found = replace(found, p_value=max(p_value, of_gain))
+        if found.passes and found.diffuse and len(found.hybrid) == 1:
             # Once is enough where there were none: placing it again gives it no more.
             if found.hybrid not in self._of_one_donor:
                 near = self.near(ends)
@@ -108,40 +117,37 @@ class Judge:
                 self._of_one_donor.add(found.hybrid)
         return replace(found, p_value=1.0) if found.suspect else found
 
-    def _against_chance(self, network: Network, ends: Ends) -> Evidence:
-        screen = self.screen(ends.rest)
-        found, score = self.by_quartets(screen, ends.recipient, ends.donor)
-        of_error = screen.p_of_error(score) / (1 - QUARTETS_SHARE)
-        if found.suspect or found.p_value <= _SETTLED or of_error >= min(found.p_value, 0.5):
-            return found
-        near = self.near(ends)
-        own, even = near.fit([network, even_handed(network, ends)])
-        lead, error = own.lead_over(even)
-        # The likelihood-ratio statistic, lowered if the loci scatter more than it implies.
-        root = min(math.sqrt(2 * lead), 2 * lead / max(error, 1e-9)) if lead > 0 else 0.0
-        of_chance = screen.size * float(ndtr(-root)) / (1 - QUARTETS_SHARE)
-        return replace(found, lead=lead, p_value=min(found.p_value, max(of_error, of_chance)))
-
     def p_of_gain(self, network: Network) -> float:
-        """That some reticulation would gain as much as the last one, if the gene trees were true.
+        """That some reticulation would gain as much as the last one by chance.
 
         It shows nothing when small. When large, the excess of quartets has another cause.
         """
         ends = ends_of(network)
         assert ends
-        own, without = self.near(ends).fit([network, ends.rest])
-        root = math.sqrt(2 * max(own.lead_over(without)[0], 0.0))
-        return min(len(ends.sides.pairs()) * float(ndtr(-root)), 1.0)
+        return self._p_of_margin(network, ends.rest, ends, _INFLATION)
 
-    def by_quartets(self, screen: Screen, recipient: int, donor: int) -> tuple[Evidence, float]:
-        """Also the score."""
+    def p_of_lead(self, network: Network) -> float:
+        """That some reticulation would lead its even-handed version as far as the last one does."""
+        ends = ends_of(network)
+        assert ends
+        return self._p_of_margin(network, even_handed(network, ends), ends, 1.0) / _LEADS_SHARE
+
+    def _p_of_margin(self, network: Network, other: Network, ends: Ends, inflation: float) -> float:
+        own, rival = self.near(ends).fit([network, other])
+        lead, error = own.lead_over(rival)
+        # The likelihood-ratio statistic, lowered if a few loci make most of it.
+        root = min(math.sqrt(2 * lead), 2 * lead / error) if lead > 0 and error > 0 else 0.0
+        return min(len(ends.sides.pairs()) * float(ndtr(-root / inflation)), 1.0)
+
+    def by_quartets(self, screen: Screen, recipient: int, donor: int) -> Evidence:
         sides, tree = screen.sides, screen.sides.tree
         tally, scores = screen.along(recipient, donor)
         best = int(scores.argmax())
         joined = screen.tally(np.array([(recipient, donor)], np.int32), at_donor=True)
         excess = (tally.more - tally.fewer)[: len(scores) // 2].max()
-        found = Evidence(
-            p_value=min(screen.p_value(scores[best]) / QUARTETS_SHARE, 1.0),
+        return Evidence(
+            p_value=self._of_tree.p_value(scores[best]),
+            p_of_error=self._of_tree.p_of_error(scores[best]) / _LEADS_SHARE,
             seen=bool(tally.more.any() or tally.fewer.any()),
             more=float(tally.more[best]),
             fewer=float(tally.fewer[best]),
@@ -151,7 +157,6 @@ class Judge:
             fast=bool(self._if_fast(sides.species(recipient))),
             fast_donor=self._if_fast(sides.species(donor)),
         )
-        return replace(found, p_value=1.0) if found.suspect else found, float(scores[best])
 
     def _if_fast(self, species: list[int]) -> tuple[int, ...]:
         return tuple(species) if self.rates[species].mean() >= _FAST else ()
