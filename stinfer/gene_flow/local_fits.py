@@ -177,13 +177,10 @@ class LocalFits:
 
         The clearer the flow, by its quartets' `score`, the fewer loci are needed to place it.
         """
-        under = ends.rest.reaches[ends.rest.hybrids]
+        under = ends.rest.reaches[ends.rest.hybrids] > 0
         worth = self._worth - 10.0 * under.any(axis=0)
         worth[list(avoided)] -= 20.0
-        # Each further reticulation multiplies the cost, but those over an end cannot be spared.
-        over = [under[:, ends.sides.species(end)].all(axis=1) for end in ends[2:]]
-        costly = under[~(over[0] | over[1])].sum(axis=0) > 0
-        species = species_near(ends.sides, ends.recipient, ends.donor, worth, costly)
+        species = species_near(ends.sides, ends.recipient, ends.donor, worth, under)
         needed = len(self._loci) * (_AMPLE_SCORE / max(score, _AMPLE_SCORE)) ** 2
         doublings = math.ceil(math.log2(max(needed / _FEWEST_LOCI, 1.0)))
         count = min(_FEWEST_LOCI << doublings, _MOST_LOCI, len(self._loci))

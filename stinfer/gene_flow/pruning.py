@@ -18,16 +18,22 @@ from stinfer.model import Flags, Floats, Loci
 from stinfer.network import Network
 
 _MOST_SPECIES, _MOST_SAMPLES = 12, 2
+_MOST_UNDER = 3  # species under one hybrid
 
 
 def species_near(
-    sides: Sides, recipient: int, donor: int, worth: Floats, costly: Flags
+    sides: Sides, recipient: int, donor: int, worth: Floats, under: Flags
 ) -> tuple[int, ...]:
     """One species for each group around the two ends, and then for those along the way.
 
-    `worth` says how well each species would serve, in steps of the tree. A `costly` one is taken
-    only for a group that is next to an end.
+    `worth` says how well each species would serve, in steps of the tree. `under` is (hybrids,
+    species). Each species under a hybrid multiplies the cost, so only the groups next to an end
+    may add a hybrid, or crowd one.
     """
+    ends = sides.steps[[recipient, donor], : len(worth)] >= 0
+    over_an_end = (under[:, None] >= ends).all(axis=2).any(axis=1)
+    room = np.r_[over_an_end, True, True] * _MOST_UNDER
+    under = np.r_[under, ends]  # either end may prove to be the hybrid
     beside = [group for _, group in sides.path(recipient, donor)]
     waiting = [(0.0, recipient), (0.0, donor)]
     waiting += [
@@ -39,7 +45,8 @@ def species_near(
         distance, side = heapq.heappop(waiting)
         if chosen.isdisjoint(within := sides.species(side)):
             merit = worth[within] - sides.steps[side, within]
-            merit[costly[within] & (distance >= 1)] = -np.inf
+            full = under[:, list(chosen)].sum(axis=1) >= room
+            merit[under[full][:, within].any(axis=0) & (distance >= 1)] = -np.inf
             if np.isfinite(merit.max()) or side in (recipient, donor):
                 chosen.add(within[int(merit.argmax())])
         for part in sides.onward[side].tolist():
