@@ -35,6 +35,10 @@ class Scored:
     def log_likelihood(self) -> float:
         return float(self.per_locus @ self.weights)
 
+    def gain_over(self, other: "Scored") -> float:
+        """For a locus, so that it compares with that on another number of loci."""
+        return float(np.average(self.per_locus - other.per_locus, weights=self.weights))
+
     def lead_over(self, other: "Scored") -> tuple[float, float]:
         """In log-likelihood, and the standard error of that."""
         gaps = self.per_locus - other.per_locus

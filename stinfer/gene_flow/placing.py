@@ -51,15 +51,17 @@ class Placer:
     # misleads the likelihood there, more than it did the quartets that gave the tree.
     interchange: bool = False
 
-    def place(self, network: Network, starts: Iterable[Network] = ()) -> Placed:
-        """The last reticulation must be one that quartets can see, and stays so.
-
-        `starts` has it elsewhere on the way between its ends.
-        """
+    def start(self, network: Network, others: Iterable[Network]) -> tuple[Network, float]:
+        """The best of these places for one last reticulation, and what it gains."""
         ends = ends_of(network)
         assert ends
-        fitted = self._fit(self.near(ends), [network, *starts])
-        network = max(fitted, key=_log_likelihood).network if fitted else network
+        here = self.near(ends)
+        (without,) = here.fit([ends.rest])
+        best = max(self._fit(here, [network, *others]), key=_log_likelihood, default=None)
+        return (best.network, best.gain_over(without)) if best else (network, 0.0)
+
+    def place(self, network: Network) -> Placed:
+        """The last reticulation must be one that quartets can see, and stays so."""
         met = set[object]()
         while True:
             ends = ends_of(network)
@@ -73,11 +75,12 @@ class Placer:
                     now, self._donors(here, now, ends) + self._reversals(here, now, ends)
                 )
             met.add(key)
-            if (better := self._improve(here, now, ends, scored)) is None:
+            better = self._improve(here, now, ends, scored)
+            network = self._lighter((better or now).network)
+            if better is None and key_of(network) in met:
                 own = shape_of(ends.rest)  # a change of the tree needs more
                 tied = [one for one in scored if shape_of(rest_of(one.network)) == own]
                 return self._weigh(max([now, *tied], key=_log_likelihood), [now, *scored])
-            network = self._lighter(better.network)
 
     def weigh(self, network: Network) -> Placed:
         """The last reticulation against its rivals, without moving it."""

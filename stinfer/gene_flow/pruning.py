@@ -18,7 +18,7 @@ from stinfer.model import Flags, Floats, Loci
 from stinfer.network import Network
 
 _MOST_SPECIES, _MOST_SAMPLES = 12, 2
-_MOST_UNDER = 3  # species under one hybrid
+_MOST_UNDER = 4  # species under one hybrid
 
 
 def species_near(

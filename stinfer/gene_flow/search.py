@@ -1,5 +1,6 @@
 """Add reticulations one at a time: screen, place, test, and look again at the earlier ones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -105,51 +106,61 @@ class _Searcher:
             screen, suspects = self._judge.screen(self._network), len(self._suspects)
             failed: list[tuple[Placed, Evidence]] = []
             self._passed_over = None
-            for proposal in _distinct(screen):
-                step = self._try(screen, proposal, forced=self._wanted is not None and not failed)
+            for network, credible in self._candidates(screen):
+                if credible or (self._wanted is not None and not failed):
+                    placed = self._placer.place(network)
+                    evidence = self._judge.test(placed.network)
+                    self._note(placed.network, evidence, credible)
+                    if evidence.passes:
+                        return placed, evidence
+                    failed.append((placed, evidence))
                 if len(self._suspects) > suspects:
                     break
-                if step and step[1].passes:
-                    return step
-                failed += [step] if step else []
-            else:
+            if len(self._suspects) == suspects:
                 best = min(failed, key=lambda step: step[1].p_value, default=None)
                 return None if self._wanted is None else best
 
-    def _try(
-        self, screen: Screen, proposal: Proposal, *, forced: bool
-    ) -> tuple[Placed, Evidence] | None:
-        """Places it only if it could pass, so that loci without gene flow need few fits or none."""
-        judge, (recipient, donor, _) = self._judge, proposal
-        joined = moves.joined(
-            self._network, recipient, screen.sides.branch(donor), moves.START_GAMMA
-        )
-        if (network := next(joined, None)) is None:
-            return None
-        evidence, placed = judge.by_quartets(screen, recipient, donor), None
-        credible = min(evidence.p_value, evidence.p_of_error) <= LEVEL
-        if credible and evidence.suspect:
-            self._leave_out(network, evidence)
-            return None
-        if credible and not evidence.passes:
-            credible = judge.p_of_gain(network) < 1
-        if credible or forced:
-            crux = screen.crux(recipient, donor)
-            placed = self._placer.place(
-                network, moves.shortened(self._network, screen.sides, recipient, crux)
-            )
-            network, evidence = placed.network, judge.test(placed.network)
-            if credible and evidence.suspect:
-                self._leave_out(network, evidence)
-        closest = self._passed_over is None or evidence.p_value < self._passed_over[1]
-        if closest and not evidence.suspect:
-            self._passed_over = place_of(network), evidence.p_value
-        return (placed, evidence) if placed else None
+    def _candidates(self, screen: Screen) -> list[tuple[Network, bool]]:
+        """Networks to start from, and whether each could pass. There are none after a new suspect.
 
-    def _leave_out(self, network: Network, evidence: Evidence) -> None:
-        if not self._judge.left_out.issuperset(evidence.hybrid):
+        The largest gain is first, as a strong flow that is left out draws a weak one to its place.
+        Loci without gene flow need few fits or none.
+        """
+        judge, sides, found = self._judge, screen.sides, list[tuple[float, Network, bool]]()
+        for recipient, donor, _ in _distinct(screen):
+            joined = moves.joined(self._network, recipient, sides.branch(donor), moves.START_GAMMA)
+            if (network := next(joined, None)) is None:
+                continue
+            evidence, gain = judge.by_quartets(screen, recipient, donor), -math.inf
+            credible = min(evidence.p_value, evidence.p_of_error) <= LEVEL
+            if credible and evidence.suspect:
+                if self._leave_out(network, evidence):
+                    return []
+                continue
+            credible = credible and (evidence.passes or judge.p_of_gain(network) < 1)
+            if credible or self._wanted is not None:
+                nearer = moves.shortened(
+                    self._network, sides, recipient, screen.crux(recipient, donor)
+                )
+                network, gain = self._placer.start(network, nearer)
+            else:
+                self._note(network, evidence, credible)
+            found.append((gain, network, credible))
+        return [one[1:] for one in sorted(found, key=lambda one: (not one[2], -one[0]))]
+
+    def _note(self, network: Network, evidence: Evidence, credible: bool) -> None:
+        if not evidence.suspect:
+            if self._passed_over is None or evidence.p_value < self._passed_over[1]:
+                self._passed_over = place_of(network), evidence.p_value
+        elif credible:
+            self._leave_out(network, evidence)
+
+    def _leave_out(self, network: Network, evidence: Evidence) -> bool:
+        """Returns whether the hybrid is a new suspect."""
+        if new := not self._judge.left_out.issuperset(evidence.hybrid):
             self._judge.left_out.update(evidence.hybrid)
             self._suspects.append((place_of(network), evidence))
+        return new
 
     def _settle(self) -> None:
         """Place and test each again, now that the others are known, until none moves."""

@@ -106,7 +106,7 @@ class Judge:
         if min(found.p_value, found.p_of_error) < 1 and not found.suspect:
             p_value, of_gain = found.p_value, self.p_of_gain(network)
             if p_value > max(found.p_of_error, of_gain, _SETTLED):
-                p_value = min(p_value, max(found.p_of_error, self.p_of_lead(network)))
+                p_value = min(p_value, max(found.p_of_error, self._p_of_lead(network, ends)))
             found = replace(found, p_value=max(p_value, of_gain))
         if found.passes and found.diffuse and len(found.hybrid) == 1:
             # Once is enough where there were none: placing it again gives it no more.
@@ -124,20 +124,19 @@ class Judge:
         """
         ends = ends_of(network)
         assert ends
-        return self._p_of_margin(network, ends.rest, ends, _INFLATION)
+        root = self._root_of_lead(network, ends.rest, ends) / _INFLATION
+        return min(len(ends.sides.pairs()) * float(ndtr(-root)), 1.0)
 
-    def p_of_lead(self, network: Network) -> float:
-        """That some reticulation would lead its even-handed version as far as the last one does."""
-        ends = ends_of(network)
-        assert ends
-        return self._p_of_margin(network, even_handed(network, ends), ends, 1.0) / _LEADS_SHARE
+    def _p_of_lead(self, network: Network, ends: Ends) -> float:
+        """That some reticulation would lead its even-handed version as far by chance."""
+        root = self._root_of_lead(network, even_handed(network, ends), ends)
+        return len(ends.sides.pairs()) * float(ndtr(-root)) / _LEADS_SHARE
 
-    def _p_of_margin(self, network: Network, other: Network, ends: Ends, inflation: float) -> float:
+    def _root_of_lead(self, network: Network, other: Network, ends: Ends) -> float:
+        """Of the likelihood-ratio statistic, lowered if a few loci make most of it."""
         own, rival = self.near(ends).fit([network, other])
         lead, error = own.lead_over(rival)
-        # The likelihood-ratio statistic, lowered if a few loci make most of it.
-        root = min(math.sqrt(2 * lead), 2 * lead / error) if lead > 0 and error > 0 else 0.0
-        return min(len(ends.sides.pairs()) * float(ndtr(-root / inflation)), 1.0)
+        return min(math.sqrt(2 * lead), 2 * lead / error) if lead > 0 and error > 0 else 0.0
 
     def by_quartets(self, screen: Screen, recipient: int, donor: int) -> Evidence:
         sides, tree = screen.sides, screen.sides.tree
