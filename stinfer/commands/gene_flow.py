@@ -70,6 +70,9 @@ def search_from(
     found = search(start, judge, wanted, None if required is None else allows, settings.progress)
     added, values = len(found.network.hybrids) - len(start.hybrids), tuple[float, ...]()
     if added:
+        # Gene flow that is left out makes loci differ, so a network needs classes only if that did.
+        if len((begun.major if isinstance(begun, NetworkFit) else begun).scales) == 1:
+            settings = replace(settings, classes=1)
         fitted = fit_network(NetworkDataset.of(data, found.network), settings, start=True)
         values = log_likelihoods(fitted, len(start.hybrids), data.loci, settings)
     after = fitted.network.major_tree.tree if fitted else tree
