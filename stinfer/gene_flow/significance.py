@@ -38,8 +38,6 @@ class Evidence:
 
     p_value: float = 1.0  # 1 if `suspect`, whose quartets are not trusted
     seen: bool = False  # whether it changes a quartet that the others leave alone
-    more: float = 0.0
-    fewer: float = 0.0
     p_of_error: float = 1.0  # the least p-value that the likelihood could give it
     hybrid: tuple[int, ...] = ()  # its species
     diffuse: bool = False  # few of the loci in which the hybrid leaves its place join the donor
@@ -66,7 +64,7 @@ class Judge:
         """The tree roots the comparison of rates."""
         species, seed = len(tree.names), settings.seed
         self.rates = relative_rates(tree, loci, seed)
-        self.error = allowance_for(self.rates)
+        self._error = allowance_for(self.rates)
         self.fast: list[int] = np.flatnonzero(self.rates >= _FAST).tolist()
         self.left_out: set[int] = set()  # species that count in no quartet
         self._fits = LocalFits(loci, species, settings)
@@ -85,7 +83,7 @@ class Judge:
         if key not in self._screens:
             if len(self._screens) == _KEPT_SCREENS:
                 del self._screens[next(iter(self._screens))]
-            self._screens[key] = Screen(self._quartets, network, self.error, key[2])
+            self._screens[key] = Screen(self._quartets, network, self._error, key[2])
         return self._screens[key]
 
     def test_each(self, network: Network) -> tuple[Evidence, ...]:
@@ -141,15 +139,13 @@ class Judge:
     def by_quartets(self, screen: Screen, recipient: int, donor: int) -> Evidence:
         sides, tree = screen.sides, screen.sides.tree
         tally, scores = screen.along(recipient, donor)
-        best = int(scores.argmax())
+        best = float(scores.max())
         joined = screen.tally(np.array([(recipient, donor)], np.int32), at_donor=True)
         excess = (tally.more - tally.fewer)[: len(scores) // 2].max()
         return Evidence(
-            p_value=self._of_tree.p_value(scores[best]),
-            p_of_error=self._of_tree.p_of_error(scores[best]) / _LEADS_SHARE,
+            p_value=self._of_tree.p_value(best),
+            p_of_error=self._of_tree.p_of_error(best) / _LEADS_SHARE,
             seen=bool(tally.more.any() or tally.fewer.any()),
-            more=float(tally.more[best]),
-            fewer=float(tally.fewer[best]),
             hybrid=tuple(sides.species(recipient)),
             diffuse=bool(joined.more[0] - joined.fewer[0] < _GATHERED * excess),
             rootward=donor > tree.root or donor in tree.children[tree.root].tolist(),

@@ -9,7 +9,8 @@ from flow_loci import NAMES, TREE, gene_trees
 
 import stinfer
 from stinfer import io
-from stinfer.gene_flow.pruning import pruned_loci, pruned_network
+from stinfer.gene_flow.pruning import pruned_loci, pruned_network, species_near
+from stinfer.gene_flow.sides import Sides
 
 NETWORK = (
     "(((((((a:1)#H1:0.5::0.7,b:1):0.6,c:2):0.3)#H2:0.4::0.8,d:3):0.5,"
@@ -56,6 +57,17 @@ def test_joined_branches_keep_the_firmer_belief():
     loci = type(data.loci)(**{**vars(data.loci), "belief": belief})
     found = pruned_loci(loci, 5, [data.tree.names.index(name) for name in "abde"], 1)
     assert found.belief[(found.species < 0) & (found.parent >= 0)].tolist() == [0.75, 0.5]
+
+
+def test_a_local_fit_takes_few_species_from_an_end_and_none_from_a_far_hybrid():
+    large = "(((r1,r2),(r3,r4)),((r5,r6),(r7,r8)))"
+    tree = io.read_species(f"(((({large},a),(h,(x,y))),(b,c)),out);")
+    recipient = next(node for node in range(tree.root) if len(tree.clade(node)) == 8)
+    under = np.isin(tree.names, ["x", "y"])[None]
+    near = species_near(Sides(tree), recipient, tree.names.index("b"), -10.0 * under[0], under)
+    names = [tree.names[one] for one in near]
+    assert sorted(name[0] for name in names) == [*"abcho", *"rrrr"]
+    assert {(int(name[1]) + 1) // 2 for name in names if name[0] == "r"} == {1, 2, 3, 4}
 
 
 @pytest.mark.slow

@@ -42,6 +42,15 @@ def test_infer_finds_a_tip_and_a_clade_with_their_donors():
     assert found.gene_flow.clades_lost == found.gene_flow.clades_gained == ()
 
 
+def test_a_hybrid_of_nearly_equal_parents_gets_both():
+    """The tree puts it between them, so both of its edges have to move."""
+    loci = genes(("c", "e", 0.5, 0.42), loci=400)
+    with pytest.warns(stinfer.StinferWarning, match="gene flow near the root can do that too"):
+        found = stinfer.infer(loci, reticulations="auto", **QUICK)
+    assert ends(found) == {("c", "e")}
+    assert {"a", "b", "c"} in [set(branch.clade) for branch in found.branches]
+
+
 def test_without_gene_flow_auto_gives_the_tree_and_a_count_is_marked():
     plain = stinfer.infer(genes(), **QUICK)
     found = stinfer.infer(genes(), reticulations="auto", **QUICK)

@@ -66,7 +66,8 @@ def _by_topologies(data: Dataset, threads: int | None) -> str:
     node = next(node for node in range(tree.root) if set(tree.clade(node)) in sides)
     return (
         f"on {len(groups)} species near it, the gene trees' topologies favour a root "
-        f"{beside(tree, node)}, by {gain:.1f} in log-likelihood (standard error {error:.1f})"
+        f"{beside(tree, node)}, by {gain:.1f} in log-likelihood (standard error {error:.1f}), "
+        "though gene flow near the root can do that too"
     )
 
 
