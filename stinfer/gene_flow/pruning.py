@@ -31,7 +31,7 @@ def species_near(
     may add a hybrid, or crowd one.
     """
     ends = sides.steps[[recipient, donor], : len(worth)] >= 0
-    over_an_end = (under[:, None] >= ends).all(axis=2).any(axis=1)
+    over_an_end = np.any(np.all(under[:, None] >= ends, axis=2), axis=1)
     room = np.r_[over_an_end, True, True] * _MOST_UNDER
     under = np.r_[under, ends]  # either end may prove to be the hybrid
     beside = [group for _, group in sides.path(recipient, donor)]
