@@ -43,7 +43,7 @@ def camus(path: str, case: Case, tree: str, limit: float) -> dict[str, Any]:
 
 
 def phylonet(path: str, case: Case, tree: str, limit: float) -> dict[str, Any]:
-    """`InferNetwork_MPL` on the fixed tree, in one run. `path` takes a NEXUS file."""
+    """`InferNetwork_MPL` on the fixed tree, with its usual ten runs. `path` takes a NEXUS file."""
     genes = dendropy.TreeList.get(data=read(case.genes), schema="newick", rooting="force-rooted")
     for gene in genes:
         gene.reroot_at_edge(gene.find_node_with_taxon_label(case.outgroup).edge)
@@ -51,7 +51,7 @@ def phylonet(path: str, case: Case, tree: str, limit: float) -> dict[str, Any]:
         f"Tree g{number} = {_bare(gene.as_string('newick', suppress_rooting=True))}"
         for number, gene in enumerate(genes)
     )
-    search = f"InferNetwork_MPL (all) {len(case.truth)} -s start -fs -x 1 -n 1;"
+    search = f"InferNetwork_MPL (all) {len(case.truth)} -s start -fs -n 1;"
     blocks = {"NETWORKS": f"Network start = {_bare(tree)}", "TREES": "".join(rows)}
     blocks["PHYLONET"] = search
     with tempfile.TemporaryDirectory() as folder:
