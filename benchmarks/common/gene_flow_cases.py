@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +123,8 @@ def _n15(*_: object) -> Case:
 
 
 def _heliconius(*_: object) -> Case:
-    truth = [{"hybrid": ["rosina"], "donor": ["chioneus"]}]
+    """The study gives no direction, so both are listed."""
+    truth = [{"hybrid": [a], "donor": [b]} for a, b in permutations(("rosina", "chioneus"))]
     return Case(DATA / "heliconius" / "genes.tre", truth=truth, **SETS["heliconius"])
 
 
