@@ -77,6 +77,7 @@ class Workers:
         waiting = deque(enumerate(tasks))
         results: dict[int, Result] = {}
         failures: dict[int, Exception] = {}
+        interrupts: list[BaseException] = []
         changed, busy = threading.Condition(), 0
 
         def drain() -> None:
@@ -90,6 +91,9 @@ class Workers:
                     results[index] = work(task)
                 except Exception as error:
                     failures[index] = error
+                except BaseException as interrupt:  # a helper's would be lost with its thread
+                    interrupts.append(interrupt)
+                    self.stopping = True
                 finally:
                     with changed:
                         busy -= 1
@@ -109,6 +113,8 @@ class Workers:
             with changed:
                 waiting.clear()
                 changed.wait_for(lambda: not busy)
+        if interrupts:
+            raise interrupts[0]
         if failures:
             raise failures[min(failures)]
         return [results[index] for index in range(len(tasks))]
