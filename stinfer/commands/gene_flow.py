@@ -58,9 +58,9 @@ def search_from(
     """With `required`, the major tree may change, but keeps those clades."""
     fitted: NetworkFit | None = None
     if isinstance(begun, NetworkFit):
-        start, fitted = begun.network, begun
+        start, fitted, scales = begun.network, begun, begun.major.scales
     else:
-        start = Network.from_tree(replace(data.tree, lengths=begun.lengths))
+        start, scales = Network.from_tree(replace(data.tree, lengths=begun.lengths)), begun.scales
 
     def allows(network: Network) -> bool:
         return set(clades(network.major_tree.tree)).issuperset(required or ())
@@ -71,7 +71,7 @@ def search_from(
     added, values = len(found.network.hybrids) - len(start.hybrids), tuple[float, ...]()
     if added:
         # Gene flow that is left out makes loci differ, so a network needs classes only if that did.
-        if len((begun.major if isinstance(begun, NetworkFit) else begun).scales) == 1:
+        if len(scales) == 1:
             settings = replace(settings, classes=1)
         fitted = fit_network(NetworkDataset.of(data, found.network), settings, start=True)
         values = log_likelihoods(fitted, len(start.hybrids), data.loci, settings)
